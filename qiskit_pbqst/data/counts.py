@@ -11,8 +11,8 @@ from qiskit.quantum_info import DensityMatrix, Statevector
 
 from qiskit_pbqst.data.histogram import (
     MAX_COUNT,
+    are_frequencies,
     as_histogram,
-    is_whole,
     located,
     sums_to_one,
     whole_counts,
@@ -24,6 +24,7 @@ from qiskit_pbqst.data.labels import (
     check_num_qubits,
     parse_basis,
     quoted,
+    reversed_bits,
 )
 from qiskit_pbqst.errors import TomographyError
 
@@ -75,7 +76,7 @@ class TomographyCounts:
         else:
             self._counts, self._shots = data._counts, data._shots
             target = data._target if target is None else target
-        self._target = None if target is None else _sized_state(target, self.num_qubits)
+        self._target = None if target is None else sized_state(target, self.num_qubits)
 
     @property
     def counts(self) -> NDArray[np.int64]:
@@ -133,9 +134,7 @@ def _tabulate(
     settings = _settings(data)
     num_qubits = len(parse_basis(next(iter(settings))))
     stated_shots = None if shots is None else _shots_by_basis(shots, num_qubits)
-    columns = np.arange(2**num_qubits)
-    if qubit0_first:
-        columns = columns.reshape((2,) * num_qubits).transpose().ravel()
+    columns = reversed_bits(num_qubits) if qubit0_first else np.arange(2**num_qubits)
 
     counts = np.zeros((3**num_qubits, 2**num_qubits), dtype=np.int64)
     totals = np.zeros(3**num_qubits, dtype=np.int64)
@@ -228,7 +227,7 @@ def _shots_by_basis(shots: Any, num_qubits: int) -> dict[str, int]:
 
 
 def _counts_as_given(histogram: NDArray[np.float64]) -> NDArray[np.int64]:
-    if sums_to_one(histogram) and not is_whole(histogram).all():
+    if are_frequencies(histogram):
         raise TomographyError(
             "The values are fractional and sum to 1, so they are frequencies. Error bars depend "
             "on the number of shots in each setting: give it with shots= (--shots)."
@@ -239,7 +238,7 @@ def _counts_as_given(histogram: NDArray[np.float64]) -> NDArray[np.int64]:
 def _counts_for_shots(histogram: NDArray[np.float64], shots: int) -> NDArray[np.int64]:
     if shots == 0:
         raise TomographyError("This setting has data, so shots must give it a positive number.")
-    if not sums_to_one(histogram):
+    if not sums_to_one(histogram.sum()):
         if round(histogram.sum()) != shots:
             raise TomographyError(
                 f"The values sum to {histogram.sum():.10g}, so they are neither frequencies, "
@@ -253,10 +252,11 @@ def _counts_for_shots(histogram: NDArray[np.float64], shots: int) -> NDArray[np.
     return counts
 
 
-def _sized_state(target: Any, num_qubits: int) -> Statevector | DensityMatrix:
+def sized_state(target: Any, num_qubits: int) -> Statevector | DensityMatrix:
+    """Return a copy of a target as a state, if it has the right size."""
     try:
         array = np.array(target, dtype=complex)
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         raise TomographyError(
             f"The target must be a state vector or a density matrix, got {quoted(target)}."
         ) from None

@@ -43,8 +43,8 @@ def check_count(count: Any) -> float:
         raise TomographyError(f"The count {count} is not finite.")
     if count < 0:
         raise TomographyError(
-            f"The count {quoted(count)} is negative. Give raw counts, with no mitigation or "
-            "background subtraction."
+            f"The count {quoted(count).removesuffix('.0')} is negative. Give raw counts, with no "
+            "mitigation or background subtraction."
         )
     raise TomographyError(f"The count {quoted(count)} is above the limit of {MAX_COUNT:.0e}.")
 
@@ -65,9 +65,14 @@ def as_histogram(outcomes: object, num_qubits: int) -> NDArray[np.float64]:
     return np.array(histogram)
 
 
-def sums_to_one(histogram: NDArray[np.float64]) -> bool:
-    """Return whether the weights could be frequencies."""
-    return bool(abs(histogram.sum() - 1) <= _FREQUENCY_TOLERANCE)
+def sums_to_one(total: float) -> bool:
+    """Return whether weights with this total could be frequencies."""
+    return abs(total - 1) <= _FREQUENCY_TOLERANCE
+
+
+def are_frequencies(histogram: NDArray[np.float64]) -> bool:
+    """Return whether the weights are frequencies, and cannot be counts."""
+    return sums_to_one(histogram.sum()) and not is_whole(histogram).all()
 
 
 def is_whole(weights: Any) -> Any:

@@ -6,10 +6,14 @@ import numbers
 import re
 import reprlib
 
+import numpy as np
+from numpy.typing import NDArray
+
 from qiskit_pbqst.errors import TomographyError
 
 MAX_QUBITS = 10
 
+_BASIS = re.compile(r"\s*+[XYZxyz][XYZxyz\s_]*+")
 _BASIS_DIGITS = str.maketrans("XYZ", "012")
 # Qiskit puts a space between registers, and Python an underscore between digits.
 _SEPARATORS = re.compile(r"[\s_]")
@@ -21,6 +25,11 @@ def quoted(value: object) -> str:
     if isinstance(value, int) and value.bit_length() > 128:
         return f"a number of {value.bit_length()} bits"
     return reprlib.repr(str(value) if isinstance(value, str) else value)
+
+
+def printable(text: str) -> str:
+    """Return a text, such as a file name, with what a terminal would act on escaped."""
+    return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
 
 
 def check_num_qubits(num_qubits: int) -> None:
@@ -43,14 +52,24 @@ def basis_row(label: str) -> int:
     return int(label.translate(_BASIS_DIGITS), 3)
 
 
+def reversed_bits(num_qubits: int) -> NDArray[np.intp]:
+    """Return, for each outcome, the outcome with its bits in the opposite order."""
+    return np.arange(2**num_qubits).reshape((2,) * num_qubits).transpose().ravel()
+
+
+def looks_like_basis(text: str) -> bool:
+    """Return whether a text spells a Pauli basis, of any width."""
+    return _BASIS.fullmatch(text) is not None
+
+
 def parse_basis(basis: object, num_qubits: int | None = None) -> str:
     """Return a basis in capitals and without spaces, checked against the size if it is known."""
-    label = _SEPARATORS.sub("", basis).upper() if isinstance(basis, str) else ""
-    if not label or label.strip("XYZ"):
+    if not (isinstance(basis, str) and looks_like_basis(basis)):
         raise TomographyError(
             f"Unknown basis {quoted(basis)}: expected one letter X, Y or Z for each qubit, "
             "such as 'XZ'."
         )
+    label = _SEPARATORS.sub("", basis).upper()
     check_num_qubits(len(label))
     if num_qubits is not None and len(label) != num_qubits:
         raise TomographyError(

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from qiskit_pbqst.data.histogram import as_histogram, is_whole, located, sums_to_one, whole_counts
+from qiskit_pbqst.data.histogram import are_frequencies, as_histogram, located, whole_counts
 from qiskit_pbqst.data.labels import parse_outcome, quoted
 from qiskit_pbqst.errors import TomographyError, TomographyWarning
 
@@ -35,6 +35,10 @@ class Readout:
         object.__setattr__(self, "matrices", _checked_matrices(self.matrices))
         if self.shots is not None:
             object.__setattr__(self, "shots", _checked_shots(self.shots, len(self.matrices)))
+
+    def reverse_qubits(self) -> "Readout":
+        """Return the same error with the qubits numbered in the opposite order."""
+        return Readout(self.matrices[::-1], None if self.shots is None else self.shots[::-1])
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Going through the constructor makes the copy read-only too.
@@ -101,7 +105,7 @@ def _from_calibration(calibration: Mapping[Any, Any], num_qubits: int) -> Readou
         with located(f"readout, prepared state {quoted(prepared)}"):
             prepared_bits = bits[parse_outcome(prepared, num_qubits)]
             histogram = as_histogram(outcomes, num_qubits)
-            if sums_to_one(histogram) and not is_whole(histogram).all():
+            if are_frequencies(histogram):
                 raise TomographyError(
                     "These are frequencies. Give the calibration's counts, or a 2 × 2 assignment "
                     "matrix for each qubit."
