@@ -187,9 +187,12 @@ def _settings(data: Any) -> Mapping[Any, Any]:
 def _array_settings(data: Any) -> Mapping[str, Any]:
     expected = "Expected a mapping {basis: {outcome: count}} or a 3^n × 2^n array of counts"
     try:
-        table = np.asanyarray(data)
-    except (TypeError, ValueError):
+        # As objects, so that one long string cannot set the size of every cell.
+        table = data if isinstance(data, np.ndarray) else np.array(data, dtype=object)
+    except ValueError:
         raise TomographyError(f"{expected}, got rows of mixed widths.") from None
+    if table.ndim == 1 and table.size and isinstance(table[0], list | tuple | np.ndarray):
+        raise TomographyError(f"{expected}, got rows of mixed widths.")
     if table.size == 0:
         raise TomographyError("There is no data: the array of counts is empty.")
     if table.ndim != 2:

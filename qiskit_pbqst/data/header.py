@@ -12,6 +12,7 @@ from qiskit_pbqst.errors import TomographyError
 
 MAX_HEADER_ROW = 1000
 
+_DELIMITERS = ",;\t|"
 # Each role's headings, in groups. A later group is used only if no earlier one is present.
 _BASIS_NAMES = (
     {"basis", "bases"},
@@ -67,14 +68,16 @@ class Header:
 def find_header(lines: Sequence[str]) -> Header:
     """Return the first header among the lines that start a file."""
     # Spaces come last, or the title "Counts by basis and outcome" would pass for a header.
-    for delimiters in (",;\t|", " "):
+    for delimiters in (_DELIMITERS, " "):
         for row, delimiter, cells in _splits(lines, delimiters):
             with located(f"row {row}"):
                 columns = _columns(cells)
             if columns is not None:
                 _refuse_data_without_header(lines[: row - 1])
                 return Header(row, delimiter, cells, *columns)
-    for row, _, cells in _splits(lines, ",;\t|"):
+    if header := _header_by_content(lines):
+        return header
+    for row, _, cells in _splits(lines, _DELIMITERS):
         roles = {"basis": _BASIS_NAMES, "outcome": _OUTCOME_NAMES, "count": _COUNT_NAMES}
         absent = [role for role, names in roles.items() if not _named_columns(cells, names)]
         if len(absent) == 1:
@@ -101,8 +104,28 @@ def _splits(lines: Iterable[str], delimiters: str) -> Iterator[tuple[int, str, l
             yield row, delimiter, [clean(cell) for cell in cells]
 
 
+def _header_by_content(lines: Sequence[str]) -> Header | None:
+    """Return the header of a wide table whose bases are under a heading that we do not know."""
+    above: dict[str, tuple[int, list[str]]] = {}
+    for row, delimiter, cells in _splits(lines, _DELIMITERS):
+        if not looks_like_data(cells):
+            if any(cells):
+                above[delimiter] = row, cells
+            continue
+        header_row, headings = above.get(delimiter, (0, []))
+        bases = [column for column, cell in enumerate(cells) if looks_like_basis(cell)]
+        outcomes = [column for column, cell in enumerate(headings) if looks_like_outcome(cell)]
+        if len(bases) != 1 or len(headings) != len(cells):
+            return None
+        # With every outcome present, the row cannot be a title that happens to hold numbers.
+        if len(outcomes) != 2 ** len(cells[bases[0]]):
+            return None
+        return Header(header_row, delimiter, headings, bases[0], None, outcomes)
+    return None
+
+
 def _refuse_data_without_header(lines: Sequence[str]) -> None:
-    for row, _, cells in _splits(lines, ",;\t|"):
+    for row, _, cells in _splits(lines, _DELIMITERS):
         if looks_like_data(cells) and not lines[row - 1].startswith("#"):
             raise TomographyError(
                 f"row {row}: Counts come before any header, so the meaning of the columns is "
@@ -127,9 +150,11 @@ def _columns(cells: list[str]) -> tuple[int | None, int | None, list[int]] | Non
 
 
 def _named_columns(cells: list[str], groups: Iterable[set[str]]) -> list[int]:
-    names = [re.sub(r"[\s_:-]", "", cell.lower()) for cell in cells]
+    names = {
+        column: re.sub(r"[\s_:-]", "", cell.lower()) for column, cell in enumerate(cells) if cell
+    }
     for group in groups:
-        if columns := [column for column, name in enumerate(names) if name in group]:
+        if columns := [column for column, name in names.items() if name in group]:
             return columns
     return []
 

@@ -14,7 +14,9 @@ from qiskit_pbqst.errors import TomographyError
 
 MAX_NESTING = 64
 
-_STARTS_LIKE_JSON = re.compile(r"""\s*(?:\{\s*(?:["'}/]|\w+\s*:|$)|\[\s*(?:[\[\]{"'-]|$))""")
+_STARTS_LIKE_JSON = re.compile(
+    r"""\s*+(?:(?://|```).*+\s*+)*+(?:\{\s*(?:["'}/]|\w+\s*:|$)|\[\s*(?:[\[\]{"'-]|$))"""
+)
 _NEXT_BRACKET = re.compile(r'(?:[^"\[\]{}]++|"(?:[^"\\]++|\\.)*+")*+([\[\]{}])')
 
 
@@ -36,10 +38,11 @@ def parse_json(text: str) -> Any:
     try:
         return json.loads(text, object_pairs_hook=Members)
     except json.JSONDecodeError as error:
+        cause = error.msg.removesuffix(" at").removesuffix(" starting")
         is_python = text[error.pos : error.pos + 1] == "'"
         hint = " Write it with json.dump: a printed dict is not JSON." if is_python else ""
         raise TomographyError(
-            f"row {error.lineno}, column {error.colno}: Invalid JSON: {error.msg}.{hint}"
+            f"row {error.lineno}, column {error.colno}: Invalid JSON: {cause}.{hint}"
         ) from None
     except ValueError:
         raise TomographyError("Invalid JSON: a number has thousands of digits.") from None

@@ -93,7 +93,7 @@ def _reading(path: FilePath) -> Iterator[Path]:
     name = os.fsdecode(path)
     with located(printable(name)):
         try:
-            yield Path(os.path.expanduser(name))  # noqa: PTH111 (Path's raises on "~$book.csv")
+            yield Path(name)
         except MemoryError:
             raise TomographyError("There is not enough memory to read the file.") from None
 

@@ -129,14 +129,14 @@ def _checked_matrices(value: Any) -> NDArray[np.float64]:
         "calibration counts {prepared: {outcome: count}}"
     )
     try:
-        given = np.real_if_close(np.asarray(value))
-    except (TypeError, ValueError):
+        given = np.array(value, dtype=complex)
+    except (TypeError, ValueError, OverflowError):
         raise TomographyError(f"{expected}, got {quoted(value)}.") from None
-    if given.dtype.kind not in "iuf":
+    if given.ndim == 0 or given.imag.any():
         raise TomographyError(f"{expected}, got {quoted(value)}.")
     if given.ndim not in (2, 3) or given.shape[-2:] != (2, 2) or given.size == 0:
         raise TomographyError(f"{expected}, got shape {given.shape}.")
-    matrices = given.astype(np.float64).reshape(-1, 2, 2)
+    matrices = given.real.copy().reshape(-1, 2, 2)
     for qubit, matrix in enumerate(matrices):
         with located(f"readout of qubit {qubit}"):
             _check_assignment(matrix)

@@ -19,7 +19,7 @@ from qiskit_pbqst.data.histogram import is_whole, located, sums_to_one
 from qiskit_pbqst.data.labels import looks_like_basis, parse_basis, quoted
 from qiskit_pbqst.errors import TomographyError
 
-_SUMMARY_LABELS = {"total", "totals", "sum", "grand total"}
+_SUMMARY_LABELS = {"total", "totals", "sum", "grand total", "shots"}
 
 
 def read_table(text: str) -> dict[str, dict[int, float]]:
@@ -39,7 +39,14 @@ def read_table(text: str) -> dict[str, dict[int, float]]:
                 tally.add(row, basis, outcome, count)
         except TomographyError as error:
             raise TomographyError(f"row {row}: {error}") from None
-    return tally.settings()
+    if tally.num_qubits is None:
+        raise TomographyError(f"There is no data: no counts follow the header in row {header.row}.")
+    outcomes = tally.parse_outcomes(tally.num_qubits)
+    if header.outcome_column is None:
+        with located(f"row {header.row}"):
+            _check_outcome_headings(text, header, outcomes, tally.num_qubits)
+    tally.check_fractions()
+    return tally.take_settings(outcomes)
 
 
 class _Tally:
@@ -50,27 +57,21 @@ class _Tally:
         # A table repeats the same few spellings, so each is parsed once.
         self._parse_basis = functools.cache(parse_basis)
         self._parse_count = functools.lru_cache(2**14)(lambda cell: parse_count(cell, decimal_mark))
-        self._num_qubits: int | None = None
+        self.num_qubits: int | None = None
         self._sums: dict[str, dict[str, float]] = defaultdict(lambda: defaultdict(float))
         self._outcome_rows: dict[str, int] = {}
         self._fractions: dict[str, tuple[int, str]] = {}
 
     def add(self, row: int, basis: str, outcome: str, count: str) -> None:
-        label = self._parse_basis(basis, self._num_qubits)
-        self._num_qubits = len(label)
+        label = self._parse_basis(basis, self.num_qubits)
+        self.num_qubits = len(label)
         weight = self._parse_count(count)
         if not (weight.is_integer() or label in self._fractions or is_whole(weight)):
             self._fractions[label] = row, count
         self._outcome_rows.setdefault(outcome, row)
         self._sums[label][outcome] += weight
 
-    def settings(self) -> dict[str, dict[int, float]]:
-        if self._num_qubits is None:
-            raise TomographyError(
-                f"There is no data: no counts follow the header in row {self._header.row}."
-            )
-        columns = self._outcome_columns(self._num_qubits)
-        self._check_fractions()
+    def take_settings(self, columns: dict[str, int]) -> dict[str, dict[int, float]]:
         settings: dict[str, dict[int, float]] = {}
         for label in list(self._sums):
             settings[label] = defaultdict(float)
@@ -78,19 +79,16 @@ class _Tally:
                 settings[label][columns[outcome]] += weight
         return settings
 
-    def _outcome_columns(self, num_qubits: int) -> dict[str, int]:
+    def parse_outcomes(self, num_qubits: int) -> dict[str, int]:
         in_header = self._header.outcome_column is None
         decimal = are_decimal_outcomes(self._outcome_rows, num_qubits)
         columns = {}
         for outcome, row in self._outcome_rows.items():
             with located(f"row {self._header.row if in_header else row}"):
                 columns[outcome] = parse_outcome_cell(outcome, num_qubits, decimal=decimal)
-        if in_header:
-            with located(f"row {self._header.row}"):
-                _check_outcome_headings(self._header, columns, num_qubits)
         return columns
 
-    def _check_fractions(self) -> None:
+    def check_fractions(self) -> None:
         for label, (row, count) in self._fractions.items():
             total = sum(self._sums[label].values())
             if not sums_to_one(total):
@@ -100,24 +98,31 @@ class _Tally:
                 )
 
 
-def _check_outcome_headings(header: Header, columns: dict[str, int], num_qubits: int) -> None:
+def _check_outcome_headings(
+    text: str, header: Header, outcomes: dict[str, int], num_qubits: int
+) -> None:
     """Refuse a wide header in which a slip would make one outcome's counts vanish."""
-    seen = set()
+    absent = set(range(2**num_qubits))
     for heading in (header.headings[column] for column in header.count_columns):
-        if columns[heading] in seen:
+        if outcomes[heading] not in absent:
             raise TomographyError(f"Outcome {quoted(heading)} heads two columns.")
-        seen.add(columns[heading])
-    if len(seen) == 2**num_qubits:
+        absent.remove(outcomes[heading])
+    if not absent:
         return
-    absent = f"{min(set(range(2**num_qubits)) - seen):0{num_qubits}b}"
-    used = {*header.label_columns, *header.count_columns}
-    for column, heading in enumerate(header.headings):
-        is_among_counts = header.count_columns[0] < column < header.count_columns[-1]
-        if column not in used and (is_among_counts or re.search("[01]", heading)):
-            raise TomographyError(
-                f"No column is headed {absent!r}, and the heading {quoted(heading)} of column "
-                f"{column + 1} is not an outcome. Correct it, or remove that column."
-            )
+    first = min(header.label_columns + header.count_columns)
+    unexplained = {
+        column
+        for column, heading in enumerate(header.headings)
+        if column >= first and heading.lower() not in _SUMMARY_LABELS
+    }.difference(header.count_columns)
+    for _, cells in _data_rows(text, header):
+        for column, cell in enumerate(cells):
+            if column in unexplained and cell[:1].isdigit():
+                raise TomographyError(
+                    f"No column is headed '{min(absent):0{num_qubits}b}', and column "
+                    f"{column + 1} holds numbers under {quoted(header.headings[column])}, which "
+                    "is not an outcome. Correct that heading, or remove the column."
+                )
 
 
 def _lines(text: str) -> Iterator[str]:
@@ -137,7 +142,7 @@ def _records(text: str, header: Header) -> Iterator[tuple[int, list[str]]]:
                 raise TomographyError(
                     f"row {row}: A quotation mark is not closed, and hides the rows after it."
                 )
-            yield row, [clean(cell) for cell in cells]
+            yield row, list(map(clean, cells))
             row = next_row
     except csv.Error as error:
         raise TomographyError(
@@ -154,7 +159,8 @@ def _swallows_rows(cells: list[str], delimiter: str) -> bool:
 def _data_rows(text: str, header: Header) -> Iterator[tuple[int, list[str]]]:
     """Yield the records that hold counts, each wide enough to have every column in use."""
     width = len(header.headings)
-    needed = max(header.label_columns + header.count_columns) + 1
+    used = header.label_columns + header.count_columns
+    needed = max(used) + 1
     for row, cells in _records(text, header):
         if not any(cells) or _is_annotation(cells, header):
             continue
@@ -163,7 +169,7 @@ def _data_rows(text: str, header: Header) -> Iterator[tuple[int, list[str]]]:
                 f"row {row}: The row has {len(cells)} cell(s) and the header has {width}, when "
                 f"split at {header.delimiter!r}: {quoted(header.delimiter.join(cells))}."
             )
-        if any(cells[column] for column in header.label_columns + header.count_columns):
+        if any(map(cells.__getitem__, used)):
             yield row, cells
 
 
@@ -174,7 +180,7 @@ def _is_annotation(cells: list[str], header: Header) -> bool:
         return False
     names = [cell.lower() for cell in cells]
     return (
-        cells[0].startswith("#")
+        cells[0].startswith(("#", "```"))
         or next(filter(None, names)).rstrip(":") in _SUMMARY_LABELS
-        or names == [heading.lower() for heading in header.headings]
+        or names == [heading.lower() for heading in header.headings[: len(names)]]
     )

@@ -71,6 +71,7 @@ SAME_COUNTS = {
     "protected text": long_table('{},="{}",{}'.format),
     "kets": wide_table(["Setting", *(f"|{bits}⟩" for bits in OUTCOMES)]),
     "wide with extra columns": wide_table(["basis", *OUTCOMES, "total", "T1"], extra=[99, 5]),
+    "wide in another language": wide_table(["Einstellung", *OUTCOMES]),
     "wide with blanks": wide_table().replace(",0,", ",,"),
     "joined files": long_table(table=COUNTS // 2)
     + "\ufeff"
@@ -150,6 +151,7 @@ def test_qubit0_first_covers_the_counts_and_the_target(write):
         ("basis;0;1\nX;1.000;24\n", "row 2: The count '1.000' is ambiguous: it may be 1 or 1000"),
         ('basis,0,1,note\nX,1,2,"oops\nY,3,4,\n', "row 2: A quotation mark is not closed"),
         ("basis,00,01,1O,11\nXX,1,2,3,4\n", "row 1: No column is headed '10'.* '1O'"),
+        ("basis,00,01,10,\nXX,1,2,3,4\n", "row 1: No column is headed '11', and column 5"),
         ("basis,00,01,01,11\nXX,1,2,3,4\n", "row 1: Outcome '01' heads two columns"),
         ('{"X": {"0": 5},\n "Y": {"0": }}', "row 2, column 13: Invalid JSON"),
         ("{'X': {'0': 5}}", "a printed dict is not JSON"),
