@@ -1,0 +1,110 @@
+"""The state that a circuit should leave on some of its qubits: the default target."""
+
+import itertools
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from qiskit.circuit import Barrier, BoxOp, ControlFlowOp, Delay, Operation, QuantumCircuit, Reset
+from qiskit.circuit.library import Initialize
+from qiskit.exceptions import QiskitError
+from qiskit.quantum_info import DensityMatrix, Statevector, partial_trace
+
+from qiskit_pbqst.errors import TomographyError
+
+# Bounds that keep a simulation to some tens of megabytes and a few seconds.
+_MAX_ENTRIES = 2**20
+_MAX_ENTRY_UPDATES = 2**28
+_MAX_MATRIX_QUBITS = 10
+
+_CHANNELS = ("kraus", "superop", "quantum_channel")
+
+_Step = tuple[Operation, list[int]]
+
+
+def ideal_state(circuit: QuantumCircuit, indices: Sequence[int]) -> Statevector | DensityMatrix:
+    """Return the state of the qubits `indices`, in that order, simulating only what affects them.
+
+    Raises:
+        TomographyError: If the state cannot be had cheaply or rightly. The message says why.
+    """
+    try:
+        steps, width = _light_cone(list(_flattened(circuit, range(circuit.num_qubits))), indices)
+        state = _simulated(steps, width)
+    except TomographyError:
+        raise
+    except QiskitError as error:
+        raise TomographyError(f"the circuit cannot be simulated ({error.message})") from error
+    if width > len(indices):
+        state = partial_trace(state, list(range(len(indices), width)))
+    if isinstance(state, DensityMatrix) and state.purity().real > 1 - 1e-12:
+        # A pure state is the projector on any of its columns; the largest is the most exact.
+        column = state.data[:, np.argmax(state.data.diagonal().real)]
+        return Statevector(column / np.linalg.norm(column))
+    return state
+
+
+def _flattened(circuit: QuantumCircuit, qubits: Sequence[int]) -> Iterator[_Step]:
+    """Yield the operations, opening those that may hide a measurement, a reset or a huge matrix."""
+    for instruction in circuit.data:
+        operation = instruction.operation
+        own = [qubits[circuit.find_bit(qubit).index] for qubit in instruction.qubits]
+        if isinstance(operation, Barrier | Delay):
+            continue
+        if (body := _body(operation)) is None:
+            yield operation, own
+        else:
+            yield from _flattened(body, own)
+
+
+def _body(operation: Operation) -> QuantumCircuit | None:
+    if isinstance(operation, BoxOp):
+        return operation.body
+    has_small_matrix = (
+        hasattr(operation, "__array__") and operation.num_qubits <= _MAX_MATRIX_QUBITS
+    )
+    if has_small_matrix or isinstance(operation, Initialize) or operation.name in _CHANNELS:
+        return None
+    return getattr(operation, "definition", None)
+
+
+def _light_cone(steps: Sequence[_Step], indices: Sequence[int]) -> tuple[list[_Step], int]:
+    """Return the steps that affect the qubits `indices`, on wires of which those are the first.
+
+    What a qubit held before a reset goes on a wire of its own, so the simulation stays pure and
+    the trace at the end does the reset's work.
+    """
+    wires = {qubit: wire for wire, qubit in enumerate(indices)}
+    new_wires = itertools.count(len(indices))
+    cone = []
+    for operation, qubits in reversed(steps):
+        if wires.keys().isdisjoint(qubits):
+            continue
+        if operation.num_clbits or isinstance(operation, ControlFlowOp):
+            raise TomographyError(
+                f"the state depends on a measurement or on control flow ({operation.name})"
+            )
+        wires |= {qubit: next(new_wires) for qubit in qubits if qubit not in wires}
+        if not isinstance(operation, Reset):
+            cone.append((operation, [wires[qubit] for qubit in qubits]))
+        if isinstance(operation, Reset | Initialize):
+            for qubit in qubits:
+                del wires[qubit]
+    return cone[::-1], next(new_wires)
+
+
+def _simulated(steps: Sequence[_Step], width: int) -> Statevector | DensityMatrix:
+    is_noisy = any(operation.name in _CHANNELS for operation, _ in steps)
+    entries = (4 if is_noisy else 2) ** width
+    has_huge_matrix = any(
+        operation.num_qubits > _MAX_MATRIX_QUBITS and not isinstance(operation, Initialize)
+        for operation, _ in steps
+    )
+    if entries > _MAX_ENTRIES or entries * len(steps) > _MAX_ENTRY_UPDATES or has_huge_matrix:
+        raise TomographyError(
+            f"the state depends on {len(steps)} operations on {width} qubits, which is too much "
+            "to simulate"
+        )
+    circuit = QuantumCircuit(width)
+    for operation, wires in steps:
+        circuit.append(operation, wires, copy=False)
+    return DensityMatrix(circuit) if is_noisy else Statevector(circuit)

@@ -1,0 +1,90 @@
+"""The user's state preparation, in a form whose results can be read back bit by bit."""
+
+import itertools
+from collections.abc import Sequence
+from typing import Any
+
+from qiskit.circuit import ClassicalRegister, Operation, QuantumCircuit, QuantumRegister
+from qiskit.quantum_info import Statevector
+
+from qiskit_pbqst.errors import TomographyError
+
+
+def as_circuit(source: Any) -> QuantumCircuit:
+    """Return a circuit of our own that prepares the state."""
+    if isinstance(source, QuantumCircuit):
+        circuit = source.copy()
+    elif isinstance(source, Statevector) and source.num_qubits:
+        circuit = QuantumCircuit(source.num_qubits)
+        circuit.initialize(source)
+    elif isinstance(source, Operation) or hasattr(source, "to_instruction"):
+        operation = source if isinstance(source, Operation) else source.to_instruction()
+        circuit = QuantumCircuit(operation.num_qubits, operation.num_clbits)
+        circuit.append(operation, circuit.qubits, circuit.clbits)
+    else:
+        raise TomographyError(
+            "Expected a circuit, an instruction, an operator or a Statevector of qubits, got "
+            f"{type(source).__name__}."
+        )
+    if circuit.parameters:
+        names = ", ".join(parameter.name for parameter in circuit.parameters[:5])
+        raise TomographyError(
+            f"The circuit has unbound parameters ({names}). Bind them with assign_parameters."
+        )
+    return circuit
+
+
+def with_outcome_register(circuit: QuantumCircuit, size: int) -> QuantumCircuit:
+    """Return the circuit with one more register, the last, for the tomography outcomes.
+
+    A sampler reports registers and a backend reports bits. Here the registers, end to end, are
+    the bits in their order, so a bit has the same position in either result.
+    """
+    taken = {register.name for register in circuit.cregs}
+    taken |= {variable.name for variable in circuit.iter_vars()}
+    registers = []
+    for owners, run in itertools.groupby(
+        circuit.clbits, key=lambda bit: [owner for owner, _ in circuit.find_bit(bit).registers]
+    ):
+        bits = list(run)
+        if not owners:
+            registers.append(ClassicalRegister(bits=bits, name=_free_name("c_loose", taken)))
+        elif len(owners) == 1 and list(owners[0]) == bits:
+            registers.append(owners[0])
+        else:
+            raise TomographyError(
+                f"The classical register {owners[0].name!r} overlaps another, or its bits are "
+                "not consecutive in the circuit, so the results could not be read back. Give "
+                "each register a run of bits of its own."
+            )
+    registers.append(ClassicalRegister(size, _free_name("c_tomo", taken)))
+    qubits = QuantumRegister(circuit.num_qubits, _free_name("q", taken))
+    extended = QuantumCircuit(qubits, *registers, metadata=dict(circuit.metadata))
+    extended.compose(circuit, qubits, circuit.clbits, inplace=True)
+    return extended
+
+
+def finally_measured(
+    circuit: QuantumCircuit, indices: Sequence[int], conditional_clbits: Sequence[int]
+) -> list[int]:
+    """Return those of `indices` that the circuit ends by measuring, other than to condition on."""
+    last = {
+        qubit: instruction
+        for instruction in circuit.data
+        if instruction.name not in ("barrier", "delay")
+        for qubit in instruction.qubits
+    }
+    return [
+        index
+        for index in indices
+        if (instruction := last.get(circuit.qubits[index])) is not None
+        and instruction.name == "measure"
+        and circuit.find_bit(instruction.clbits[0]).index not in conditional_clbits
+    ]
+
+
+def _free_name(stem: str, taken: set[str]) -> str:
+    names = itertools.chain([stem], (f"{stem}_{number}" for number in itertools.count(1)))
+    name = next(name for name in names if name not in taken)
+    taken.add(name)
+    return name
