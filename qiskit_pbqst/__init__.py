@@ -1,5 +1,60 @@
-"""Pseudo-Bayesian quantum state tomography for Qiskit."""
+"""Pseudo-Bayesian quantum state tomography for Qiskit.
 
+The names exported here are the public interface. Everything in the subpackages is internal.
+"""
+
+import importlib.metadata
+from typing import TYPE_CHECKING, Any
+
+from qiskit_pbqst.data import TomographyCounts, load_counts
 from qiskit_pbqst.errors import TomographyError, TomographyWarning
+from qiskit_pbqst.inference.estimate import Estimate
+from qiskit_pbqst.inference.estimators import (
+    linear_inversion,
+    maximum_likelihood,
+    projected_inversion,
+)
+from qiskit_pbqst.inference.fit import fit, fit_many
+from qiskit_pbqst.inference.posterior import Posterior
+from qiskit_pbqst.inference.record import Diagnostics
 
-__all__ = ["TomographyError", "TomographyWarning"]
+if TYPE_CHECKING:
+    from qiskit_pbqst.experiment import PseudoBayesTomography, PseudoBayesTomographyAnalysis
+    from qiskit_pbqst.plots import draw_figures
+
+__version__ = importlib.metadata.version("qiskit-pbqst")
+
+__all__ = [
+    "Diagnostics",
+    "Estimate",
+    "Posterior",
+    "PseudoBayesTomography",
+    "PseudoBayesTomographyAnalysis",
+    "TomographyCounts",
+    "TomographyError",
+    "TomographyWarning",
+    "draw_figures",
+    "fit",
+    "fit_many",
+    "linear_inversion",
+    "load_counts",
+    "maximum_likelihood",
+    "projected_inversion",
+]
+
+# qiskit-experiments and matplotlib take seconds to import, so they wait until they are needed.
+_LAZY = {
+    "PseudoBayesTomography": "experiment",
+    "PseudoBayesTomographyAnalysis": "experiment",
+    "draw_figures": "plots",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _LAZY:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(f"{__name__}.{_LAZY[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

@@ -1,0 +1,65 @@
+"""The warnings of a fit. Each says what is wrong, and what to do about it."""
+
+from qiskit_pbqst.data.counts import TomographyCounts
+from qiskit_pbqst.inference.options import Options
+from qiskit_pbqst.sampling.convergence import MAX_R_HAT, MIN_ESS, Convergence
+
+_MOST_NAMED_SETTINGS = 20
+
+
+def missing_settings(counts: TomographyCounts) -> str:
+    """For counts that lack some settings."""
+    missing = counts.missing
+    named = ", ".join(missing[:_MOST_NAMED_SETTINGS])
+    if len(missing) > _MOST_NAMED_SETTINGS:
+        named += f" and {len(missing) - _MOST_NAMED_SETTINGS} more"
+    return (
+        f"{len(missing)} of the {len(counts.shots)} settings {'are' if missing[1:] else 'is'} "
+        f"missing or empty: {named}. What only they would show is unmeasured, and the estimate of "
+        "it is not based on data. Measure them for a complete state."
+    )
+
+
+def misfit(dispersion: float, options: Options) -> str:
+    """For counts that no state explains."""
+    remedy = f"Error bars are widened {dispersion**0.5:.1f} times to match"
+    if options.method == "paper":
+        remedy = "method='paper' does not widen its error bars for this, and method='auto' does"
+    return (
+        f"No state fits these counts: their dispersion is {dispersion:.2f}, where shot noise gives "
+        f"about 1. {remedy}. A systematic error may be larger still: look for drift, crosstalk, "
+        "readout error, or a wrong bit order."
+    )
+
+
+def rank_too_low(rank: int) -> str:
+    """For counts that show more components than the model has."""
+    return (
+        f"The data want more than rank={rank}: they show a further component that white noise does "
+        "not explain, so the estimate is biased. Raise rank, or leave it out."
+    )
+
+
+def not_converged(convergence: Convergence, steps: int, options: Options) -> str:
+    """For chains that were stopped too soon."""
+    remedy = "Leave steps out, to run until they converge"
+    if options.steps is None:
+        remedy = (
+            f"That is the whole default budget: give a larger number, such as steps={4 * steps}"
+        )
+    if options.proposal != "hamiltonian":
+        fixed_steps = " in place of beta_y and beta_z" if options.beta_y else ""
+        remedy += f", or sample the same posterior faster with proposal='hamiltonian'{fixed_steps}"
+    return (
+        f"The chains have not converged in {steps} steps each, so do not rely on this result: R-hat "
+        f"is {convergence.r_hat:.3f} (at most {MAX_R_HAT} is needed) and the effective sample size "
+        f"is {convergence.ess:.0f} (at least {MIN_ESS}). {remedy}."
+    )
+
+
+def divergent(fraction: float) -> str:
+    """For Hamiltonian trajectories that often fail."""
+    return (
+        f"{fraction:.1%} of the trajectories diverged, so the chains may have missed part of the "
+        "posterior. Take smaller steps with target_acceptance=0.95."
+    )

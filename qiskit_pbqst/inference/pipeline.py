@@ -1,0 +1,146 @@
+"""One fit, from checked counts and options to its record."""
+
+import functools
+import sys
+from dataclasses import replace
+
+import numpy as np
+from tqdm import tqdm
+
+from qiskit_pbqst.data.counts import TomographyCounts
+from qiskit_pbqst.inference import cautions
+from qiskit_pbqst.inference.goodness import BestFit, Goodness
+from qiskit_pbqst.inference.options import Options
+from qiskit_pbqst.inference.record import Diagnostics, Record
+from qiskit_pbqst.inference.resources import expected_bytes
+from qiskit_pbqst.model.born import pauli_averages, pauli_shots
+from qiskit_pbqst.model.losses import LOSSES
+from qiskit_pbqst.model.losses.base import mean_shots
+from qiskit_pbqst.model.objective import Objective
+from qiskit_pbqst.sampling.blas import single_threaded_blas
+from qiskit_pbqst.sampling.chain import Target
+from qiskit_pbqst.sampling.convergence import entries_to_watch, trace_names
+from qiskit_pbqst.sampling.driver import DIVERGENCES
+from qiskit_pbqst.sampling.ensemble import Ensemble
+from qiskit_pbqst.sampling.ladder import RUNGS, Measurement, climb
+from qiskit_pbqst.sampling.run import Run, evaluation_budget, sample
+from qiskit_pbqst.sampling.starts import STARTS, Guess
+from qiskit_pbqst.sampling.warmup import WarmUp
+from qiskit_pbqst.sampling.workers import Workers, num_cores
+
+_BAR_DELAY_SECONDS = 3
+_LONG_RUN_SECONDS = 20
+_TOLERABLE_DIVERGENCE = 0.02
+
+
+def progress_bar(progress: bool | None, unit: str, total: int | None = None) -> tqdm:
+    """A bar on standard error. With ``progress=None`` it appears only if the run is long."""
+    return tqdm(
+        desc="Sampling",
+        total=total,
+        unit=unit,
+        leave=False,
+        disable=progress is not None and not progress,
+        delay=0 if progress else _BAR_DELAY_SECONDS,
+        mininterval=0.5,
+    )
+
+
+@single_threaded_blas()
+def run_fit(counts: TomographyCounts, options: Options, halted: np.ndarray | None = None) -> Record:
+    """Fit the counts. Warnings are listed in the record, for the caller to raise."""
+    best = BestFit(counts.counts, options.readout)
+    goodness = best.goodness()
+    target = _target(counts, options)
+    with (
+        Workers(options.executor, halted) as workers,
+        progress_bar(options.progress, "step") as bar,
+    ):
+        warm_up = _prepare(target, best.state, options, workers, bar)
+        _announce(warm_up, counts.num_qubits, options)
+        if options.lam == "auto":
+            averages, shots = pauli_averages(counts.counts), pauli_shots(counts.shots)
+            tuned = climb(warm_up, target, Measurement(averages, shots, goodness.inflation))
+        else:
+            tuned = warm_up.run(target)
+        watched = entries_to_watch(best.state)
+        run = sample(warm_up.ensemble, tuned, watched, options.steps)
+
+    found = [cautions.missing_settings(counts)] if counts.missing else []
+    if options.rank is not None and best.wants_more_than(options.rank):
+        found.append(cautions.rank_too_low(options.rank))
+    traces = np.moveaxis(run.stretch.traces, 2, 0).copy()
+    return Record(
+        counts=counts,
+        options=replace(options, executor=None, progress=None),
+        diagnostics=_diagnose(run, goodness, options, found),
+        lam=tuned.target.lam,
+        sharpness=tuned.target.lam / target.objective.loss.matched_lam,
+        mean=run.stretch.per_step.sums,
+        draws=run.stretch.draws,
+        traces=dict(zip(trace_names(watched), traces, strict=True)),
+    )
+
+
+def _target(counts: TomographyCounts, options: Options) -> Target:
+    loss = LOSSES[options.loss](counts.counts)
+    named = {None: mean_shots(counts.counts) / 2, "auto": loss.matched_lam}
+    objective = Objective(loss, counts.num_qubits, options.assignments)
+    return Target(objective, named.get(options.lam, options.lam), options.alpha == "auto")
+
+
+def _prepare(
+    target: Target, estimate: np.ndarray, options: Options, workers: Workers, bar: tqdm
+) -> WarmUp:
+    alpha = None if target.learns_alpha else options.alpha
+    guess = Guess.from_state(estimate, options.rank, target.precision, alpha)
+    start_seed, *seeds = np.random.SeedSequence(options.seed).spawn(1 + options.chains)
+    draw_start = functools.partial(STARTS[options.init], guess, np.random.default_rng(start_seed))
+    starts = [draw_start() for _ in seeds]
+    seconds = min(target.objective.seconds(point) for point in starts)  # This evaluates them, too.
+
+    proposal, steps = options.make_proposal(), options.warmup
+    if steps is None:
+        steps = proposal.usual_steps(guess.weights.size, evaluation_budget(len(estimate)))
+    acceptance = options.target_acceptance or proposal.target_acceptance
+    return WarmUp(Ensemble(workers, bar, seconds), proposal, starts, seeds, steps, acceptance)
+
+
+def _announce(warm_up: WarmUp, num_qubits: int, options: Options) -> None:
+    """Say what a long run will cost."""
+    warmups = len(RUNGS) if options.lam == "auto" else 1
+    steps = options.chains * (warmups * warm_up.steps + (options.steps or 3 * warm_up.steps))
+    warm_up.ensemble.bar.total = steps
+    evaluations = steps * warm_up.proposal.usual_evaluations(warm_up.starts[0].log_weights.size)
+    cores = min(num_cores(), options.chains)
+    seconds = evaluations * warm_up.ensemble.seconds_per_evaluation / cores
+    if seconds > _LONG_RUN_SECONDS and not warm_up.ensemble.bar.disable:
+        memory = expected_bytes(num_qubits, options.rank, options.chains)
+        time = f"{seconds:.0f} s" if seconds < 120 else f"{seconds / 60:.0f} min"
+        print(
+            f"Fitting {num_qubits} qubits: expect about {time} on {cores} cores, and up to "
+            f"{memory / 1e9:.1f} GB of memory.",
+            file=sys.stderr,
+        )
+
+
+def _diagnose(run: Run, goodness: Goodness, options: Options, found: list[str]) -> Diagnostics:
+    per_step, steps = run.stretch.per_step, run.stretch.chains[0].steps
+    diverged = per_step.totals[DIVERGENCES] if options.make_proposal().can_diverge else 0.0
+    if not goodness.fits_data:
+        found.append(cautions.misfit(goodness.dispersion, options))
+    if not run.convergence.reached:
+        found.append(cautions.not_converged(run.convergence, steps, options))
+    if diverged > _TOLERABLE_DIVERGENCE:
+        found.append(cautions.divergent(diverged))
+    return Diagnostics(
+        converged=run.convergence.reached,
+        r_hat=run.convergence.r_hat,
+        ess=run.convergence.ess,
+        acceptance_rate=float(per_step.acceptances.mean()),
+        divergences=round(diverged * steps * options.chains),
+        steps=steps,
+        dispersion=goodness.dispersion,
+        fits_data=goodness.fits_data,
+        warnings=tuple(found),
+    )

@@ -1,0 +1,53 @@
+"""All that a fit leaves behind, from which every figure can be worked out."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from qiskit_pbqst.data.counts import TomographyCounts
+from qiskit_pbqst.inference.options import Options
+
+
+@dataclass(frozen=True)
+class Diagnostics:
+    """Whether a fit can be trusted.
+
+    Attributes:
+        converged: Whether R̂ ≤ 1.01 and the effective sample size is at least 400.
+        r_hat: The largest rank-normalised split R̂, over the loss, the purity and a spread of matrix
+            entries. It is infinite if the chains are too short to tell, or did not move.
+        ess: The smallest bulk effective sample size over the same figures.
+        acceptance_rate: The mean acceptance probability after warm-up.
+        divergences: How many Hamiltonian trajectories failed after warm-up.
+        steps: The length of each chain after warm-up.
+        dispersion: The deviance of the best of all states, over what shot noise alone would give.
+        fits_data: False if no state explains the counts.
+        warnings: The text of each warning that the fit gave.
+    """
+
+    converged: bool
+    r_hat: float
+    ess: float
+    acceptance_rate: float
+    divergences: int
+    steps: int
+    dispersion: float
+    fits_data: bool
+    warnings: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Record:
+    """The inputs and outputs of a fit. States are held as Pauli coefficients."""
+
+    counts: TomographyCounts
+    options: Options
+    diagnostics: Diagnostics
+    lam: float
+    #: λ over the one at which the posterior is as wide as the shot noise.
+    sharpness: float
+    mean: np.ndarray
+    #: Indexed (chain, draw, Pauli).
+    draws: np.ndarray
+    #: Each is indexed (chain, step), and is thinned less than the draws are.
+    traces: dict[str, np.ndarray]

@@ -1,0 +1,1 @@
+"""The density to sample and its gradient: Born map, losses and prior."""

@@ -1,0 +1,207 @@
+"""The loss as a function of the parameters, and its gradient.
+
+With z = x + iy, the packed matrix of z z† is (x + y)xᵀ + (y − x)yᵀ. So the state is one real matrix
+product and its gradient two, and no complex arithmetic is needed.
+"""
+
+import math
+import timeit
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from numba import typeof, types
+
+from qiskit_pbqst.model.born import readout_maps
+from qiskit_pbqst.model.compiler import MATRIX, VECTOR, aligned_zeros, compiled, kernel, multiply
+from qiskit_pbqst.model.losses.base import LOSS_SIGNATURE, Loss
+from qiskit_pbqst.model.pauli import PauliOrder, expand_packed, pauli_order, sum_packed
+from qiskit_pbqst.model.point import LOSS, POINT, Point, copy_floats
+
+# Lighter weights count as zero, since arithmetic on subnormal floats is slow.
+_NEGLIGIBLE_LOG_WEIGHT = -200.0
+
+
+class Workspace(NamedTuple):
+    """What one thread needs to evaluate the loss. ``evaluate`` leaves its gradient here."""
+
+    order: PauliOrder
+    terms: np.ndarray
+    offset: float
+    #: One row (bias, gain) for each qubit, or none if readout is perfect.
+    detectors: np.ndarray
+    #: ∂loss / ∂z and ∂loss / ∂log y.
+    vector_slopes: np.ndarray
+    weight_slopes: np.ndarray
+    #: γ, and 1 / ‖z‖².
+    weights: np.ndarray
+    inverse_norms: np.ndarray
+    tall: np.ndarray
+    packed: np.ndarray
+    square: np.ndarray
+    shown: np.ndarray
+    pauli_slopes: np.ndarray
+    loss_scratch: np.ndarray
+
+
+WORKSPACE = types.NamedTuple(
+    [typeof(pauli_order(1)), MATRIX, types.float64, MATRIX, MATRIX]
+    + [VECTOR] * 3
+    + [MATRIX] * 3
+    + [VECTOR] * 3,
+    Workspace,
+)
+LOSS_KERNEL = types.FunctionType(LOSS_SIGNATURE)
+
+
+@dataclass(frozen=True)
+class Objective:
+    """A loss, and the readout error through which it sees the state."""
+
+    loss: Loss
+    num_qubits: int
+    assignments: np.ndarray | None = None
+
+    @property
+    def curvature(self) -> float:
+        """About half the loss's second derivative along any direction of a pure state's vector."""
+        return float(self.loss.curvature.sum()) / 2**self.num_qubits
+
+    def workspace(self, point: Point) -> Workspace:
+        """Allocate for points shaped like ``point``."""
+        dim, num_vectors = 2**self.num_qubits, len(point.vectors)
+        detectors = np.empty((0, 2))
+        if self.assignments is not None:
+            detectors = readout_maps(self.assignments)[:, 1, :2].copy()
+        return Workspace(
+            order=pauli_order(self.num_qubits),
+            # Arrays that come over a network are read-only, which numba takes as another type.
+            terms=np.require(self.loss.terms, requirements=["C", "W"]),
+            offset=self.loss.offset,
+            detectors=detectors,
+            vector_slopes=aligned_zeros(num_vectors, 2 * dim),
+            weight_slopes=np.zeros(point.log_weights.size),
+            weights=np.zeros(point.log_weights.size),
+            inverse_norms=np.zeros(num_vectors),
+            tall=aligned_zeros(2 * num_vectors, dim),
+            packed=aligned_zeros(dim, dim),
+            square=aligned_zeros(dim, dim),
+            shown=aligned_zeros(dim * dim),
+            pauli_slopes=aligned_zeros(dim * dim),
+            loss_scratch=aligned_zeros(self.loss.scratch_size),
+        )
+
+    def evaluate(self, workspace: Workspace, point: Point) -> float:
+        """The loss at ``point``, whose state is filled in. The gradient is in ``workspace``."""
+        signature = types.void(WORKSPACE, LOSS_KERNEL, POINT, types.boolean, types.boolean)
+        compiled(evaluate, signature)(workspace, self.loss.kernel(), point, True, True)
+        return float(point.scalars[LOSS])
+
+    def seconds(self, point: Point) -> float:
+        """Evaluate ``point`` twice, and return the shorter time."""
+        workspace = self.workspace(point)
+        return min(timeit.repeat(lambda: self.evaluate(workspace, point), number=1, repeat=2))
+
+
+@kernel
+def evaluate(
+    work: Workspace, loss: Any, point: Point, wants_value: bool, wants_gradient: bool
+) -> None:
+    """Work out the state of ``point``, and its loss or gradient or both."""
+    _build_state(work, point)
+    shown = point.coefficients
+    if len(work.detectors):
+        shown = work.shown
+        copy_floats(point.coefficients, shown)
+        _detect(work.detectors, shown, False)
+    point.scalars[LOSS] = work.offset + loss(
+        work.terms, shown, work.loss_scratch, work.pauli_slopes, wants_value, wants_gradient
+    )
+    if wants_gradient:
+        _detect(work.detectors, work.pauli_slopes, True)
+        _pull_back(work, point)
+
+
+@kernel
+def normalise(log_weights: np.ndarray, weights: np.ndarray) -> None:
+    """Write γ = y / Σy to ``weights``."""
+    largest, weight_sum = log_weights[0], 0.0
+    for log_weight in log_weights:
+        largest = max(largest, log_weight)
+    for j in range(weights.size):
+        relative = log_weights[j] - largest
+        weights[j] = 0.0 if relative < _NEGLIGIBLE_LOG_WEIGHT else math.exp(relative)
+        weight_sum += weights[j]
+    for j in range(weights.size):
+        weights[j] /= weight_sum
+
+
+@kernel
+def inner(left: np.ndarray, right: np.ndarray) -> float:
+    """The dot product of two vectors."""
+    result = 0.0
+    for i in range(left.size):
+        result += left[i] * right[i]
+    return result
+
+
+@kernel
+def _build_state(work: Workspace, point: Point) -> None:
+    normalise(point.log_weights, work.weights)
+    halves, mixed = point.vectors.reshape(work.tall.shape), work.tall
+    for j in range(len(point.vectors)):
+        work.inverse_norms[j] = 1 / inner(point.vectors[j], point.vectors[j])
+        scale = work.weights[j] * work.inverse_norms[j]
+        for i in range(halves.shape[1]):
+            x, y = halves[2 * j, i], halves[2 * j + 1, i]
+            mixed[2 * j, i], mixed[2 * j + 1, i] = scale * (x + y), scale * (y - x)
+    multiply(mixed.T, halves, work.packed)
+    expand_packed(work.order, work.packed, work.square, point.coefficients)
+    # White noise adds to the trace alone, and this is all it takes to include it.
+    point.coefficients[0] = 1.0
+
+
+@kernel
+def _detect(detectors: np.ndarray, coefficients: np.ndarray, transposed: bool) -> None:
+    """Apply each qubit's readout map, or its transpose, in place."""
+    for qubit in range(len(detectors)):
+        bias, gain, stride = detectors[qubit, 0], detectors[qubit, 1], 1 << 2 * qubit
+        parts = coefficients.reshape(coefficients.size // (4 * stride), 4, stride)
+        for block in range(len(parts)):
+            for letter in range(1, 4):
+                for i in range(stride):
+                    identity, pauli = parts[block, 0, i], parts[block, letter, i]
+                    if transposed:
+                        parts[block, 0, i] = identity + bias * pauli
+                        parts[block, letter, i] = gain * pauli
+                    else:
+                        parts[block, letter, i] = gain * pauli + bias * identity
+
+
+@kernel
+def _pull_back(work: Workspace, point: Point) -> None:
+    """The chain rule, from the Pauli coefficients back to z and log y."""
+    work.pauli_slopes[0] = 0.0  # The trace is fixed.
+    sum_packed(work.order, work.pauli_slopes, work.square, work.packed)
+    halves = point.vectors.reshape(work.tall.shape)
+    left, right = work.tall, work.vector_slopes.reshape(work.tall.shape)
+    multiply(halves, work.packed, left)
+    multiply(halves, work.packed.T, right)
+
+    mean_slope = 0.0
+    for j in range(len(point.vectors)):
+        for i in range(halves.shape[1]):
+            x_left, y_left = left[2 * j, i], left[2 * j + 1, i]
+            x_right, y_right = right[2 * j, i], right[2 * j + 1, i]
+            right[2 * j, i] = x_left + x_right + y_left - y_right
+            right[2 * j + 1, i] = y_left + y_right - x_left + x_right
+        vector, slope = point.vectors[j], work.vector_slopes[j]
+        along = inner(vector, slope) * work.inverse_norms[j]
+        scale = work.weights[j] * work.inverse_norms[j]
+        for i in range(vector.size):
+            slope[i] = scale * (slope[i] - along * vector[i])
+        work.weight_slopes[j] = work.weights[j] * along / 2
+        mean_slope += work.weight_slopes[j]
+    for j in range(work.weights.size):
+        own_slope = work.weight_slopes[j] if j < len(point.vectors) else 0.0
+        work.weight_slopes[j] = own_slope - work.weights[j] * mean_slope

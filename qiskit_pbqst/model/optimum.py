@@ -1,0 +1,49 @@
+"""The state that minimises a loss."""
+
+import numpy as np
+from scipy.optimize import minimize
+
+from qiskit_pbqst.model.objective import Objective
+from qiskit_pbqst.model.point import Point, make_point
+
+
+def minimise(
+    objective: Objective, start: np.ndarray, *, rank: int | None = None, tolerance: float
+) -> Point:
+    """Descend from the density matrix ``start``, until a step gains less than ``tolerance``.
+
+    The search is L-BFGS on an unconstrained factor W, with ρ ∝ W·W†. With ``rank``, W has that many
+    columns, and the square of one more parameter is the weight of white noise.
+    """
+    dim = len(start)
+    values, vectors = np.linalg.eigh(start)
+    # A weight of exactly zero has no gradient, and could never grow.
+    values, vectors = np.maximum(values[::-1], 0) + 1e-3 / dim, vectors.T[::-1]
+    if rank is not None:
+        values, vectors = np.r_[values[:rank], values[rank:].sum() + 1e-3], vectors[:rank]
+    lengths = np.sqrt(values)
+    point = make_point(vectors * lengths[: len(vectors), None], np.log(values))
+    work, size = objective.workspace(point), point.vectors.size
+    start_loss = objective.evaluate(work, point)
+
+    def loss_and_gradient(parameters: np.ndarray) -> tuple[float, np.ndarray]:
+        point.vectors[:], noise = parameters[:size].reshape(point.vectors.shape), parameters[size:]
+        weights = np.r_[np.einsum("ji,ji->j", point.vectors, point.vectors), noise**2]
+        point.log_weights[:] = np.log(weights)
+        loss = objective.evaluate(work, point)
+        radial = 2 * work.weight_slopes / weights
+        slopes = work.vector_slopes + radial[: len(vectors), None] * point.vectors
+        gradient = np.r_[slopes.ravel(), radial[len(vectors) :] * noise]
+        return (loss - start_loss) / unit, gradient / unit
+
+    # L-BFGS-B compares a step's gain with max(|loss|, 1). In this unit the loss stays below 1.
+    unit = max(start_loss, objective.curvature)
+    result = minimize(
+        loss_and_gradient,
+        np.r_[point.vectors.ravel(), lengths[len(vectors) :]],
+        jac=True,
+        method="L-BFGS-B",
+        options={"ftol": tolerance / unit, "gtol": 0, "maxiter": 3000, "maxcor": 8},
+    )
+    loss_and_gradient(result.x)
+    return point

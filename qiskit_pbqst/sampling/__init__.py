@@ -1,0 +1,1 @@
+"""Adaptive Metropolis-Hastings: one driver, its proposals, their tuning and the diagnostics."""

@@ -1,0 +1,88 @@
+"""One chain, and the self-contained task that advances it on any worker."""
+
+import copy
+from dataclasses import dataclass
+
+import numpy as np
+
+from qiskit_pbqst.model.compiler import aligned_zeros
+from qiskit_pbqst.model.objective import Objective
+from qiskit_pbqst.model.point import Point, clone
+from qiskit_pbqst.sampling.driver import STEPS, TRACE_NAMES, Plan, Tally, compiled_driver
+from qiskit_pbqst.sampling.move import Context
+from qiskit_pbqst.sampling.proposals import Proposal
+from qiskit_pbqst.sampling.blas import single_threaded_blas
+
+
+@dataclass(frozen=True)
+class Target:
+    """The law to sample: the prior times exp(−λ·loss)."""
+
+    objective: Objective
+    lam: float
+    learns_alpha: bool
+
+    @property
+    def precision(self) -> float:
+        """How sharply the data fix a pure state's vector; about the number of shots, for Bayes."""
+        return self.lam * self.objective.curvature
+
+
+@dataclass
+class Chain:
+    """All that a chain's future depends on."""
+
+    point: Point
+    log_scales: np.ndarray
+    rng: np.random.Generator
+    tally: Tally
+
+    @classmethod
+    def starting_at(cls, point: Point, log_scales: np.ndarray, rng: np.random.Generator) -> "Chain":
+        """A chain with nothing counted yet. The point must have been evaluated."""
+        sums, squares = np.zeros((2, point.coefficients.size))
+        acceptances, scale_sums = np.zeros((2, log_scales.size))
+        tally = Tally(
+            np.zeros(4), sums, squares, acceptances, scale_sums, point.coefficients.copy()
+        )
+        return cls(point, log_scales.copy(), rng, tally)
+
+    @property
+    def steps(self) -> int:
+        """How many steps the tally covers."""
+        return int(self.tally.totals[STEPS])
+
+
+def advance(
+    target: Target, proposal: Proposal, plan: Plan, chain: Chain, halted: np.ndarray
+) -> tuple[Chain, np.ndarray, np.ndarray]:
+    """Return the chain after part of the plan, with the traces and draws stored on the way.
+
+    The arguments are left as they were, so a task that is run again gives the same result. Nor does
+    it matter where a plan is cut into tasks.
+    """
+    point, trial = clone(chain.point), clone(chain.point)
+    tally = Tally(*(array.copy() for array in chain.tally))
+    chain = Chain(point, chain.log_scales.copy(), copy.deepcopy(chain.rng), tally)
+    context = Context(
+        lam=float(target.lam),
+        precision=float(target.precision),
+        learns_alpha=target.learns_alpha,
+        # The paper's own samplers get no extra move, unless α needs one.
+        moves_concentration=target.learns_alpha or proposal.target_acceptance is not None,
+        tuning=proposal.tuning().astype(float),
+        spare_vectors=aligned_zeros(*point.vectors.shape),
+        spare_weights=np.zeros((6, point.log_weights.size)),
+        extra_evaluations=np.zeros(1),
+        halted=np.require(halted, requirements="W"),
+    )
+    most_steps = min(plan.steps - chain.steps, plan.evaluations)
+    traces = np.empty((most_steps // plan.trace_stride + 1, len(TRACE_NAMES) + len(plan.watched)))
+    draws = np.empty((most_steps // plan.draw_stride + 1, point.coefficients.size))
+    with single_threaded_blas():
+        num_traces, num_draws = compiled_driver()(
+            target.objective.workspace(point), target.objective.loss.kernel(), proposal.kernel(),
+            context, plan._replace(watched=plan.watched.copy()),
+            point, trial, chain.log_scales, chain.rng, tally, traces, draws,
+        )  # fmt: skip
+    return chain, traces[:num_traces].copy(), draws[:num_draws].copy()

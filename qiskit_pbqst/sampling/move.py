@@ -1,0 +1,42 @@
+"""What a move is: a kernel that changes a point in place, for the driver to accept or undo."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numba import typeof, types
+
+from qiskit_pbqst.model.compiler import MATRIX, VECTOR
+from qiskit_pbqst.model.objective import LOSS_KERNEL, WORKSPACE
+from qiskit_pbqst.model.point import POINT
+
+
+class Context(NamedTuple):
+    """What moves may use, besides the loss."""
+
+    lam: float
+    #: λ times the loss's curvature: a weight well under 1 / precision is invisible in the data.
+    precision: float
+    learns_alpha: bool
+    #: Whether each step ends with a move of α and the light weights.
+    moves_concentration: bool
+    #: The proposal's own settings.
+    tuning: np.ndarray
+    #: Scratch, shaped like the vectors, and six rows like the weights.
+    spare_vectors: np.ndarray
+    spare_weights: np.ndarray
+    #: One number, to which a move adds each evaluation of the loss after its first.
+    extra_evaluations: np.ndarray
+    #: One flag, set from another thread to abandon the run.
+    halted: np.ndarray
+
+
+CONTEXT = types.NamedTuple(
+    [types.float64] * 2 + [types.boolean] * 2 + [VECTOR, MATRIX, MATRIX, VECTOR, VECTOR], Context
+)
+GENERATOR = typeof(np.random.default_rng(0))
+
+#: ``move(work, loss, context, point, index, scale, rng) -> log ratio``. The move evaluates the new
+#: point, and returns the log of its prior and Hastings ratios. The driver adds the loss's share.
+MOVE_SIGNATURE = types.float64(
+    WORKSPACE, LOSS_KERNEL, CONTEXT, POINT, types.intp, types.float64, GENERATOR
+)

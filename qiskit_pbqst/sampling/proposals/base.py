@@ -1,0 +1,60 @@
+"""What every proposal provides."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from qiskit_pbqst.model.point import Point
+
+
+@dataclass(frozen=True)
+class Window:
+    """What a stretch of warm-up showed, over all chains."""
+
+    #: Where each chain ended.
+    points: list[Point]
+    #: The mean log scale of each move.
+    log_scales: np.ndarray
+    #: The mean squared jump of the state in a step, over that between independent draws.
+    mobility: float
+    precision: float
+
+
+class Proposal(ABC):
+    """The moves that make up one step of a chain. Proposals are immutable."""
+
+    #: The acceptance rate that warm-up steers towards, or ``None`` if nothing is tuned.
+    target_acceptance: ClassVar[float | None] = None
+    #: Whether a hopeless proposal means that an integrator failed.
+    can_diverge: ClassVar[bool] = False
+
+    @abstractmethod
+    def kernel(self) -> Any:
+        """The compiled move, of ``MOVE_SIGNATURE``."""
+
+    @abstractmethod
+    def warmup_steps(self, num_weights: int) -> int:
+        """How long a warm-up usually needs."""
+
+    def usual_evaluations(self, num_weights: int) -> int:
+        """About how often a step evaluates the loss."""
+        return 1
+
+    def usual_steps(self, num_weights: int, budget: int) -> int:
+        """The default warm-up, within a quarter of a budget of evaluations."""
+        affordable = budget // (4 * self.usual_evaluations(num_weights))
+        return max(1, min(self.warmup_steps(num_weights), affordable))
+
+    def initial_log_scales(self, point: Point, precision: float) -> np.ndarray:
+        """One log scale for each move of a step."""
+        return np.zeros(1)
+
+    def tuning(self) -> np.ndarray:
+        """The numbers that the kernel finds in ``context.tuning``."""
+        return np.zeros(0)
+
+    def retuned(self, window: Window) -> "Proposal":
+        """The proposal for the next stretch of warm-up. The driver itself tunes the scales."""
+        return self

@@ -1,0 +1,47 @@
+"""r-MH, the coordinate sampler of the paper's appendix, with its acceptance ratios corrected."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from qiskit_pbqst.model.compiler import compiled, kernel
+from qiskit_pbqst.model.objective import Workspace, evaluate
+from qiskit_pbqst.model.point import LOG_ALPHA, Point
+from qiskit_pbqst.model.prior import blend_with_noise, scale_weight
+from qiskit_pbqst.sampling.move import MOVE_SIGNATURE, Context
+from qiskit_pbqst.sampling.proposals.base import Proposal
+
+
+class Coordinate(Proposal):
+    """Each weight in turn is multiplied by exp(U(−½, ½)); then each vector is drawn afresh."""
+
+    def kernel(self) -> Any:
+        """The compiled move."""
+        return compiled(_move, MOVE_SIGNATURE)
+
+    def warmup_steps(self, num_weights: int) -> int:
+        """A step is a whole sweep, so the number does not grow with the size."""
+        return 5000
+
+    def usual_evaluations(self, num_weights: int) -> int:
+        """One for each weight and each vector."""
+        return 2 * num_weights
+
+    def initial_log_scales(self, point: Point, precision: float) -> np.ndarray:
+        """One move for each weight and each vector. None of them has a scale."""
+        return np.zeros(point.log_weights.size + len(point.vectors))
+
+
+@kernel
+def _move(
+    work: Workspace, loss: Any, context: Context, point: Point, index: int, scale: float, rng: Any
+) -> float:
+    log_ratio, num_weights = 0.0, point.log_weights.size
+    if index < num_weights:
+        alpha = math.exp(point.scalars[LOG_ALPHA])
+        log_ratio = scale_weight(point.log_weights, index, rng.random() - 0.5, alpha)
+    else:
+        blend_with_noise(point.vectors[index - num_weights], 1.0, rng)
+    evaluate(work, loss, point, True, False)
+    return log_ratio

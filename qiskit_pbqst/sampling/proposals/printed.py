@@ -1,0 +1,48 @@
+"""a-MH exactly as Algorithm 1 of the paper prints it."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from qiskit_pbqst.model.compiler import compiled, kernel
+from qiskit_pbqst.model.objective import Workspace, evaluate
+from qiskit_pbqst.model.point import LOG_ALPHA, Point
+from qiskit_pbqst.model.prior import blend_with_noise, scale_weight
+from qiskit_pbqst.sampling.move import MOVE_SIGNATURE, Context
+from qiskit_pbqst.sampling.proposals.base import Proposal
+
+
+@dataclass(frozen=True)
+class PrintedPcn(Proposal):
+    """One joint move: y ← y·exp(β_y·U(−½, ½)) and z ← √(1 − β_z²)·z + β_z·ξ."""
+
+    beta_y: float
+    beta_z: float
+
+    def kernel(self) -> Any:
+        """The compiled move."""
+        return compiled(_move, MOVE_SIGNATURE)
+
+    def warmup_steps(self, num_weights: int) -> int:
+        """Small fixed steps take long to forget where they started."""
+        return 20_000 * num_weights
+
+    def tuning(self) -> np.ndarray:
+        """The two step sizes."""
+        return np.array([self.beta_y, self.beta_z], dtype=float)
+
+
+@kernel
+def _move(
+    work: Workspace, loss: Any, context: Context, point: Point, index: int, scale: float, rng: Any
+) -> float:
+    beta_y, beta_z = context.tuning[0], context.tuning[1]
+    alpha, log_ratio = math.exp(point.scalars[LOG_ALPHA]), 0.0
+    for j in range(point.log_weights.size):
+        log_ratio += scale_weight(point.log_weights, j, beta_y * (rng.random() - 0.5), alpha)
+    for j in range(len(point.vectors)):
+        blend_with_noise(point.vectors[j], beta_z, rng)
+    evaluate(work, loss, point, True, False)
+    return log_ratio

@@ -1,0 +1,72 @@
+"""Sampling with a frozen proposal, until the chains converge or their budget runs out."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from qiskit_pbqst.sampling.convergence import MAX_R_HAT, MIN_ESS, Convergence, check_convergence
+from qiskit_pbqst.sampling.driver import EVALUATIONS, Plan
+from qiskit_pbqst.sampling.ensemble import Ensemble, Stretch
+from qiskit_pbqst.sampling.warmup import Tuned
+
+MOST_DRAWS = 2000
+MOST_DRAW_BYTES = 256 * 2**20
+_LONGEST_TRACE = 4000
+
+
+def evaluation_budget(dim: int) -> int:
+    """How often a chain may evaluate the loss: about half a minute's work, and more at 7 qubits."""
+    return max(200_000, 1_200_000_000 // (64 + dim**2))
+
+
+def draws_per_chain(num_qubits: int, chains: int) -> int:
+    """How many draws each chain may store."""
+    return max(1, min(MOST_DRAWS, MOST_DRAW_BYTES // (8 * 4**num_qubits)) // chains)
+
+
+@dataclass(frozen=True)
+class Run:
+    """Everything after warm-up."""
+
+    stretch: Stretch
+    convergence: Convergence
+
+
+def sample(ensemble: Ensemble, tuned: Tuned, watched: np.ndarray, steps: int | None) -> Run:
+    """Make ``steps`` steps a chain, or with ``None`` as many as it takes."""
+    num_qubits, chains = tuned.target.objective.num_qubits, tuned.chains
+    most_draws = draws_per_chain(num_qubits, len(chains))
+    budget = evaluation_budget(2**num_qubits)
+    goal = steps or tuned.proposal.usual_steps(chains[0].point.log_weights.size, budget)
+    plan, stored = Plan(0), None
+    while True:
+        strides = _stride(goal, _LONGEST_TRACE), _stride(goal, most_draws)
+        old = plan
+        plan = Plan(goal, trace_stride=strides[0], draw_stride=strides[1], watched=watched)
+        stretch = ensemble.run(tuned.target, tuned.proposal, plan, chains)
+        if stored is not None:
+            stretch.traces = _append(stored.traces, strides[0] // old.trace_stride, stretch.traces)
+            stretch.draws = _append(stored.draws, strides[1] // old.draw_stride, stretch.draws)
+        stored, chains = stretch, stretch.chains
+
+        convergence = check_convergence(stretch.traces)
+        affordable = int(budget / stretch.per_step.totals[EVALUATIONS])
+        if steps or convergence.reached or 1.01 * goal >= affordable:
+            return Run(stretch, convergence)
+        goal = min(math.ceil(goal * _growth(convergence)), affordable)
+
+
+def _stride(steps: int, most_stored: int) -> int:
+    """A power of two, so that what an earlier stride stored can be thinned to match."""
+    return 1 << (steps // (most_stored + 1)).bit_length()
+
+
+def _append(earlier: np.ndarray, thinning: int, later: np.ndarray) -> np.ndarray:
+    return np.concatenate([earlier[:, thinning - 1 :: thinning], later], axis=1)
+
+
+def _growth(convergence: Convergence) -> float:
+    """By what factor to lengthen the chains. Both R̂ − 1 and 1 / ESS fall as 1 / length."""
+    needed = max(MIN_ESS / max(convergence.ess, 1), (convergence.r_hat - 1) / (MAX_R_HAT - 1))
+    return min(max(1.1 * needed, 1.25), 2.0)

@@ -1,0 +1,69 @@
+"""Warm-up: chains run in windows, and between windows they pool what they have learnt."""
+
+import itertools
+from dataclasses import dataclass
+
+import numpy as np
+
+from qiskit_pbqst.model.point import Point
+from qiskit_pbqst.sampling.chain import Chain, Target
+from qiskit_pbqst.sampling.driver import SQUARED_JUMPS, Plan
+from qiskit_pbqst.sampling.ensemble import Ensemble, Stretch
+from qiskit_pbqst.sampling.proposals.base import Proposal, Window
+
+# Where the windows end, as fractions of the warm-up. The last window tunes the scales alone.
+_WINDOW_ENDS = (0.1, 0.2, 0.35, 0.5, 1.0)
+
+
+@dataclass(frozen=True)
+class Tuned:
+    """Chains that are ready to sample ``target`` with ``proposal``."""
+
+    target: Target
+    proposal: Proposal
+    chains: list[Chain]
+    #: The last window, which is a first look at the posterior, if there was any warm-up.
+    preview: Stretch | None
+
+
+@dataclass(frozen=True)
+class WarmUp:
+    """A warm-up, which can be run from the same starts on several targets."""
+
+    ensemble: Ensemble
+    proposal: Proposal
+    starts: list[Point]
+    seeds: list[np.random.SeedSequence]
+    steps: int
+    target_acceptance: float | None
+
+    def run(self, target: Target) -> Tuned:
+        """Bring the chains to ``target`` and tune the proposal to it."""
+        proposal, stretch = self.proposal, None
+        log_scales = proposal.initial_log_scales(self.starts[0], target.precision)
+        chains = [
+            Chain.starting_at(point, log_scales, np.random.Generator(np.random.SFC64(seed)))
+            for point, seed in zip(self.starts, self.seeds, strict=True)
+        ]
+        ends = sorted({0, *(round(fraction * self.steps) for fraction in _WINDOW_ENDS)})
+        for start, end in itertools.pairwise(ends):
+            plan = Plan(end - start, float(self.target_acceptance or 0))
+            stretch = self.ensemble.run(target, proposal, plan, chains)
+            log_scales = stretch.per_step.log_scales
+            chains = [Chain.starting_at(old.point, log_scales, old.rng) for old in stretch.chains]
+            if end < self.steps:
+                proposal = proposal.retuned(_summarise(stretch, target))
+        return Tuned(target, proposal, chains, stretch)
+
+
+def _summarise(stretch: Stretch, target: Target) -> Window:
+    # Variance between chains would count a slow start, or two modes, as a wide posterior.
+    means = np.array([chain.tally.sums / chain.steps for chain in stretch.chains])
+    variance = np.sum(stretch.per_step.squares - np.mean(means**2, axis=0))
+    jump = stretch.per_step.totals[SQUARED_JUMPS] / stretch.per_step.acceptances.mean().clip(1e-9)
+    return Window(
+        points=[chain.point for chain in stretch.chains],
+        log_scales=stretch.per_step.log_scales,
+        mobility=float(jump / (2 * variance)) if variance > 0 and jump > 0 else 1.0,
+        precision=target.precision,
+    )

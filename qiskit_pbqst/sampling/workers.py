@@ -1,0 +1,99 @@
+"""Where tasks run: on this process's threads, or on an executor that the user brings."""
+
+import functools
+import os
+import warnings
+from collections.abc import Callable, Iterator
+from concurrent.futures import (
+    FIRST_COMPLETED,
+    BrokenExecutor,
+    Executor,
+    Future,
+    ThreadPoolExecutor,
+    wait,
+)
+from typing import Any
+
+import numpy as np
+
+from qiskit_pbqst.errors import TomographyWarning
+
+# Waiting in short spells lets Ctrl-C through on every platform.
+_POLL_SECONDS = 0.2
+
+
+def num_cores() -> int:
+    """How many cores this process may use."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+@functools.cache
+def _shared_pool(process_id: int) -> ThreadPoolExecutor:
+    """One thread a core for all the fits in a process. A forked child needs a pool of its own."""
+    return ThreadPoolExecutor(num_cores(), thread_name_prefix="pbqst")
+
+
+class InlineExecutor(Executor):
+    """Runs each task at once, for a fit that is itself a task."""
+
+    def submit(self, fn: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Future[Any]:
+        """Run ``fn`` and return its finished future."""
+        future: Future[Any] = Future()
+        future.set_result(fn(*args, **kwargs))
+        return future
+
+
+class Workers:
+    """Repeatable tasks in flight. Leaving the ``with`` block on an error abandons them."""
+
+    def __init__(self, executor: Executor | None, halted: np.ndarray | None = None) -> None:
+        self._executor = executor
+        self._pending: dict[Future[Any], tuple[int, Callable[[], Any]]] = {}
+        #: A flag for tasks to watch. Those in other processes get a copy, and simply finish.
+        self.halted = np.zeros(1) if halted is None else halted
+        self._owns_flag = halted is None
+
+    def __enter__(self) -> "Workers":
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        if self._owns_flag:
+            self.halted[0] = 1
+        for future in self._pending:
+            future.cancel()
+
+    def submit(self, key: int, task: Callable[[], Any]) -> None:
+        """Start ``task``, which :meth:`finished` will report under ``key``."""
+        if self.halted[0]:
+            raise KeyboardInterrupt
+        try:
+            future = (self._executor or _shared_pool(os.getpid())).submit(task)
+        except BrokenExecutor:
+            self._fall_back()
+            self.submit(key, task)
+        else:
+            self._pending[future] = key, task
+
+    def finished(self) -> Iterator[tuple[int, Future[Any]]]:
+        """Yield tasks as they finish, including those submitted meanwhile."""
+        while self._pending:
+            for future in wait(self._pending, _POLL_SECONDS, FIRST_COMPLETED).done:
+                key, task = self._pending.pop(future)
+                if isinstance(future.exception(), BrokenExecutor):
+                    self._fall_back()
+                    self.submit(key, task)
+                else:
+                    yield key, future
+
+    def _fall_back(self) -> None:
+        # Dask replaces a dead worker. A process pool cannot, and refuses all further work.
+        if self._executor is not None:
+            self._executor = None
+            warnings.warn(
+                "A worker died and broke the executor, so the rest runs on this process's "
+                "threads. The result is the same. Make a new executor for the next run.",
+                TomographyWarning,
+                stacklevel=2,
+            )
