@@ -3,7 +3,6 @@
 import itertools
 from collections.abc import Iterator, Sequence
 
-import numpy as np
 from qiskit.circuit import Barrier, BoxOp, ControlFlowOp, Delay, Operation, QuantumCircuit, Reset
 from qiskit.circuit.library import Initialize
 from qiskit.exceptions import QiskitError
@@ -34,13 +33,7 @@ def ideal_state(circuit: QuantumCircuit, indices: Sequence[int]) -> Statevector 
         raise
     except QiskitError as error:
         raise TomographyError(f"the circuit cannot be simulated ({error.message})") from error
-    if width > len(indices):
-        state = partial_trace(state, list(range(len(indices), width)))
-    if isinstance(state, DensityMatrix) and state.purity().real > 1 - 1e-12:
-        # A pure state is the projector on any of its columns; the largest is the most exact.
-        column = state.data[:, np.argmax(state.data.diagonal().real)]
-        return Statevector(column / np.linalg.norm(column))
-    return state
+    return partial_trace(state, list(range(len(indices), width))) if width > len(indices) else state
 
 
 def _flattened(circuit: QuantumCircuit, qubits: Sequence[int]) -> Iterator[_Step]:

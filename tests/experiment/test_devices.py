@@ -1,0 +1,123 @@
+"""The circuits that a device is sent."""
+
+import itertools
+
+import pytest
+from qiskit import QuantumCircuit, transpile
+from qiskit.providers.fake_provider import GenericBackendV2
+from qiskit.quantum_info import Statevector
+from qiskit_ibm_runtime import Batch, SamplerV2, Session
+from qiskit_ibm_runtime.fake_provider import FakeManilaV2
+from qiskit_ibm_runtime.utils import validate_isa_circuits
+
+from qiskit_pbqst.experiment import PseudoBayesTomography
+from tests import dense
+from tests.experiment.support import asymmetric_circuit, fidelity, row, run, tomography
+
+
+def line_device(two_qubit_gate):
+    """Five qubits in a line, with gates that point one way."""
+    return GenericBackendV2(
+        5,
+        basis_gates=["id", "rz", "sx", "x", two_qubit_gate],
+        coupling_map=[[0, 1], [2, 1], [2, 3], [4, 3]],
+        seed=1,
+    )
+
+
+def exact_probabilities(circuit):
+    measurements = sorted(
+        (circuit.find_bit(each.clbits[0]).index, circuit.find_bit(each.qubits[0]).index)
+        for each in circuit.data
+        if each.name == "measure"
+    )
+    qubits = [qubit for _, qubit in measurements]
+    assert qubits == circuit.metadata["m_qubits"]
+    return Statevector(circuit.remove_final_measurements(inplace=False)).probabilities(qubits)
+
+
+def before_the_tomography(circuit):
+    return list(itertools.takewhile(lambda each: each.name != "barrier", circuit.data))
+
+
+@pytest.mark.parametrize(
+    ("gate", "options"),
+    [
+        ("cx", {}),
+        ("ecr", {}),
+        ("cz", {}),
+        ("ecr", {"optimization_level": 3}),
+        ("cz", {"optimization_level": 1, "scheduling_method": "alap"}),
+    ],
+)
+def test_routed_circuits_fit_the_target_and_measure_the_state(gate, options):
+    backend = line_device(gate)
+    circuit = asymmetric_circuit(3)
+    circuit.swap(0, 1)
+    circuit.t(2)
+    experiment = PseudoBayesTomography(
+        circuit, backend, [4, 0, 2], measurement_indices=[2, 0, 1], mitigate_readout=True
+    )
+    experiment.set_transpile_options(**options)
+    zeros, ones, *settings = circuits = experiment._transpiled_circuits()
+
+    validate_isa_circuits(circuits, backend.target)
+    assert settings[0].layout.initial_index_layout(filter_ancillas=True) == [4, 0, 2]
+    assert settings[0].metadata["m_qubits"] != [2, 4, 0]
+    assert all(each.metadata["m_qubits"] == zeros.metadata["m_qubits"] for each in circuits)
+    assert exact_probabilities(zeros)[0] == pytest.approx(1)
+    assert exact_probabilities(ones)[-1] == pytest.approx(1)
+
+    state = Statevector(QuantumCircuit(3).compose(circuit, [1, 2, 0]))
+    bases = ["".join(basis) for basis in itertools.product("XYZ", repeat=3)]
+    expected = dict(zip(bases, dense.probabilities(state.to_operator().data), strict=True))
+    assert len(settings) == 27
+    for each in settings:
+        basis = "".join("ZXY"[index] for index in reversed(each.metadata["m_idx"]))
+        assert exact_probabilities(each) == pytest.approx(expected.pop(basis), abs=1e-6)
+        assert before_the_tomography(each) == before_the_tomography(settings[0])
+
+
+def test_repeated_runs_are_routed_alike():
+    def circuits():
+        experiment = PseudoBayesTomography(asymmetric_circuit(3), line_device("cz"), [4, 0, 2])
+        experiment.set_transpile_options(routing_method="sabre", optimization_level=1)
+        return experiment._transpiled_circuits()
+
+    assert circuits() == circuits()
+
+
+def test_control_flow_fits_the_target():
+    backend = FakeManilaV2()
+    circuit = QuantumCircuit(2, 1)
+    circuit.h(0)
+    circuit.measure(0, 0)
+    with circuit.if_test((circuit.cregs[0], 1)):
+        circuit.h(1)
+    circuit.reset(0)
+    circuits = PseudoBayesTomography(circuit, backend, [3, 1], target=None)._transpiled_circuits()
+    validate_isa_circuits(circuits, backend.target)
+    assert all(each.count_ops()["if_else"] == 1 for each in circuits)
+
+
+@pytest.mark.parametrize("mode", [None, Session, Batch])
+def test_the_runtime_sampler_on_a_fake_device(mode):
+    backend = FakeManilaV2()
+    experiment = tomography(asymmetric_circuit(1), physical_qubits=[2], mitigate_readout=True)
+    if mode is None:
+        data = experiment.run(backend, shots=2000)
+    else:
+        with mode(backend=backend) as context:
+            data = experiment.run(sampler=SamplerV2(context), shots=2000)
+    assert [job.primitive_id for job in data.block_for_results().jobs()] == ["executor"]
+    assert row(data, "state").mitigated
+    assert fidelity(data, Statevector(asymmetric_circuit(1))) > 0.95
+
+
+def test_a_transpiled_circuit_gives_the_original_state():
+    backend = line_device("ecr")
+    circuit = asymmetric_circuit(2)
+    routed = transpile(circuit, backend, initial_layout=[3, 0], seed_transpiler=1)
+    data = run(tomography(routed), backend, shots=500)
+    assert fidelity(data, Statevector(circuit)) > 0.9
+    assert row(data, "state_fidelity").value.n > 0.9

@@ -1,0 +1,106 @@
+"""Readout error reaches the model, and each qubit gets its own."""
+
+import numpy as np
+import pytest
+from qiskit import QuantumCircuit
+from qiskit.quantum_info import Statevector
+from qiskit_experiments.data_processing import LocalReadoutMitigator
+from qiskit_experiments.framework import ExperimentData
+from qiskit_experiments.library import MitigatedStateTomography
+from qiskit_experiments.library.tomography.basis import PauliMeasurementBasis
+
+from qiskit_pbqst.experiment.calibration import calibrated_readout
+from qiskit_pbqst.experiment.records import read_records
+from tests.experiment.support import (
+    analyse,
+    assignment,
+    asymmetric_circuit,
+    fidelity,
+    misreading_backend,
+    quiet_analysis,
+    row,
+    run,
+    tomography,
+)
+
+BACKEND = misreading_backend(5)
+CIRCUIT = QuantumCircuit(3).compose(asymmetric_circuit(2), [2, 0])
+PLACES = {"physical_qubits": [0, 2, 4], "measurement_indices": [2, 0]}
+IDEAL = Statevector(asymmetric_circuit(2))
+MITIGATOR = LocalReadoutMitigator([assignment(qubit) for qubit in range(5)])
+
+
+def calibration_of(data):
+    measurements, calibration = read_records(data)
+    return calibrated_readout(calibration, measurements[0])
+
+
+@pytest.fixture(scope="module")
+def mitigated():
+    return run(tomography(CIRCUIT, mitigate_readout=True, **PLACES), BACKEND, shots=4000)
+
+
+@pytest.fixture(scope="module")
+def stock_mitigated():
+    return run(MitigatedStateTomography(CIRCUIT, **PLACES), BACKEND, shots=4000, analysis=None)
+
+
+def test_calibration_circuits_remove_the_error(mitigated):
+    assert len(mitigated.data()) == 9 + 2
+    assert row(mitigated, "state").mitigated
+    assert fidelity(mitigated, IDEAL) > 0.97
+
+
+def test_the_calibration_keeps_its_shots_and_its_qubit_order(mitigated):
+    readout = calibration_of(mitigated)
+    np.testing.assert_allclose(readout.matrices, [assignment(4), assignment(0)], atol=0.025)
+    assert (readout.shots == 4000).all()
+
+
+@pytest.mark.filterwarnings("ignore:Providing `coupling_map`")
+def test_the_calibration_follows_routing():
+    experiment = tomography(asymmetric_circuit(2), physical_qubits=[0, 4], mitigate_readout=True)
+    line = [[qubit, qubit + 1] for qubit in range(4)]
+    experiment.set_transpile_options(coupling_map=line + [pair[::-1] for pair in line])
+    data = run(experiment, BACKEND, shots=4000, analysis=None)
+    read = data.data(-1)["metadata"]["m_qubits"]
+    assert read != [0, 4]
+    expected = [assignment(qubit) for qubit in read]
+    np.testing.assert_allclose(calibration_of(data).matrices, expected, atol=0.025)
+
+
+def test_the_readout_option_overrides_the_calibration(mitigated):
+    assert fidelity(analyse(mitigated, readout=[np.eye(2)] * 2), IDEAL) < 0.8
+
+
+def test_jobs_added_to_new_data_are_mitigated(mitigated):
+    later = ExperimentData()
+    later.add_jobs(mitigated.jobs())
+    assert row(analyse(later), "state").value == row(mitigated, "state").value
+
+
+def test_a_mitigator_is_matched_by_physical_qubit():
+    in_basis = tomography(CIRCUIT, measurement_basis=PauliMeasurementBasis(MITIGATOR), **PLACES)
+    data = run(in_basis, BACKEND)
+    assert fidelity(data, IDEAL) > 0.98
+    for readout in (MITIGATOR, [assignment(4), assignment(0)]):
+        assert row(analyse(data, readout=readout), "state").value == row(data, "state").value
+
+
+def test_data_of_mitigated_state_tomography(stock_mitigated):
+    expected = [assignment(4), assignment(0)]
+    np.testing.assert_allclose(calibration_of(stock_mitigated).matrices, expected, atol=0.025)
+    assert fidelity(analyse(stock_mitigated), IDEAL) > 0.96
+
+
+def test_the_qubits_of_a_stock_calibration_are_never_guessed(stock_mitigated):
+    later = ExperimentData()
+    later.add_jobs(stock_mitigated.jobs())
+    assert "do not say which qubits the readout calibration is for" in analyse(later).errors()
+
+
+def test_as_the_analysis_of_mitigated_state_tomography():
+    experiment = MitigatedStateTomography(CIRCUIT, analysis=quiet_analysis(), **PLACES)
+    data = run(experiment, BACKEND, shots=4000, backend_run=True)
+    assert row(data, "state").mitigated
+    assert fidelity(data, IDEAL) > 0.97
