@@ -108,7 +108,7 @@ def _prepare(
 
 def _announce(warm_up: WarmUp, num_qubits: int, options: Options) -> None:
     """Say what a long run will cost."""
-    warmups = len(RUNGS) if options.lam == "auto" else 1
+    warmups = 1 + len(RUNGS) if options.lam == "auto" else 1
     steps = options.chains * (warmups * warm_up.steps + (options.steps or 3 * warm_up.steps))
     warm_up.ensemble.bar.total = steps
     evaluations = steps * warm_up.proposal.usual_evaluations(warm_up.starts[0].log_weights.size)

@@ -5,18 +5,23 @@ import hashlib
 import threading
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numba
 import numpy as np
 from numba import types
+from numba.extending import register_jitable
 
 VECTOR = types.float64[::1]
 MATRIX = types.float64[:, ::1]
 
 _PACKAGE = Path(__file__).parents[1]
 _CACHE_LINE = 64
+_OPTIONS = {"error_model": "numpy", "fastmath": {"contract", "reassoc", "nsz"}, "_nrt": False}
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
 _compiling = threading.Lock()
+_dispatchers: dict[Callable[..., Any], Any] = {}
 
 
 @functools.cache
@@ -32,7 +37,38 @@ def _cache_directory() -> str:
     return str(root / f"kernels-{digest.hexdigest()[:12]}")
 
 
-def _cached(dispatcher: Any) -> Any:
+def kernel(function: _Function) -> _Function:
+    """Let compiled code call ``function``. From Python, call it through :func:`compiled`.
+
+    Kernels cannot allocate: they are built without numba's reference counting, whose atomic
+    operations would cost more than a small state's arithmetic.
+    """
+    return register_jitable(no_cfunc_wrapper=True, **_OPTIONS)(function)
+
+
+@register_jitable(no_cfunc_wrapper=True, _nrt=True)
+def multiply(left: np.ndarray, right: np.ndarray, out: np.ndarray) -> None:
+    """The BLAS matrix product, for kernels. numba's ``dot`` needs its reference counting."""
+    np.dot(left, right, out)
+
+
+def compiled(function: Callable[..., Any], signature: Any) -> Any:
+    """The machine code of a kernel, which runs without the GIL and is cached on disk.
+
+    With one fixed signature it takes other kernels as plain function pointers. numba would
+    otherwise specialise it on each kernel passed, and could not cache the result.
+    """
+    with _compiling:
+        if function not in _dispatchers:
+            dispatcher = numba.njit(function, nogil=True, **_OPTIONS)
+            _enable_caching(dispatcher)
+            dispatcher.compile(signature)
+            dispatcher.disable_compile()
+            _dispatchers[function] = dispatcher
+        return _dispatchers[function]
+
+
+def _enable_caching(dispatcher: Any) -> None:
     directory, users_directory = _cache_directory(), numba.config.CACHE_DIR
     numba.config.CACHE_DIR = directory
     try:
@@ -41,35 +77,6 @@ def _cached(dispatcher: Any) -> Any:
         pass  # Nowhere is writable, so each process compiles for itself.
     finally:
         numba.config.CACHE_DIR = users_directory
-    return dispatcher
-
-
-def kernel(function: Callable[..., Any]) -> Any:
-    """Compile ``function`` on first use, cached, to run without the GIL.
-
-    Kernels cannot allocate: they are built without numba's reference counting, whose atomic
-    operations would cost more than a small state's arithmetic.
-    """
-    options = {"error_model": "numpy", "fastmath": {"contract", "reassoc", "nsz"}, "_nrt": False}
-    return _cached(numba.njit(function, nogil=True, **options))
-
-
-@numba.njit(_nrt=True)
-def multiply(left: np.ndarray, right: np.ndarray, out: np.ndarray) -> None:
-    """The BLAS matrix product, for kernels. numba's ``dot`` needs its reference counting."""
-    np.dot(left, right, out)
-
-
-def compiled(dispatcher: Any, signature: Any) -> Any:
-    """Fix a kernel to one signature, so that it takes other kernels as plain function pointers.
-
-    numba would otherwise specialise it on each kernel passed, and could not cache the result.
-    """
-    with _compiling:
-        if not dispatcher.signatures:
-            dispatcher.compile(signature)
-            dispatcher.disable_compile()
-    return dispatcher
 
 
 def aligned_zeros(*shape: int) -> np.ndarray:

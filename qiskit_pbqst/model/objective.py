@@ -10,12 +10,12 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import typeof, types
+from numba import types
 
 from qiskit_pbqst.model.born import readout_maps
 from qiskit_pbqst.model.compiler import MATRIX, VECTOR, aligned_zeros, compiled, kernel, multiply
 from qiskit_pbqst.model.losses.base import LOSS_SIGNATURE, Loss
-from qiskit_pbqst.model.pauli import PauliOrder, expand_packed, pauli_order, sum_packed
+from qiskit_pbqst.model.pauli import PAULI_ORDER, PauliOrder, expand_packed, pauli_order, sum_packed
 from qiskit_pbqst.model.point import LOSS, POINT, Point, copy_floats
 
 # Lighter weights count as zero, since arithmetic on subnormal floats is slow.
@@ -45,13 +45,14 @@ class Workspace(NamedTuple):
 
 
 WORKSPACE = types.NamedTuple(
-    [typeof(pauli_order(1)), MATRIX, types.float64, MATRIX, MATRIX]
+    [PAULI_ORDER, MATRIX, types.float64, MATRIX, MATRIX]
     + [VECTOR] * 3
     + [MATRIX] * 3
     + [VECTOR] * 3,
     Workspace,
 )
 LOSS_KERNEL = types.FunctionType(LOSS_SIGNATURE)
+EVALUATE_SIGNATURE = types.void(WORKSPACE, LOSS_KERNEL, POINT, types.boolean, types.boolean)
 
 
 @dataclass(frozen=True)
@@ -93,8 +94,7 @@ class Objective:
 
     def evaluate(self, workspace: Workspace, point: Point) -> float:
         """The loss at ``point``, whose state is filled in. The gradient is in ``workspace``."""
-        signature = types.void(WORKSPACE, LOSS_KERNEL, POINT, types.boolean, types.boolean)
-        compiled(evaluate, signature)(workspace, self.loss.kernel(), point, True, True)
+        compiled_evaluate()(workspace, self.loss.kernel(), point, True, True)
         return float(point.scalars[LOSS])
 
     def seconds(self, point: Point) -> float:
@@ -103,8 +103,13 @@ class Objective:
         return min(timeit.repeat(lambda: self.evaluate(workspace, point), number=1, repeat=2))
 
 
+def compiled_evaluate() -> Any:
+    """The compiled :func:`_evaluate`. Moves take it as a pointer, so it is compiled only once."""
+    return compiled(_evaluate, EVALUATE_SIGNATURE)
+
+
 @kernel
-def evaluate(
+def _evaluate(
     work: Workspace, loss: Any, point: Point, wants_value: bool, wants_gradient: bool
 ) -> None:
     """Work out the state of ``point``, and its loss or gradient or both."""

@@ -9,8 +9,9 @@ import functools
 from typing import NamedTuple
 
 import numpy as np
+from numba import types
 
-from qiskit_pbqst.model.compiler import aligned_zeros, kernel
+from qiskit_pbqst.model.compiler import MATRIX, VECTOR, compiled, kernel
 from qiskit_pbqst.model.lanes import LANES, load, store
 
 
@@ -19,6 +20,11 @@ class PauliOrder(NamedTuple):
 
     position: np.ndarray
     sign: np.ndarray
+
+
+PAULI_ORDER = types.NamedTuple([types.uint32[::1], VECTOR], PauliOrder)
+_EXPAND = types.void(PAULI_ORDER, MATRIX, MATRIX, VECTOR)
+_SUM = types.void(PAULI_ORDER, VECTOR, MATRIX, MATRIX)
 
 
 @functools.cache
@@ -88,7 +94,9 @@ def to_coefficients(matrix: np.ndarray) -> np.ndarray:
     dim = len(matrix)
     packed = np.ascontiguousarray(matrix.real + matrix.imag, dtype=float)
     out = np.empty(dim * dim)
-    expand_packed(pauli_order(dim.bit_length() - 1), packed, aligned_zeros(dim, dim), out)
+    compiled(expand_packed, _EXPAND)(
+        pauli_order(dim.bit_length() - 1), packed, np.empty((dim, dim)), out
+    )
     return out
 
 
@@ -97,7 +105,7 @@ def to_matrix(coefficients: np.ndarray) -> np.ndarray:
     num_qubits = coefficients.size.bit_length() // 2
     dim = 2**num_qubits
     packed, scratch = np.empty((2, dim, dim))
-    sum_packed(pauli_order(num_qubits), coefficients / (2 * dim), scratch, packed)
+    compiled(sum_packed, _SUM)(pauli_order(num_qubits), coefficients / (2 * dim), scratch, packed)
     matrix = np.empty((dim, dim), dtype=complex)
     matrix.real, matrix.imag = packed + packed.T, packed - packed.T
     return matrix

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from qiskit_pbqst.model.compiler import aligned_zeros
-from qiskit_pbqst.model.objective import Objective
+from qiskit_pbqst.model.objective import Objective, compiled_evaluate
 from qiskit_pbqst.model.point import Point, clone
 from qiskit_pbqst.sampling.driver import STEPS, TRACE_NAMES, Plan, Tally, compiled_driver
 from qiskit_pbqst.sampling.move import Context
@@ -81,8 +81,8 @@ def advance(
     draws = np.empty((most_steps // plan.draw_stride + 1, point.coefficients.size))
     with single_threaded_blas():
         num_traces, num_draws = compiled_driver()(
-            target.objective.workspace(point), target.objective.loss.kernel(), proposal.kernel(),
-            context, plan._replace(watched=plan.watched.copy()),
+            compiled_evaluate(), target.objective.workspace(point), target.objective.loss.kernel(),
+            proposal.kernel(), context, plan._replace(watched=plan.watched.copy()),
             point, trial, chain.log_scales, chain.rng, tally, traces, draws,
         )  # fmt: skip
     return chain, traces[:num_traces].copy(), draws[:num_draws].copy()

@@ -9,7 +9,7 @@ import math
 from typing import Any
 
 from qiskit_pbqst.model.compiler import kernel
-from qiskit_pbqst.model.objective import Workspace, evaluate
+from qiskit_pbqst.model.objective import Workspace
 from qiskit_pbqst.model.point import LOG_ALPHA, Point
 from qiskit_pbqst.model.prior import draw_log_gamma, log_alpha_density, log_sum, set_log_sum
 from qiskit_pbqst.sampling.move import Context
@@ -30,7 +30,7 @@ def _collapsed_density(
 
 @kernel
 def move_concentration(
-    work: Workspace, loss: Any, context: Context, point: Point, rng: Any
+    evaluate: Any, work: Workspace, loss: Any, context: Context, point: Point, rng: Any
 ) -> float:
     """Propose α, if it is learnt, and the light weights. Returns what any move does."""
     log_weights, size = point.log_weights, point.log_weights.size

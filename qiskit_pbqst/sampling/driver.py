@@ -11,7 +11,7 @@ from qiskit_pbqst.model.objective import LOSS_KERNEL, WORKSPACE, Workspace, inne
 from qiskit_pbqst.model.pauli import sum_packed
 from qiskit_pbqst.model.point import LOG_ALPHA, LOSS, POINT, Point, copy_floats, copy_parameters
 from qiskit_pbqst.sampling.concentration import move_concentration
-from qiskit_pbqst.sampling.move import CONTEXT, GENERATOR, MOVE_SIGNATURE, Context
+from qiskit_pbqst.sampling.move import CONTEXT, EVALUATE, GENERATOR, MOVE_SIGNATURE, Context
 
 #: The first columns of a trace. The watched matrix entries follow.
 TRACE_NAMES = ("loss", "purity", "alpha")
@@ -55,7 +55,7 @@ class Plan(NamedTuple):
 _TALLY = types.NamedUniTuple(VECTOR, 6, Tally)
 _PLAN = typeof(Plan(0))
 _SIGNATURE = types.UniTuple(types.intp, 2)(
-    WORKSPACE, LOSS_KERNEL, types.FunctionType(MOVE_SIGNATURE), CONTEXT, _PLAN,
+    EVALUATE, WORKSPACE, LOSS_KERNEL, types.FunctionType(MOVE_SIGNATURE), CONTEXT, _PLAN,
     POINT, POINT, VECTOR, GENERATOR, _TALLY, MATRIX, MATRIX,
 )  # fmt: skip
 
@@ -67,6 +67,7 @@ def compiled_driver() -> Any:
 
 @kernel
 def _drive(
+    evaluate: Any,
     work: Workspace,
     loss: Any,
     move: Any,
@@ -89,10 +90,10 @@ def _drive(
                 return num_traces, num_draws
             copy_parameters(point, trial)
             if index == log_scales.size:
-                log_ratio = move_concentration(work, loss, context, trial, rng)
+                log_ratio = move_concentration(evaluate, work, loss, context, trial, rng)
             else:
                 log_ratio = move(
-                    work, loss, context, trial, index, math.exp(log_scales[index]), rng
+                    evaluate, work, loss, context, trial, index, math.exp(log_scales[index]), rng
                 )
             log_ratio -= context.lam * (trial.scalars[LOSS] - point.scalars[LOSS])
 

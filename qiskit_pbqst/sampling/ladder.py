@@ -15,12 +15,11 @@ from qiskit_pbqst.model.born import as_read, readout_gains
 from qiskit_pbqst.sampling.chain import Target
 from qiskit_pbqst.sampling.warmup import Tuned, WarmUp
 
-#: Multiples of the matched λ. The first is kept unless another is clearly better.
-RUNGS = (1.0, 0.5, 8.0)
+#: Multiples of the matched λ, each with the margin by which it must beat that λ, as a fraction of
+#: the posterior's variance. Too low a λ can cost far more than too high a one.
+RUNGS = {0.5: 0.05, 16.0: 0.0}
 # A shorter warm-up gives scores that are mostly Monte Carlo noise.
 _FEWEST_STEPS = 100
-# How much better, as a fraction of the posterior's variance.
-_MARGIN = 0.1
 
 
 @dataclass(frozen=True)
@@ -39,10 +38,9 @@ def climb(warm_up: WarmUp, target: Target, measurement: Measurement) -> Tuned:
     if warm_up.steps < _FEWEST_STEPS:
         return best
     best_risk, variance = _risk(best, measurement)
-    best_risk -= _MARGIN * variance
-    for multiple in RUNGS[1:]:
+    for multiple, margin in RUNGS.items():
         tuned = warm_up.run(replace(target, lam=multiple * target.lam))
-        risk, _ = _risk(tuned, measurement)
+        risk = _risk(tuned, measurement)[0] + margin * variance
         if risk < best_risk:
             best, best_risk = tuned, risk
     return best

@@ -6,7 +6,7 @@ import numpy as np
 from numba import typeof, types
 
 from qiskit_pbqst.model.compiler import MATRIX, VECTOR
-from qiskit_pbqst.model.objective import LOSS_KERNEL, WORKSPACE
+from qiskit_pbqst.model.objective import EVALUATE_SIGNATURE, LOSS_KERNEL, WORKSPACE
 from qiskit_pbqst.model.point import POINT
 
 
@@ -33,10 +33,11 @@ class Context(NamedTuple):
 CONTEXT = types.NamedTuple(
     [types.float64] * 2 + [types.boolean] * 2 + [VECTOR, MATRIX, MATRIX, VECTOR, VECTOR], Context
 )
+EVALUATE = types.FunctionType(EVALUATE_SIGNATURE)
 GENERATOR = typeof(np.random.default_rng(0))
 
-#: ``move(work, loss, context, point, index, scale, rng) -> log ratio``. The move evaluates the new
+#: ``move(evaluate, work, loss, context, point, index, scale, rng)``. The move evaluates the new
 #: point, and returns the log of its prior and Hastings ratios. The driver adds the loss's share.
 MOVE_SIGNATURE = types.float64(
-    WORKSPACE, LOSS_KERNEL, CONTEXT, POINT, types.intp, types.float64, GENERATOR
+    EVALUATE, WORKSPACE, LOSS_KERNEL, CONTEXT, POINT, types.intp, types.float64, GENERATOR
 )

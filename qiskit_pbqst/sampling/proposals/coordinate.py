@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from qiskit_pbqst.model.compiler import compiled, kernel
-from qiskit_pbqst.model.objective import Workspace, evaluate
+from qiskit_pbqst.model.objective import Workspace
 from qiskit_pbqst.model.point import LOG_ALPHA, Point
 from qiskit_pbqst.model.prior import blend_with_noise, scale_weight
 from qiskit_pbqst.sampling.move import MOVE_SIGNATURE, Context
@@ -35,7 +35,14 @@ class Coordinate(Proposal):
 
 @kernel
 def _move(
-    work: Workspace, loss: Any, context: Context, point: Point, index: int, scale: float, rng: Any
+    evaluate: Any,
+    work: Workspace,
+    loss: Any,
+    context: Context,
+    point: Point,
+    index: int,
+    scale: float,
+    rng: Any,
 ) -> float:
     log_ratio, num_weights = 0.0, point.log_weights.size
     if index < num_weights:

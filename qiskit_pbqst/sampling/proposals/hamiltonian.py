@@ -19,7 +19,7 @@ from typing import Any
 import numpy as np
 
 from qiskit_pbqst.model.compiler import compiled, kernel
-from qiskit_pbqst.model.objective import Workspace, evaluate, inner
+from qiskit_pbqst.model.objective import Workspace, inner
 from qiskit_pbqst.model.point import LOG_ALPHA, Point, weights_of
 from qiskit_pbqst.model.prior import set_log_sum
 from qiskit_pbqst.sampling.move import MOVE_SIGNATURE, Context
@@ -202,7 +202,14 @@ def _launch(context: Context, point: Point, precision: float, floor: float, rng:
 
 @kernel
 def _move(
-    work: Workspace, loss: Any, context: Context, point: Point, index: int, scale: float, rng: Any
+    evaluate: Any,
+    work: Workspace,
+    loss: Any,
+    context: Context,
+    point: Point,
+    index: int,
+    scale: float,
+    rng: Any,
 ) -> float:
     # Where the data are weak, the prior sets the scales.
     alpha = math.exp(point.scalars[LOG_ALPHA])

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from qiskit_pbqst.model.compiler import compiled, kernel
-from qiskit_pbqst.model.objective import Workspace, evaluate, normalise
+from qiskit_pbqst.model.objective import Workspace, normalise
 from qiskit_pbqst.model.point import LOG_ALPHA, Point
 from qiskit_pbqst.model.prior import blend_with_noise, draw_log_gamma, scale_weight, set_log_sum
 from qiskit_pbqst.sampling.move import MOVE_SIGNATURE, Context
@@ -48,7 +48,14 @@ def _step_size(scale: float, weight: float) -> float:
 
 @kernel
 def _move(
-    work: Workspace, loss: Any, context: Context, point: Point, index: int, scale: float, rng: Any
+    evaluate: Any,
+    work: Workspace,
+    loss: Any,
+    context: Context,
+    point: Point,
+    index: int,
+    scale: float,
+    rng: Any,
 ) -> float:
     weights, shifts = context.spare_weights[0], context.spare_weights[1]
     normalise(point.log_weights, weights)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from qiskit_pbqst.model.compiler import compiled, kernel
-from qiskit_pbqst.model.objective import Workspace, evaluate
+from qiskit_pbqst.model.objective import Workspace
 from qiskit_pbqst.model.point import LOG_ALPHA, Point
 from qiskit_pbqst.model.prior import blend_with_noise, scale_weight
 from qiskit_pbqst.sampling.move import MOVE_SIGNATURE, Context
@@ -36,7 +36,14 @@ class PrintedPcn(Proposal):
 
 @kernel
 def _move(
-    work: Workspace, loss: Any, context: Context, point: Point, index: int, scale: float, rng: Any
+    evaluate: Any,
+    work: Workspace,
+    loss: Any,
+    context: Context,
+    point: Point,
+    index: int,
+    scale: float,
+    rng: Any,
 ) -> float:
     beta_y, beta_z = context.tuning[0], context.tuning[1]
     alpha, log_ratio = math.exp(point.scalars[LOG_ALPHA]), 0.0
