@@ -93,7 +93,8 @@ def _reading(path: FilePath) -> Iterator[Path]:
     name = os.fsdecode(path)
     with located(printable(name)):
         try:
-            yield Path(name)
+            # Path.expanduser would raise on a name such as "~$book.csv".
+            yield Path(os.path.expanduser(name))  # noqa: PTH111
         except MemoryError:
             raise TomographyError("There is not enough memory to read the file.") from None
 

@@ -1,0 +1,179 @@
+"""The options of the command, and its help."""
+
+import argparse
+from os.path import expanduser
+from typing import NoReturn
+
+from qiskit_pbqst import __version__
+from qiskit_pbqst.cli.targets import NAMED_TARGETS
+from qiskit_pbqst.data.labels import printable
+from qiskit_pbqst.inference.options import METHODS
+from qiskit_pbqst.model.losses import LOSSES
+from qiskit_pbqst.sampling.proposals import PROPOSALS
+from qiskit_pbqst.sampling.starts import STARTS
+
+_FIT_DESCRIPTION = """\
+Estimate a quantum state, with error bars, from counts of Pauli measurements.
+
+FILE is JSON or a table, in one of these forms:
+
+  {"XZ": {"00": 12, "11": 9}, ...}     basis,outcome,count     basis,00,01,10,11
+                                       XZ,00,12                XZ,12,0,0,9
+
+The rightmost character is qubit 0, and bit 0 is the eigenvalue +1. JSON may also
+be {"counts": {...}, "target": [[re, im], ...]}."""
+
+_FIT_EPILOG = """\
+examples:
+  pbqst fit run.csv --target bell --plot run.png
+  pbqst fit run.json --readout calibration.json --save run.npz
+  pbqst fit sweep/*.csv --target ghz --seed 1 --json
+
+The exit status is 0 if every file was analysed, even with warnings, 1 if one was
+not or an output could not be written, and 2 for a wrong command line."""
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        # One line, since the whole usage would bury the cause.
+        self.exit(2, f"{self.prog}: error: {printable(message)} (see {self.prog} --help)\n")
+
+
+def build_parser() -> argparse.ArgumentParser:
+    """Return the parser. An option of `fit` that is not given is ``None``."""
+    parser = _Parser(prog="pbqst", description="Pseudo-Bayesian quantum state tomography.")
+    parser.add_argument("--version", action="version", version=f"pbqst {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="{fit,demo}")
+
+    fit = commands.add_parser(
+        "fit",
+        help="estimate a state from each file of counts",
+        usage="%(prog)s FILE [FILE ...] [options]",
+        description=_FIT_DESCRIPTION,
+        epilog=_FIT_EPILOG,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    _add_inputs(fit)
+    _add_outputs(fit)
+    _add_estimator(fit)
+    _add_sampler(fit)
+
+    demo = commands.add_parser(
+        "demo",
+        help="run a 3-qubit tomography on a noisy simulator",
+        description="Run a 3-qubit tomography on a noisy simulator, and compare the paper's "
+        "estimator with the default on the same counts.",
+    )
+    demo.add_argument(
+        "--shots", type=_positive, default=1000, metavar="N", help="shots a setting (default: 1000)"
+    )
+    demo.add_argument(
+        "--seed", type=_seed, default=1, metavar="N", help="seed of the whole run (default: 1)"
+    )
+    return parser
+
+
+def _add_inputs(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("input").add_argument
+    add(
+        "files",
+        nargs="+",
+        type=expanduser,
+        metavar="FILE",
+        help="counts; each file is fitted on its own",
+    )
+    add(
+        "--target",
+        type=expanduser,
+        metavar="|".join([*NAMED_TARGETS, "FILE"]),
+        help="the intended state, by name or as a vector or density matrix in a JSON or .npy "
+        "file (default: the target in FILE, if it has one)",
+    )
+    add(
+        "--readout",
+        type=expanduser,
+        metavar="FILE",
+        help="model readout error, from JSON: calibration counts {prepared: {outcome: count}}, "
+        "or a list of 2 x 2 matrices P(read | prepared), qubit 0 first",
+    )
+    add("--shots", type=_positive, metavar="N", help="shots a setting, if FILE holds frequencies")
+    add(
+        "--qubit0-first",
+        action="store_true",
+        help="the input files, target and calibration included, have qubit 0 leftmost, as Cirq "
+        "and Braket write; results stay in Qiskit's order",
+    )
+
+
+def _add_outputs(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group(
+        "output", "With several inputs, each adds its name: out.png becomes out-run1.png."
+    ).add_argument
+    add("--json", action="store_true", help="print a JSON object, or a list for several inputs")
+    add(
+        "--plot",
+        type=expanduser,
+        metavar="FILE",
+        help="draw the results in a .png, .pdf or .svg file",
+    )
+    add("--save", type=expanduser, metavar="FILE", help="keep the posterior, for Posterior.load")
+    add(
+        "--no-progress",
+        dest="progress",
+        action="store_const",
+        const=False,
+        help="show no progress bar on long runs",
+    )
+
+
+def _add_estimator(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("estimator", "The method sets the other options.").add_argument
+    add(
+        "--method",
+        choices=METHODS,
+        help="auto (the default) adapts to the data; paper is the published estimator, which "
+        "is biased towards mixed states",
+    )
+    add("--loss", choices=LOSSES, help="how a state is compared with the counts")
+    add("--lam", type=_number_or_auto, metavar="X|auto", help="weight of the loss")
+    add(
+        "--alpha",
+        type=_number_or_auto,
+        metavar="X|auto",
+        help="concentration of the prior; small values favour pure states",
+    )
+    add("--rank", type=_positive, metavar="K", help="keep K vectors and white noise, for speed")
+
+
+def _add_sampler(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("sampler").add_argument
+    add("--seed", type=_seed, metavar="N", help="repeat a result (default: a fresh one, reported)")
+    add("--steps", type=_positive, metavar="N", help="steps a chain (default: until converged)")
+    add("--warmup", type=int, metavar="N", help="tuning steps a chain, which are discarded")
+    add("--chains", type=_positive, metavar="N", help="number of chains")
+    add("--proposal", choices=["auto", *PROPOSALS], help="the Metropolis-Hastings move")
+    add("--target-acceptance", type=float, metavar="P", help="acceptance rate to tune towards")
+    add("--init", choices=STARTS, help="where the chains start")
+    add("--beta-y", type=float, metavar="X", help="fixed step in the weights, with --beta-z")
+    add("--beta-z", type=float, metavar="X", help="fixed step in the vectors, with --beta-y")
+
+
+def _positive(text: str) -> int:
+    return _whole_number(text, least=1)
+
+
+def _seed(text: str) -> int:
+    return _whole_number(text, least=0)
+
+
+def _whole_number(text: str, least: int) -> int:
+    if not (text.isdecimal() and int(text) >= least):
+        raise argparse.ArgumentTypeError(f"expected a whole number from {least} up, got {text!r}")
+    return int(text)
+
+
+def _number_or_auto(text: str) -> float | str:
+    try:
+        return text if text == "auto" else float(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"expected a number or 'auto', got {text!r}") from None

@@ -1,0 +1,70 @@
+"""The files that ``--save`` and ``--plot`` write, checked before any sampling starts."""
+
+import os
+import tempfile
+from collections.abc import Sequence
+from pathlib import Path
+
+from qiskit_pbqst.errors import TomographyError
+
+_PICTURE_SUFFIXES = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
+_DATA_SUFFIXES = (".json", ".csv", ".tsv", ".txt", ".npy")
+
+
+def save_paths(output: str | None, files: Sequence[str]) -> list[Path | None]:
+    """Return where the posterior of each file goes."""
+    # `--save *.json` would otherwise replace the first file of a sweep.
+    if output is not None and Path(output).suffix.lower() in _DATA_SUFFIXES:
+        raise TomographyError(
+            f"--save {output}: That is the name of a data file, and a posterior is a binary "
+            "archive. Use a name such as posterior.npz. For JSON, use --json."
+        )
+    return _path_for_each("--save", output, files)
+
+
+def plot_paths(output: str | None, files: Sequence[str]) -> list[Path | None]:
+    """Return where the picture of each file goes."""
+    if output is not None and Path(output).suffix.lower() not in _PICTURE_SUFFIXES:
+        raise TomographyError(
+            f"--plot {output}: The name must end in one of {', '.join(_PICTURE_SUFFIXES)}."
+        )
+    return _path_for_each("--plot", output, files)
+
+
+def check_outputs(outputs: Sequence[Path], inputs: Sequence[str]) -> None:
+    """Refuse an output that cannot be written, or that would replace an input or another output."""
+    taken = {_identity(Path(name)): f"the input {name}" for name in inputs}
+    for path in outputs:
+        if (identity := _identity(path)) in taken:
+            raise TomographyError(f"Writing {path} would overwrite {taken[identity]}.")
+        taken[identity] = "another output of this command"
+        try:
+            if path.exists() and not path.is_file():
+                raise TomographyError(f"Cannot write {path}: it is not an ordinary file.")
+            tempfile.TemporaryFile(dir=Path(os.path.realpath(path)).parent).close()
+        except OSError as error:
+            raise TomographyError(f"Cannot write {path}: {error.strerror}.") from None
+
+
+def _path_for_each(option: str, output: str | None, files: Sequence[str]) -> list[Path | None]:
+    if output is None:
+        return [None] * len(files)
+    if os.path.basename(output) in ("", ".", ".."):  # noqa: PTH119 (Path drops a final slash)
+        raise TomographyError(f"{option} needs the name of a file, got {output!r}.")
+    path = Path(output)
+    if len(files) == 1:
+        return [path]
+    names = [Path(file).stem for file in files]
+    # Case is ignored because many file systems ignore it.
+    if len({name.casefold() for name in names}) < len(names):
+        names = [f"{number}-{name}" for number, name in enumerate(names, start=1)]
+    return [path.with_name(f"{path.stem}-{name}{path.suffix}") for name in names]
+
+
+def _identity(path: Path) -> object:
+    """Return a value that all the names of one file share, links included."""
+    try:
+        status = path.stat()
+    except OSError:
+        return os.path.realpath(path)
+    return status.st_dev, status.st_ino
