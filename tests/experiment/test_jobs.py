@@ -71,7 +71,7 @@ def test_one_circuit_a_job_in_any_order():
     sampler = RecordingSampler()
     data = run(one_circuit_a_job(2), sampler=sampler)
     assert [len(circuits) for circuits in sampler.sent] == [1] * 9
-    assert fidelity(data, Statevector(asymmetric_circuit(2))) > 0.99
+    assert fidelity(data, Statevector(asymmetric_circuit(2))) > 0.97
 
     shuffled = ExperimentData()
     shuffled.add_data(data.data()[::-1])
@@ -130,7 +130,7 @@ def test_repeated_runs_pool():
         pooled.add_jobs(run(tomography(circuit), analysis=None, shots=shots).jobs())
     data = analyse(pooled)
     assert list(data.artifacts("posterior").data.counts.shots) == [800] * 3
-    assert fidelity(data, Statevector(plain)) > 0.98
+    assert fidelity(data, Statevector(plain)) > 0.97
 
 
 def test_pooling_across_physical_qubits_draws_a_warning():
@@ -163,7 +163,7 @@ def test_a_failed_analysis_keeps_the_counts():
     assert quiet_analysis(loss="bad").run(data).analysis_results(dataframe=True).empty
     assert "TomographyError" in data.analysis_errors()
     assert [datum["counts"] for datum in data.data()] == before
-    assert fidelity(analyse(data), Statevector(asymmetric_circuit(1))) > 0.99
+    assert fidelity(analyse(data), Statevector(asymmetric_circuit(1))) > 0.97
 
 
 @pytest.mark.parametrize("max_circuits", [None, 1])

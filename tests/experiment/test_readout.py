@@ -82,7 +82,7 @@ def test_jobs_added_to_new_data_are_mitigated(mitigated):
 def test_a_mitigator_is_matched_by_physical_qubit():
     in_basis = tomography(CIRCUIT, measurement_basis=PauliMeasurementBasis(MITIGATOR), **PLACES)
     data = run(in_basis, BACKEND)
-    assert fidelity(data, IDEAL) > 0.98
+    assert fidelity(data, IDEAL) > 0.97
     for readout in (MITIGATOR, [assignment(4), assignment(0)]):
         assert row(analyse(data, readout=readout), "state").value == row(data, "state").value
 

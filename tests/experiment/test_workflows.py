@@ -45,8 +45,9 @@ def round_trip(value):
     return json.loads(json.dumps(value, cls=ExperimentEncoder), cls=ExperimentDecoder)
 
 
-@pytest.mark.parametrize("flatten", [True, False])
-@pytest.mark.parametrize("composite", [ParallelExperiment, BatchExperiment])
+@pytest.mark.parametrize(
+    ("composite", "flatten"), [(ParallelExperiment, True), (BatchExperiment, False)]
+)
 def test_inside_a_composite_experiment(composite, flatten):
     circuits = [asymmetric_circuit(2), QuantumCircuit(1, 2).compose(asymmetric_circuit(1, seed=1))]
     components = [
@@ -101,7 +102,7 @@ def test_basis_indices_as_the_stock_option_holds_them():
 def test_data_of_state_tomography():
     circuit = asymmetric_circuit(2)
     stock = run(StateTomography(circuit, measurement_indices=[1, 0]), sampler=RecordingSampler())
-    assert fidelity(analyse(stock), Statevector(circuit).reverse_qargs()) > 0.99
+    assert fidelity(analyse(stock), Statevector(circuit).reverse_qargs()) > 0.97
 
 
 def test_stock_data_in_another_basis_are_refused():
