@@ -1,3 +1,4 @@
+import io
 import json
 import re
 import subprocess
@@ -80,9 +81,16 @@ def test_the_summary_agrees_with_the_json(pbqst, result):
     assert re.search(r"Purity .*Eigenvalues .*Converged +yes.*Fits the data +yes", out, re.DOTALL)
 
 
+def test_an_ascii_terminal_gets_a_readable_summary(monkeypatch):
+    terminal = io.TextIOWrapper(io.BytesIO(), encoding="ascii")
+    monkeypatch.setattr(sys, "stdout", terminal)
+    assert main(["fit", "run.json", "--seed", "1"]) == 0
+    assert re.search(rb"Fidelity +0\.9\d+ \+/- 0\.0", terminal.buffer.getvalue())
+
+
 def test_without_a_target_there_is_no_fidelity(pbqst, result):
     assert result("table.csv")["fidelity"] is None
-    assert "needs a target" in pbqst("fit", "table.csv")[1]
+    assert "needs a target" in pbqst("fit", "table.csv", "--seed", 1)[1]
 
 
 def test_a_named_target_overrides_the_files_own(result):

@@ -1,12 +1,11 @@
 """The ``pbqst`` command. Results go to standard output, and all else to standard error."""
 
-import io
 import os
 import sys
 from collections.abc import Sequence
 
 from qiskit_pbqst.cli.arguments import build_parser
-from qiskit_pbqst.cli.console import print_error
+from qiskit_pbqst.cli.console import print_error, tolerate_narrow_encodings
 from qiskit_pbqst.errors import TomographyError
 
 __all__ = ["main"]
@@ -14,9 +13,7 @@ __all__ = ["main"]
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit status."""
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        # A result must not be lost to a terminal that cannot show one of its characters.
-        sys.stdout.reconfigure(errors="backslashreplace")
+    tolerate_narrow_encodings()
     arguments = build_parser().parse_args(argv)
     try:
         # Each command imports only what it needs: qiskit-experiments alone takes seconds.

@@ -1,12 +1,31 @@
-"""Errors and warnings, one line each, on standard error."""
+"""Writing to the terminal. Errors and warnings take one line each, on standard error."""
 
+import codecs
 import contextlib
+import io
 import sys
 import warnings
 from collections.abc import Iterator
 
 from qiskit_pbqst.data.labels import printable
 from qiskit_pbqst.errors import TomographyWarning
+
+_ASCII_SPELLINGS = str.maketrans({"±": "+/-", "×": "x", "α": "alpha", "λ": "lambda"})
+
+
+def tolerate_narrow_encodings() -> None:
+    """Spell in ASCII what the terminal cannot show, so that no result is lost to one character."""
+
+    def respell(error: UnicodeError) -> tuple[str, int]:
+        if not isinstance(error, UnicodeEncodeError):
+            raise error
+        text = error.object[error.start : error.end].translate(_ASCII_SPELLINGS)
+        return text.encode("ascii", "backslashreplace").decode(), error.end
+
+    codecs.register_error("pbqst", respell)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="pbqst")
 
 
 def print_error(message: str) -> None:
