@@ -114,7 +114,8 @@ def _announce(warm_up: WarmUp, num_qubits: int, options: Options) -> None:
     evaluations = steps * warm_up.proposal.usual_evaluations(warm_up.starts[0].log_weights.size)
     cores = min(num_cores(), options.chains)
     seconds = evaluations * warm_up.ensemble.seconds_per_evaluation / cores
-    if seconds > _LONG_RUN_SECONDS and not warm_up.ensemble.bar.disable:
+    # Below five qubits, the timed evaluation is mostly the cost of calling it.
+    if num_qubits >= 5 and seconds > _LONG_RUN_SECONDS and not warm_up.ensemble.bar.disable:
         memory = expected_bytes(num_qubits, options.rank, options.chains)
         time = f"{seconds:.0f} s" if seconds < 120 else f"{seconds / 60:.0f} min"
         print(

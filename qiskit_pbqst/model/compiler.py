@@ -2,6 +2,7 @@
 
 import functools
 import hashlib
+import math
 import threading
 from collections.abc import Callable
 from pathlib import Path
@@ -21,7 +22,7 @@ _OPTIONS = {"error_model": "numpy", "fastmath": {"contract", "reassoc", "nsz"}, 
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _compiling = threading.Lock()
-_dispatchers: dict[Callable[..., Any], Any] = {}
+_compiled: dict[Callable[..., Any], "Compiled"] = {}
 
 
 @functools.cache
@@ -52,20 +53,41 @@ def multiply(left: np.ndarray, right: np.ndarray, out: np.ndarray) -> None:
     np.dot(left, right, out)
 
 
-def compiled(function: Callable[..., Any], signature: Any) -> Any:
+class Compiled(types.WrapperAddressProtocol):
     """The machine code of a kernel, which runs without the GIL and is cached on disk.
 
-    With one fixed signature it takes other kernels as plain function pointers. numba would
-    otherwise specialise it on each kernel passed, and could not cache the result.
+    It has one fixed signature, so other kernels take it as a plain function pointer. numba would
+    otherwise specialise them on it, and could not cache the result.
     """
-    with _compiling:
-        if function not in _dispatchers:
-            dispatcher = numba.njit(function, nogil=True, **_OPTIONS)
-            _enable_caching(dispatcher)
-            dispatcher.compile(signature)
-            dispatcher.disable_compile()
-            _dispatchers[function] = dispatcher
-        return _dispatchers[function]
+
+    def __init__(self, function: Callable[..., Any], signature: Any) -> None:
+        self._dispatcher = numba.njit(function, nogil=True, **_OPTIONS)
+        _enable_caching(self._dispatcher)
+        self._dispatcher.compile(signature)
+        self._dispatcher.disable_compile()
+        # Left to itself, numba spends a millisecond on these at every call.
+        self._numba_type_ = types.FunctionType(signature)
+        self._pointer = types.CompileResultWAP(self._dispatcher.get_compile_result(signature))
+
+    def __call__(self, *arguments: Any) -> Any:
+        """Run the kernel."""
+        return self._dispatcher(*arguments)
+
+    def __wrapper_address__(self) -> int:
+        return self._pointer.__wrapper_address__()
+
+    def signature(self) -> Any:
+        """The types of the arguments and the result."""
+        return self._pointer.signature()
+
+
+def compiled(function: Callable[..., Any], signature: Any) -> Compiled:
+    """Compile a kernel, or load it from the cache, the first time that it is asked for."""
+    if function not in _compiled:
+        with _compiling:
+            if function not in _compiled:
+                _compiled[function] = Compiled(function, signature)
+    return _compiled[function]
 
 
 def _enable_caching(dispatcher: Any) -> None:
@@ -81,7 +103,7 @@ def _enable_caching(dispatcher: Any) -> None:
 
 def aligned_zeros(*shape: int) -> np.ndarray:
     """Zeros that start on a cache line, so that no vector load straddles two."""
-    size = int(np.prod(shape))
+    size = math.prod(shape)
     padded = np.zeros(size + _CACHE_LINE // 8)
     start = -padded.ctypes.data % _CACHE_LINE // 8
     return padded[start : start + size].reshape(shape)
