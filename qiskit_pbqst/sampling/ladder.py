@@ -8,6 +8,7 @@ the data is λ times the posterior's variance.
 """
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,9 +16,20 @@ from qiskit_pbqst.model.born import as_read, readout_gains
 from qiskit_pbqst.sampling.chain import Target
 from qiskit_pbqst.sampling.warmup import Tuned, WarmUp
 
-#: Multiples of the matched λ, each with the margin by which it must beat that λ, as a fraction of
-#: the posterior's variance. Too low a λ can cost far more than too high a one.
-RUNGS = {0.5: 0.05, 16.0: 0.0}
+
+class Rung(NamedTuple):
+    """A multiple of the matched λ, and what it must show, in units of that posterior's variance."""
+
+    multiple: float
+    #: How much lower its estimated error must be.
+    margin: float
+    #: How far, squared, it must move the mean.
+    least_shift: float
+
+
+# Too low a λ can cost much accuracy, so it needs a margin. A high one costs little, but it narrows
+# the draws and slows the chains, which is not worth while unless the answer changes.
+RUNGS = (Rung(0.5, margin=0.05, least_shift=0.0), Rung(16.0, margin=0.0, least_shift=0.05))
 # A shorter warm-up gives scores that are mostly Monte Carlo noise.
 _FEWEST_STEPS = 100
 
@@ -32,26 +44,38 @@ class Measurement:
     dispersion: float
 
 
+class _Score(NamedTuple):
+    """Of the measured Paulis, as they are read."""
+
+    mean: np.ndarray
+    variance: float
+    #: The estimated squared error of the mean, up to a constant.
+    risk: float
+
+
 def climb(warm_up: WarmUp, target: Target, measurement: Measurement) -> Tuned:
-    """Warm up at each rung above and below ``target.lam``, and return the best."""
+    """Warm up at ``target.lam`` and at each rung, and return the best."""
     best = warm_up.run(target)
     if warm_up.steps < _FEWEST_STEPS:
         return best
-    best_risk, variance = _risk(best, measurement)
-    for multiple, margin in RUNGS.items():
-        tuned = warm_up.run(replace(target, lam=multiple * target.lam))
-        risk = _risk(tuned, measurement)[0] + margin * variance
-        if risk < best_risk:
+    matched = _score(best, measurement)
+    best_risk = matched.risk
+    for rung in RUNGS:
+        tuned = warm_up.run(replace(target, lam=rung.multiple * target.lam))
+        score = _score(tuned, measurement)
+        risk = score.risk + rung.margin * matched.variance
+        shift = np.sum((score.mean - matched.mean) ** 2)
+        if risk < best_risk and shift > rung.least_shift * matched.variance:
             best, best_risk = tuned, risk
     return best
 
 
-def _risk(tuned: Tuned, measurement: Measurement) -> tuple[float, float]:
-    """The estimated error up to a constant, and the variance, of the Paulis as they are read."""
+def _score(tuned: Tuned, measurement: Measurement) -> _Score:
     assert tuned.preview is not None
     objective, measured = tuned.target.objective, measurement.shots > 0
-    residuals = as_read(tuned.preview.per_step.sums, objective.assignments) - measurement.averages
+    mean = as_read(tuned.preview.per_step.sums, objective.assignments)[measured]
     variances = (readout_gains(objective.assignments) ** 2 * tuned.preview.variance)[measured]
     response = tuned.target.lam * objective.loss.curvature[measured] / measurement.shots[measured]
     optimism = 2 * measurement.dispersion * response @ variances
-    return np.sum(residuals[measured] ** 2) + optimism, variances.sum()
+    residual = np.sum((mean - measurement.averages[measured]) ** 2)
+    return _Score(mean, variances.sum(), residual + optimism)

@@ -1,0 +1,51 @@
+import numpy as np
+import pytest
+
+from benchmarks import states
+from qiskit_pbqst import TomographyWarning, fit
+from qiskit_pbqst.data.readout import Readout
+from qiskit_pbqst.inference.goodness import BestFit
+from tests import dense
+
+
+def test_honest_counts_rarely_fail():
+    rng = np.random.default_rng(0)
+    verdicts = [
+        BestFit(states.draw_counts(family(num_qubits, rng)[0], shots, rng), None).goodness()
+        for family in states.FAMILIES.values()
+        for num_qubits in (1, 2, 3, 4)
+        for shots in (1, 3, 10, 100, 10_000, 10**7)
+    ]
+    assert np.mean([not verdict.fits_data for verdict in verdicts]) < 0.02
+
+
+def test_a_wrong_bit_order_fails():
+    counts = dense.sample_counts(dense.random_state(2, 0, rank=1), 200, seed=0)
+    assert BestFit(counts, None).goodness().fits_data
+    assert not BestFit(counts[:, [0, 2, 1, 3]], None).goodness().fits_data
+
+
+def test_drift_is_reported_and_widens_the_error_bars():
+    rho, other = dense.random_state(2, 0), dense.random_state(2, 1)
+    steady = dense.sample_counts(rho, 20_000, seed=0)
+    drifted = np.r_[steady[:4], dense.sample_counts(0.8 * rho + 0.2 * other, 20_000, seed=0)[4:]]
+    with pytest.warns(TomographyWarning, match="No state fits.*drift"):
+        wide = fit(drifted, lam=20_000, seed=1)
+    narrow = fit(steady, lam=20_000, seed=1)
+    factor = np.sqrt(wide.diagnostics.dispersion)
+    assert factor > 2
+    for figure in (
+        lambda p: p.expectation("XY").std,
+        lambda p: p.purity().std,
+        lambda p: p.std[0, 1].imag,
+    ):
+        assert figure(wide) == pytest.approx(factor * figure(narrow), rel=0.2)
+
+
+def test_a_noisy_calibration_is_not_a_misfit():
+    true = np.array([[[0.96, 0.04], [0.04, 0.96]]] * 2)
+    measured = np.array([[[0.95, 0.05], [0.05, 0.95]]] * 2)
+    counts = dense.sample_counts(dense.random_state(2, 0, rank=1), 10**5, seed=0, readout=true)
+    assert not BestFit(counts, Readout(measured)).goodness().fits_data
+    assert BestFit(counts, Readout(measured, np.full((2, 2), 500))).goodness().fits_data
+    assert not BestFit(counts, Readout(measured, np.full((2, 2), 10**6))).goodness().fits_data

@@ -1,0 +1,102 @@
+"""Every kernel against its dense twin, and every gradient against finite differences."""
+
+import numba
+import numpy as np
+import pytest
+from scipy.special import rel_entr
+
+from qiskit_pbqst.model import lanes
+from qiskit_pbqst.model.born import BornMap, as_read, before_readout, pauli_averages
+from qiskit_pbqst.model.losses import LOSSES
+from qiskit_pbqst.model.objective import Objective
+from qiskit_pbqst.model.pauli import to_coefficients, to_matrix
+from qiskit_pbqst.model.point import clone, make_point
+from tests import dense
+
+
+def ragged_counts(num_qubits):
+    """Unequal shots, many zeros, and one setting that was not measured."""
+    shots = np.random.default_rng(1).integers(3, 60, 3**num_qubits)
+    shots[1] = 0
+    return dense.sample_counts(dense.random_state(num_qubits, 2), shots, seed=3)
+
+
+def random_point(num_qubits, rank):
+    """A point, and the state that it stands for."""
+    rng, dim = np.random.default_rng(4), 2**num_qubits
+    vectors = rng.normal(size=(rank or dim, dim)) + 1j * rng.normal(size=(rank or dim, dim))
+    y = rng.gamma(1, size=rank + 1 if rank else dim)
+    parts = [np.outer(z, z.conj()) / np.vdot(z, z) for z in vectors] + [np.eye(dim) / dim]
+    return make_point(vectors, np.log(y)), np.tensordot(y / y.sum(), parts[: len(y)], 1)
+
+
+@pytest.mark.parametrize("num_qubits", [1, 2, 3, 4])
+def test_pauli_expansion(num_qubits):
+    rho = dense.random_state(num_qubits, 0)
+    expected = np.einsum("pij,ji->p", dense.pauli_matrices(num_qubits), rho).real
+    np.testing.assert_allclose(to_coefficients(rho), expected, atol=1e-14)
+    np.testing.assert_allclose(to_matrix(expected), rho, atol=1e-14)
+
+
+@pytest.mark.parametrize("num_qubits", [1, 2, 3])
+@pytest.mark.parametrize("misreads", [False, True])
+def test_born_map_and_its_transpose(num_qubits, misreads):
+    readout = dense.random_readout(num_qubits, 5) if misreads else None
+    rho, born = dense.random_state(num_qubits, 0), BornMap(num_qubits, readout)
+    coefficients, expected = to_coefficients(rho), dense.probabilities(rho, readout)
+    np.testing.assert_allclose(born(coefficients), expected, atol=1e-14)
+
+    table = np.random.default_rng(0).normal(size=expected.shape)
+    assert born.transpose(table) @ coefficients == pytest.approx(np.sum(table * expected))
+    shown = as_read(coefficients, readout)
+    np.testing.assert_allclose(pauli_averages(expected * 1000), shown, atol=1e-13)
+    np.testing.assert_allclose(before_readout(shown, readout), coefficients, atol=1e-13)
+
+
+@pytest.mark.parametrize("name", LOSSES)
+@pytest.mark.parametrize(
+    ("num_qubits", "rank", "misreads"),
+    [(1, None, False), (1, 1, True), (2, None, True), (3, 3, False), (4, None, True)],
+)
+def test_loss_and_its_gradient(name, num_qubits, rank, misreads):
+    counts = ragged_counts(num_qubits)
+    readout = dense.random_readout(num_qubits, 5) if misreads else None
+    objective = Objective(LOSSES[name](counts), num_qubits, readout)
+    point, rho = random_point(num_qubits, rank)
+    work = objective.workspace(point)
+    assert objective.evaluate(work, point) == pytest.approx(dense.loss(name, rho, counts, readout))
+    np.testing.assert_allclose(to_matrix(point.coefficients), rho, atol=1e-14)
+
+    rng, step = np.random.default_rng(6), 1e-6
+    for field, slopes in ("vectors", work.vector_slopes), ("log_weights", work.weight_slopes):
+        direction, ends = rng.normal(size=slopes.shape), []
+        for sign in 1, -1:
+            moved = clone(point)
+            getattr(moved, field)[:] += sign * step * direction
+            ends.append(objective.evaluate(objective.workspace(moved), moved))
+        assert np.vdot(slopes, direction) == pytest.approx(-np.diff(ends)[0] / (2 * step), rel=1e-5)
+
+
+@pytest.mark.parametrize("num_qubits", [5, 6, 7])
+def test_likelihood_of_deep_trees(num_qubits):
+    """Dense projectors are too large here, so the twin is the Born map that they check above."""
+    born, (point, rho) = BornMap(num_qubits), random_point(num_qubits, None)
+    p = born(to_coefficients(rho))
+    counts = np.random.default_rng(0).multinomial(50, p)
+    objective = Objective(LOSSES["likelihood"](counts), num_qubits)
+    work = objective.workspace(point)
+    assert objective.evaluate(work, point) == pytest.approx(rel_entr(counts / 50, p).sum())
+    expected = -born.transpose(counts / (50 * p))
+    np.testing.assert_allclose(work.pauli_slopes[1:], expected[1:], atol=1e-10)
+
+
+def test_vector_logarithm_is_good_to_rounding():
+    @numba.njit
+    def take_logs(values):
+        for index in range(0, values.size, lanes.LANES):
+            lanes.store(values, index, lanes.log(lanes.load(values, index)))
+
+    values = np.r_[np.geomspace(1e-300, 1e300, 800), np.linspace(0.5, 2, 800)]
+    expected = np.log(values)
+    take_logs(values)
+    np.testing.assert_allclose(values, expected, rtol=1e-15)

@@ -1,0 +1,98 @@
+"""Tuning, stopping and storing."""
+
+import signal
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+from qiskit_pbqst import TomographyWarning, fit
+from qiskit_pbqst.sampling import ensemble, run
+from qiskit_pbqst.sampling.convergence import check_convergence
+from tests import dense
+
+COUNTS = dense.sample_counts(dense.random_state(2, 0), 300, seed=0)
+
+
+@pytest.mark.parametrize("target", [None, 0.6])
+def test_steps_are_tuned_to_the_acceptance_rate(target):
+    diagnostics = fit(COUNTS, method="paper", target_acceptance=target, seed=1).diagnostics
+    assert diagnostics.acceptance_rate == pytest.approx(target or 0.3, abs=0.05)
+    assert diagnostics.converged
+    assert diagnostics.r_hat <= 1.01
+    assert diagnostics.ess >= 400
+
+
+def test_printed_steps_are_not_tuned():
+    with pytest.warns(TomographyWarning, match="not converged"):
+        posterior = fit(COUNTS, method="paper", beta_y=1e-5, beta_z=1e-5, steps=500, seed=1)
+    assert posterior.diagnostics.acceptance_rate > 0.95
+
+
+@pytest.mark.parametrize(("steps", "chains"), [(1, 4), (7, 1), (41, 1), (50, 4)])
+def test_short_chains_are_not_vouched_for(steps, chains):
+    with pytest.warns(TomographyWarning, match="not converged.*Leave steps out"):
+        posterior = fit(COUNTS, steps=steps, warmup=0, chains=chains, seed=1)
+    assert not posterior.diagnostics.converged
+    assert "not converged" in posterior.diagnostics.warnings[0]
+    assert posterior.samples.shape == (chains, steps, 4, 4)
+    np.testing.assert_allclose(posterior.samples.mean(axis=(0, 1)), posterior.mean.data, atol=1e-14)
+
+
+def test_the_budget_ends_a_run(monkeypatch):
+    monkeypatch.setattr(run, "evaluation_budget", lambda dim: 900)
+    with pytest.warns(TomographyWarning, match="whole default budget.*proposal='hamiltonian'"):
+        assert fit(COUNTS, method="paper", seed=1).diagnostics.steps == 300
+
+
+def test_failed_trajectories_are_counted():
+    counts = dense.sample_counts(dense.random_state(3, 0, rank=1), 10**6, seed=0)
+    with pytest.warns(TomographyWarning) as caught:
+        posterior = fit(counts, lam=10**6, target_acceptance=0.02, steps=200, seed=1)
+    assert posterior.diagnostics.divergences > 4
+    assert any("diverged" in str(warning.message) for warning in caught)
+
+
+def test_draws_are_thinned_but_the_mean_is_not(monkeypatch):
+    whole = fit(COUNTS, method="paper", seed=1)
+    monkeypatch.setattr(run, "MOST_DRAW_BYTES", 40 * 16 * 8)
+    thinned = fit(COUNTS, method="paper", seed=1)
+    assert 5 <= thinned.samples.shape[1] <= 10 < whole.samples.shape[1] <= 500
+    np.testing.assert_array_equal(thinned.mean.data, whole.mean.data)
+
+
+def test_stopping_to_check_does_not_change_the_chains(monkeypatch):
+    checked = fit(COUNTS, method="paper", warmup=500, seed=1)
+    assert checked.diagnostics.steps > 4000  # Several rounds, with thinning between them.
+    monkeypatch.setattr(ensemble, "_TASK_SECONDS", 0.03)
+    straight = fit(COUNTS, method="paper", warmup=500, steps=checked.diagnostics.steps, seed=1)
+    np.testing.assert_array_equal(straight.samples, checked.samples)
+    np.testing.assert_array_equal(straight.traces["loss"], checked.traces["loss"])
+
+
+@pytest.mark.parametrize("column", [0, 1, 3])
+def test_any_one_figure_can_deny_convergence(column):
+    traces = np.random.default_rng(0).normal(size=(4, 1000, 4))
+    assert check_convergence(traces).reached
+    traces[0, :, column] += 0.6
+    assert not check_convergence(traces).reached
+    traces[0, :, column] = 0.0
+    assert check_convergence(traces).r_hat == np.inf
+
+
+def test_ctrl_c_ends_an_endless_run():
+    script = (
+        "import numpy, signal, qiskit_pbqst;"
+        "signal.signal(signal.SIGINT, signal.default_int_handler);"
+        "qiskit_pbqst.fit(numpy.full((27, 8), 50), steps=10**12, progress=True)"
+    )
+    with subprocess.Popen([sys.executable, "-c", script], stderr=subprocess.PIPE) as process:
+        try:
+            shown = b""
+            while b"%|" not in shown and process.poll() is None:  # The bar of a running fit.
+                shown += process.stderr.read1()
+            process.send_signal(signal.SIGINT)
+            assert b"KeyboardInterrupt" in process.communicate(timeout=60)[1]
+        finally:
+            process.kill()
