@@ -22,7 +22,7 @@ from qiskit_pbqst.sampling.chain import Target
 from qiskit_pbqst.sampling.convergence import entries_to_watch, trace_names
 from qiskit_pbqst.sampling.driver import DIVERGENCES
 from qiskit_pbqst.sampling.ensemble import Ensemble
-from qiskit_pbqst.sampling.ladder import RUNGS, Measurement, climb
+from qiskit_pbqst.sampling.ladder import USUAL_RUNGS, Measurement, climb
 from qiskit_pbqst.sampling.run import Run, evaluation_budget, sample
 from qiskit_pbqst.sampling.starts import STARTS, Guess
 from qiskit_pbqst.sampling.warmup import WarmUp
@@ -86,14 +86,14 @@ def _target(counts: TomographyCounts, options: Options) -> Target:
     loss = LOSSES[options.loss](counts.counts)
     named = {None: mean_shots(counts.counts) / 2, "auto": loss.matched_lam}
     objective = Objective(loss, counts.num_qubits, options.assignments)
-    return Target(objective, named.get(options.lam, options.lam), options.alpha == "auto")
+    alpha = None if options.alpha == "auto" else options.alpha
+    return Target(objective, named.get(options.lam, options.lam), alpha)
 
 
 def _prepare(
     target: Target, estimate: np.ndarray, options: Options, workers: Workers, bar: tqdm
 ) -> WarmUp:
-    alpha = None if target.learns_alpha else options.alpha
-    guess = Guess.from_state(estimate, options.rank, target.precision, alpha)
+    guess = Guess.from_state(estimate, options.rank, target.precision, target.alpha)
     start_seed, *seeds = np.random.SeedSequence(options.seed).spawn(1 + options.chains)
     draw_start = functools.partial(STARTS[options.init], guess, np.random.default_rng(start_seed))
     starts = [draw_start() for _ in seeds]
@@ -108,7 +108,7 @@ def _prepare(
 
 def _announce(warm_up: WarmUp, num_qubits: int, options: Options) -> None:
     """Say what a long run will cost."""
-    warmups = 1 + len(RUNGS) if options.lam == "auto" else 1
+    warmups = USUAL_RUNGS if options.lam == "auto" else 1
     steps = options.chains * (warmups * warm_up.steps + (options.steps or 3 * warm_up.steps))
     warm_up.ensemble.bar.total = steps
     evaluations = steps * warm_up.proposal.usual_evaluations(warm_up.starts[0].log_weights.size)

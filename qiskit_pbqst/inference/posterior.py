@@ -67,7 +67,10 @@ class Posterior:
     def alpha(self) -> float:
         """The α that was used, or its posterior median if it was learnt."""
         alpha = self._record.options.alpha
-        return float(np.median(self._record.traces["alpha"])) if alpha == "auto" else alpha
+        if alpha != "auto":
+            return alpha
+        # A fixed α of d comes back from its logarithm a rounding error away.
+        return float(f"{np.median(self._record.traces['alpha']):.12g}")
 
     @property
     def diagnostics(self) -> Diagnostics:

@@ -20,7 +20,8 @@ class Target:
 
     objective: Objective
     lam: float
-    learns_alpha: bool
+    #: ``None`` if α is learnt.
+    alpha: float | None
 
     @property
     def precision(self) -> float:
@@ -67,9 +68,9 @@ def advance(
     context = Context(
         lam=float(target.lam),
         precision=float(target.precision),
-        learns_alpha=target.learns_alpha,
+        learns_alpha=target.alpha is None,
         # The paper's own samplers get no extra move, unless α needs one.
-        moves_concentration=target.learns_alpha or proposal.target_acceptance is not None,
+        moves_concentration=target.alpha is None or proposal.target_acceptance is not None,
         tuning=proposal.tuning().astype(float),
         spare_vectors=aligned_zeros(*point.vectors.shape),
         spare_weights=np.zeros((6, point.log_weights.size)),

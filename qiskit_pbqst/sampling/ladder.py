@@ -1,10 +1,14 @@
-"""Choosing λ from the data.
+"""Choosing λ, and with it α, from the data.
 
-The prior's vectors are isotropic, so at the λ of full Bayes it can dissolve faint components that
-the data do show, and leave too much noise in a broad background. The warm-up is therefore run at
-several multiples of that λ, and each is scored by Stein's unbiased estimate of the squared
-Frobenius error of its mean. The degrees of freedom that this needs are free: the mean's response to
-the data is λ times the posterior's variance.
+With α learnt and the λ of full Bayes, the prior favours a few isotropic components. That suits pure
+states and white noise, which a slightly lower λ smooths better still. But it dissolves faint
+structured components, and its chains stick between one rank and the next. The alternative is α = d,
+the flat prior on density matrices: its posterior is log-concave and keeps such components, and a
+raised λ offsets its pull towards mixed states.
+
+The warm-up is run on a few such rungs, and each is scored by Stein's unbiased estimate of the
+squared Frobenius error of its mean. The degrees of freedom that this needs come free, since the
+mean's response to the data is λ times the posterior's variance.
 """
 
 from dataclasses import dataclass, replace
@@ -16,20 +20,15 @@ from qiskit_pbqst.model.born import as_read, readout_gains
 from qiskit_pbqst.sampling.chain import Target
 from qiskit_pbqst.sampling.warmup import Tuned, WarmUp
 
+#: About how many warm-ups a choice takes.
+USUAL_RUNGS = 3
 
-class Rung(NamedTuple):
-    """A multiple of the matched λ, and what it must show, in units of that posterior's variance."""
-
-    multiple: float
-    #: How much lower its estimated error must be.
-    margin: float
-    #: How far, squared, it must move the mean.
-    least_shift: float
-
-
-# Too low a λ can cost much accuracy, so it needs a margin. A high one costs little, but it narrows
-# the draws and slows the chains, which is not worth while unless the answer changes.
-RUNGS = (Rung(0.5, margin=0.05, least_shift=0.0), Rung(16.0, margin=0.0, least_shift=0.05))
+# Multiples of the matched λ: with α learnt, and with the flat prior.
+_SOFTER = 0.5
+_FLAT_FIRST, _FLAT_HIGHER, _FLAT_LOWER = 4.0, (12.0, 36.0), (1.5,)
+# By how much they must beat the matched λ, in units of its posterior's variance. The scores are
+# noisy, and in a tie the plain Bayesian answer is the one to give.
+_SOFTER_MARGIN, _FLAT_MARGIN = 0.05, 0.1
 # A shorter warm-up gives scores that are mostly Monte Carlo noise.
 _FEWEST_STEPS = 100
 
@@ -44,33 +43,39 @@ class Measurement:
     dispersion: float
 
 
-class _Score(NamedTuple):
-    """Of the measured Paulis, as they are read."""
-
-    mean: np.ndarray
-    variance: float
+class _Rung(NamedTuple):
+    tuned: Tuned
     #: The estimated squared error of the mean, up to a constant.
     risk: float
+    variance: float
 
 
 def climb(warm_up: WarmUp, target: Target, measurement: Measurement) -> Tuned:
-    """Warm up at ``target.lam`` and at each rung, and return the best."""
-    best = warm_up.run(target)
+    """Warm up at ``target`` and at other rungs, and return the best. A given α is kept on all."""
     if warm_up.steps < _FEWEST_STEPS:
-        return best
-    matched = _score(best, measurement)
-    best_risk = matched.risk
-    for rung in RUNGS:
-        tuned = warm_up.run(replace(target, lam=rung.multiple * target.lam))
-        score = _score(tuned, measurement)
-        risk = score.risk + rung.margin * matched.variance
-        shift = np.sum((score.mean - matched.mean) ** 2)
-        if risk < best_risk and shift > rung.least_shift * matched.variance:
-            best, best_risk = tuned, risk
-    return best
+        return warm_up.run(target)
+
+    def try_rung(multiple: float, alpha: float | None) -> _Rung:
+        rung = replace(target, lam=multiple * target.lam, alpha=alpha)
+        return _score(warm_up.run(rung), measurement)
+
+    flat_alpha = target.alpha or 2.0**target.objective.num_qubits
+    matched, rival = try_rung(1.0, target.alpha), try_rung(_FLAT_FIRST, flat_alpha)
+    if rival.risk >= matched.risk:
+        rival, margin = try_rung(_SOFTER, target.alpha), _SOFTER_MARGIN
+    else:
+        first, margin = rival, _FLAT_MARGIN
+        for multiples in _FLAT_HIGHER, _FLAT_LOWER:
+            for multiple in multiples if rival is first else ():
+                rung = try_rung(multiple, flat_alpha)
+                if rung.risk >= rival.risk:
+                    break
+                rival = rung
+    return (rival if rival.risk + margin * matched.variance < matched.risk else matched).tuned
 
 
-def _score(tuned: Tuned, measurement: Measurement) -> _Score:
+def _score(tuned: Tuned, measurement: Measurement) -> _Rung:
+    """The risk and variance are those of the measured Paulis, as they are read."""
     assert tuned.preview is not None
     objective, measured = tuned.target.objective, measurement.shots > 0
     mean = as_read(tuned.preview.per_step.sums, objective.assignments)[measured]
@@ -78,4 +83,4 @@ def _score(tuned: Tuned, measurement: Measurement) -> _Score:
     response = tuned.target.lam * objective.loss.curvature[measured] / measurement.shots[measured]
     optimism = 2 * measurement.dispersion * response @ variances
     residual = np.sum((mean - measurement.averages[measured]) ** 2)
-    return _Score(mean, variances.sum(), residual + optimism)
+    return _Rung(tuned, residual + optimism, variances.sum())

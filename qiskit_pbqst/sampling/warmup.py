@@ -1,11 +1,12 @@
 """Warm-up: chains run in windows, and between windows they pool what they have learnt."""
 
 import itertools
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from qiskit_pbqst.model.point import Point
+from qiskit_pbqst.model.point import LOG_ALPHA, Point, clone
 from qiskit_pbqst.sampling.chain import Chain, Target
 from qiskit_pbqst.sampling.driver import SQUARED_JUMPS, Plan
 from qiskit_pbqst.sampling.ensemble import Ensemble, Stretch
@@ -41,9 +42,13 @@ class WarmUp:
         """Bring the chains to ``target`` and tune the proposal to it."""
         proposal, stretch = self.proposal, None
         log_scales = proposal.initial_log_scales(self.starts[0], target.precision)
+        starts = [clone(point) for point in self.starts]
+        if target.alpha is not None:
+            for point in starts:
+                point.scalars[LOG_ALPHA] = math.log(target.alpha)
         chains = [
             Chain.starting_at(point, log_scales, np.random.Generator(np.random.SFC64(seed)))
-            for point, seed in zip(self.starts, self.seeds, strict=True)
+            for point, seed in zip(starts, self.seeds, strict=True)
         ]
         ends = sorted({0, *(round(fraction * self.steps) for fraction in _WINDOW_ENDS)})
         for start, end in itertools.pairwise(ends):

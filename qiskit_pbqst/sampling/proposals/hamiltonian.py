@@ -52,7 +52,7 @@ class Hamiltonian(Proposal):
 
     def warmup_steps(self, num_weights: int) -> int:
         """Each step is a whole trajectory, so few are needed."""
-        return 300 + 2000 // max(num_weights, 4)
+        return 200 + 2400 // max(num_weights, 4)
 
     def usual_evaluations(self, num_weights: int) -> int:
         """The leaps of a typical trajectory."""

@@ -1,0 +1,16 @@
+"""Results as a Markdown table, printed row by row."""
+
+
+class Table:
+    def __init__(self, *headings):
+        self.add(*headings)
+        print("|" + "---|" * len(headings))
+
+    def add(self, *cells):
+        print("| " + " | ".join(map(_text, cells)) + " |", flush=True)
+
+
+def _text(cell):
+    if not isinstance(cell, float):
+        return str(cell)
+    return f"{cell:,.0f}" if abs(cell) >= 100 else f"{cell:#.3g}"
