@@ -72,12 +72,13 @@ def report(results):
         "Family", "Sets", "Fidelity covered", "Width", "Direct width", "Entries covered",
         "Purity covered", "Converged", "Misfit warned",
     )  # fmt: skip
+    shares = "covers entries", "covers purity", "converged", "misfit"
     for family in FAMILIES:
         runs = [run for case in results if case[0] == family for run in results[case]]
         mean = {name: column(runs, name).mean() for name in runs[0]}
         intervals.add(
             family, len(runs), f"{mean['covers']:.1%}", mean["width"], mean["direct width"],
-            *(f"{mean[name]:.1%}" for name in ("covers entries", "covers purity", "converged", "misfit")),
+            *(f"{mean[name]:.1%}" for name in shares),
         )  # fmt: skip
 
 

@@ -1,5 +1,7 @@
 """Results as a Markdown table, printed row by row."""
 
+import math
+
 
 class Table:
     def __init__(self, *headings):
@@ -13,4 +15,6 @@ class Table:
 def _text(cell):
     if not isinstance(cell, float):
         return str(cell)
+    if math.isnan(cell):
+        return ""
     return f"{cell:,.0f}" if abs(cell) >= 100 else f"{cell:#.3g}"

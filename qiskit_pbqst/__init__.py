@@ -3,7 +3,7 @@
 The names exported here are the public interface. Everything in the subpackages is internal.
 """
 
-import importlib.metadata
+import importlib
 from typing import TYPE_CHECKING, Any
 
 from qiskit_pbqst.data import TomographyCounts, load_counts
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from qiskit_pbqst.experiment import PseudoBayesTomography, PseudoBayesTomographyAnalysis
     from qiskit_pbqst.plots import draw_figures
 
-__version__ = importlib.metadata.version("qiskit-pbqst")
+__version__ = "0.1.0"
 
 __all__ = [
     "Diagnostics",

@@ -1,6 +1,8 @@
 """The user's state preparation, in a form whose results can be read back bit by bit."""
 
+import hashlib
 import itertools
+import numbers
 from collections.abc import Sequence
 from typing import Any
 
@@ -88,3 +90,16 @@ def _free_name(stem: str, taken: set[str]) -> str:
     name = next(name for name in names if name not in taken)
     taken.add(name)
     return name
+
+
+def fingerprint(circuit: QuantumCircuit, measured: Sequence[int]) -> str:
+    """Return a short text that tells preparations apart, and survives saving and loading."""
+    gates = [
+        (
+            instruction.name if instruction.is_standard_gate() else "",
+            [circuit.find_bit(qubit).index for qubit in instruction.qubits],
+            [float(value) for value in instruction.params if isinstance(value, numbers.Real)],
+        )
+        for instruction in circuit.data
+    ]
+    return hashlib.sha256(repr((gates, list(measured))).encode()).hexdigest()[:12]

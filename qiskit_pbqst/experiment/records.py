@@ -55,7 +55,18 @@ def read_records(experiment_data: ExperimentData) -> tuple[list[Record], list[Re
         raise TomographyError("These results are from process tomography, not state tomography.")
     if len({record.component for record in tomography}) > 1:
         raise TomographyError(_several_experiments("BatchExperiment"))
+    is_component = experiment_data.parent_id or experiment_data.experiment is None
+    if is_component and not any(map(_is_its_experiments_own, tomography)):
+        raise TomographyError(
+            "This component was handed another's results. qiskit-experiments shifts them along "
+            "when a component of a batch loses all its jobs: run the lost one again."
+        )
     return tomography, others
+
+
+def _is_its_experiments_own(record: Record) -> bool:
+    expected = record.experiment.get("preparation")
+    return expected is None or record.metadata.get("preparation") == expected
 
 
 def lost_jobs(experiment_data: ExperimentData) -> list[str]:

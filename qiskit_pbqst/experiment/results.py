@@ -44,6 +44,8 @@ def result_rows(
         "state",
         posterior.mean,
         eigvals=eigenvalues,
+        lam=posterior.lam,
+        alpha=posterior.alpha,
         r_hat=float(diagnostics.r_hat),
         ess=float(diagnostics.ess),
         dispersion=float(diagnostics.dispersion),

@@ -29,7 +29,12 @@ from qiskit_pbqst.experiment.circuits import CircuitParts
 from qiskit_pbqst.experiment.ideal_state import ideal_state
 from qiskit_pbqst.experiment.jobs import direct_sampler
 from qiskit_pbqst.experiment.portable import portable
-from qiskit_pbqst.experiment.preparation import as_circuit, finally_measured, with_outcome_register
+from qiskit_pbqst.experiment.preparation import (
+    as_circuit,
+    finally_measured,
+    fingerprint,
+    with_outcome_register,
+)
 from qiskit_pbqst.inference.targets import as_target
 
 
@@ -90,6 +95,7 @@ class PseudoBayesTomography(BaseExperiment):
             conditional_circuit_clbits, self._circuit
         )
         self._mitigate_readout = bool(mitigate_readout)
+        self._fingerprint = fingerprint(self._circuit, self._measured)
         self._parts = CircuitParts.abstract(
             with_outcome_register(self._circuit, len(self._measured)), self._measured
         )
@@ -191,7 +197,7 @@ class PseudoBayesTomography(BaseExperiment):
 
     def _metadata(self) -> dict[str, Any]:
         measured = [self.physical_qubits[index] for index in self._measured]
-        return {**super()._metadata(), "m_qubits": measured}
+        return {**super()._metadata(), "m_qubits": measured, "preparation": self._fingerprint}
 
     def _finalize(self) -> None:
         if self.run_options.get("meas_level") != MeasLevel.CLASSIFIED:
@@ -221,6 +227,7 @@ class PseudoBayesTomography(BaseExperiment):
         metadata = {
             "cond_clbits": self._conditional_clbits or None,
             "mitigate_readout": self._mitigate_readout,
+            "preparation": self._fingerprint,
         }
         name = self.experiment_type
         calibration = parts.calibration_circuits(name) if self._mitigate_readout else []

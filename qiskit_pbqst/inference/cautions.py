@@ -51,9 +51,9 @@ def not_converged(convergence: Convergence, steps: int, options: Options) -> str
         fixed_steps = " in place of beta_y and beta_z" if options.beta_y else ""
         remedy += f", or sample the same posterior faster with proposal='hamiltonian'{fixed_steps}"
     return (
-        f"The chains have not converged in {steps} steps each, so do not rely on this result: R-hat "
-        f"is {convergence.r_hat:.3f} (at most {MAX_R_HAT} is needed) and the effective sample size "
-        f"is {convergence.ess:.0f} (at least {MIN_ESS}). {remedy}."
+        f"The chains have not converged in {steps} steps each, so do not rely on this result: "
+        f"R-hat is {convergence.r_hat:.3f} (at most {MAX_R_HAT} is needed) and the effective "
+        f"sample size is {convergence.ess:.0f} (at least {MIN_ESS}). {remedy}."
     )
 
 

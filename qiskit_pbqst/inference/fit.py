@@ -135,7 +135,12 @@ def fit_many(
             bar.update()
 
     for index, result in sorted(results.items()):
-        failed = isinstance(result, Exception)
-        for message in [f"Not fitted. {result}"] if failed else result.diagnostics.warnings:
+        for message in _warnings_about(result):
             warnings.warn(f"Data set {index}: {message}", TomographyWarning, stacklevel=2)
     return [results[index] for index in range(len(datasets))]
+
+
+def _warnings_about(result: Posterior | Exception) -> tuple[str, ...]:
+    if isinstance(result, Exception):
+        return (f"Not fitted. {result}",)
+    return result.diagnostics.warnings

@@ -108,9 +108,9 @@ class BestFit:
         return max(2 * self._objective.loss.matched_lam * point.scalars[LOSS], 0.0)
 
     def _num_parameters(self) -> int:
-        rank = np.count_nonzero(np.linalg.eigvalsh(self.state) > 1 / self._shots.sum())
-        measured = np.count_nonzero(pauli_shots(self._shots))
-        return int(max(min(rank * (2 * len(self.state) - rank), measured) - 1, 0))
+        rank = int(np.sum(np.linalg.eigvalsh(self.state) > 1 / self._shots.sum()))
+        measured = int(np.count_nonzero(pauli_shots(self._shots)))
+        return max(min(rank * (2 * len(self.state) - rank), measured) - 1, 0)
 
     def _deviance_over_calibrations(self) -> float:
         """The least deviance, plus the calibration's own, as the error rates vary."""

@@ -69,7 +69,7 @@ class LinearEstimator:
         return self._counts.shape[1] * self._born(figure * self._inverse_shots)
 
     def _one_step_scores(self, figure: np.ndarray, pilot: np.ndarray) -> np.ndarray:
-        """Solve (AᵀDA)·h = o, with A the Born map and D = m / (p + 1/m); the scores are D·A·h / m."""
+        """D·A·h / m, where (AᵀDA)·h = o, A is the Born map and D = m / (p + 1/m)."""
         weights = self._shots / (self._expected_counts(pilot) + 1)
 
         def figure_of(scores: np.ndarray) -> np.ndarray:

@@ -84,12 +84,16 @@ class Posterior:
 
     @functools.cached_property
     def std(self) -> np.ndarray:
-        """The error bar of each entry: ``std.real`` for its real part, ``std.imag`` for the rest."""
+        """The error bars of the entries' real and imaginary parts, as one complex matrix."""
         return _read_only(self._figures.entry_errors())
 
     @functools.cached_property
     def samples(self) -> np.ndarray:
-        """The stored draws, of shape (chains, draws, d, d). At most 2000 are kept."""
+        """The stored draws, of shape (chains, draws, d, d). At most 2000 are kept.
+
+        They are not widened for a raised λ, a misfit or a calibration's uncertainty. For an error
+        bar, use :meth:`estimate`.
+        """
         shape = (2**self.num_qubits,) * 2
         chains, draws, _ = self._record.draws.shape
         matrices = np.fromiter(self._figures.matrices(), np.dtype((complex, shape)), chains * draws)
@@ -97,7 +101,7 @@ class Posterior:
 
     @property
     def traces(self) -> dict[str, np.ndarray]:
-        """The loss, the purity, α and some matrix entries along the chains: (chains, steps) each."""
+        """The loss, the purity, α and some matrix entries, each of shape (chains, steps)."""
         return {name: _read_only(trace.view()) for name, trace in self._record.traces.items()}
 
     def fidelity(self, target: Any = None) -> Estimate:

@@ -49,10 +49,10 @@ def write(record: Record, file: IO[bytes]) -> None:
         "readout_matrices": None if readout is None else readout.matrices,
         "readout_shots": None if readout is None else readout.shots,
     }
-    arrays = {name: array for name, array in arrays.items() if array is not None}
+    present = {name: array for name, array in arrays.items() if array is not None}
     with zipfile.ZipFile(file, "w") as archive:
-        archive.writestr(_HEADER, json.dumps(header | {"arrays": list(arrays)}, indent=1))
-        for name, array in arrays.items():
+        archive.writestr(_HEADER, json.dumps(header | {"arrays": list(present)}, indent=1))
+        for name, array in present.items():
             with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
                 np.save(member, array, allow_pickle=False)
 

@@ -63,8 +63,9 @@ def before_readout(shown: np.ndarray, assignments: np.ndarray | None) -> np.ndar
 
 def readout_gains(assignments: np.ndarray | None) -> np.ndarray:
     """The factor by which readout error shrinks each Pauli coefficient."""
-    diagonals = [] if assignments is None else readout_maps(assignments).diagonal(0, 1, 2)
-    return apply_per_qubit([diagonal[:, None] for diagonal in diagonals], np.ones(1))
+    if assignments is None:
+        return np.ones(1)
+    return apply_per_qubit(readout_maps(assignments).diagonal(0, 1, 2)[:, :, None], np.ones(1))
 
 
 def pauli_shots(shots: np.ndarray) -> np.ndarray:

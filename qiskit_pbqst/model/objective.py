@@ -157,7 +157,7 @@ def _build_state(work: Workspace, point: Point) -> None:
     for j in range(len(point.vectors)):
         work.inverse_norms[j] = 1 / inner(point.vectors[j], point.vectors[j])
         scale = work.weights[j] * work.inverse_norms[j]
-        for i in range(halves.shape[1]):
+        for i in range(len(work.packed)):
             x, y = halves[2 * j, i], halves[2 * j + 1, i]
             mixed[2 * j, i], mixed[2 * j + 1, i] = scale * (x + y), scale * (y - x)
     multiply(mixed.T, halves, work.packed)
@@ -195,7 +195,7 @@ def _pull_back(work: Workspace, point: Point) -> None:
 
     mean_slope = 0.0
     for j in range(len(point.vectors)):
-        for i in range(halves.shape[1]):
+        for i in range(len(work.packed)):
             x_left, y_left = left[2 * j, i], left[2 * j + 1, i]
             x_right, y_right = right[2 * j, i], right[2 * j + 1, i]
             right[2 * j, i] = x_left + x_right + y_left - y_right

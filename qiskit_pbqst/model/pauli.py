@@ -32,8 +32,8 @@ def pauli_order(num_qubits: int) -> PauliOrder:
     """The tables that :func:`expand_packed` and its transpose need."""
     x = z = np.zeros(1, dtype=np.uint32)
     for _ in range(num_qubits):
-        x = (2 * x[:, None] + np.uint32([0, 1, 1, 0])).ravel()
-        z = (2 * z[:, None] + np.uint32([0, 0, 1, 1])).ravel()
+        x = (2 * x[:, None] + np.array([0, 1, 1, 0], np.uint32)).ravel()
+        z = (2 * z[:, None] + np.array([0, 0, 1, 1], np.uint32)).ravel()
     y_count = np.bitwise_count(x & z)
     return PauliOrder((z << num_qubits) + x, (-1.0) ** ((y_count + 1) // 2))
 

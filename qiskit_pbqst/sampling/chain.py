@@ -8,10 +8,10 @@ import numpy as np
 from qiskit_pbqst.model.compiler import aligned_zeros
 from qiskit_pbqst.model.objective import Objective, compiled_evaluate
 from qiskit_pbqst.model.point import Point, clone
+from qiskit_pbqst.sampling.blas import single_threaded_blas
 from qiskit_pbqst.sampling.driver import STEPS, TRACE_NAMES, Plan, Tally, compiled_driver
 from qiskit_pbqst.sampling.move import Context
 from qiskit_pbqst.sampling.proposals import Proposal
-from qiskit_pbqst.sampling.blas import single_threaded_blas
 
 
 @dataclass(frozen=True)

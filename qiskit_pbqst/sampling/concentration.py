@@ -1,6 +1,6 @@
 """The move that changes α together with the weights that are too light for the data to see.
 
-Given all the weights, α is pinned, and given α so are the light weights: a funnel that one-at-a-time
+Given all the weights, α is pinned, and given α so are the light weights: a funnel that separate
 steps cannot cross. This move integrates the light weights out, steps log α, and then draws them
 afresh from their conditional prior.
 """

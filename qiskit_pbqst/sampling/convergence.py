@@ -27,11 +27,12 @@ class Convergence(NamedTuple):
 
 
 def entries_to_watch(state: np.ndarray) -> np.ndarray:
-    """The largest population and coherence of ``state`` and an even spread, as a plan lists them."""
+    """The largest population and coherence of ``state``, and a spread of others, for a plan."""
     # Position (i, j) stands for Re ρ_ij on and above the diagonal, and for Im ρ_ij below it.
     sizes = np.abs(np.triu(state.real, 1) + np.tril(state.imag, -1))
     largest = [state.real.diagonal().argmax() * (len(state) + 1), sizes.argmax()]
-    spread = np.linspace(0, state.size - 1, _SPREAD_ENTRIES) ** 1.1 % state.size
+    # Multiples of the golden ratio fall evenly, and on no pattern of the matrix.
+    spread = np.arange(1, _SPREAD_ENTRIES + 1) * (1 + 5**0.5) / 2 % 1 * state.size
     rows, columns = np.divmod(np.unique(np.r_[largest, spread].astype(np.intp)), len(state))
     return np.column_stack([rows, columns, np.where(rows <= columns, 1, -1)])
 

@@ -28,7 +28,7 @@ class Stretch:
         """The tallies, averaged over all the chains' steps."""
         steps = sum(chain.steps for chain in self.chains)
         tallies = zip(*(chain.tally for chain in self.chains), strict=True)
-        return Tally(*(sum(arrays) / steps for arrays in tallies))
+        return Tally(*(np.sum(arrays, axis=0) / steps for arrays in tallies))
 
     @property
     def variance(self) -> np.ndarray:

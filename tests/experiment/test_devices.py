@@ -112,7 +112,7 @@ def test_the_runtime_sampler_on_a_fake_device(mode):
         with mode(backend=backend) as context:
             data = experiment.run(sampler=SamplerV2(context), shots=2000)
     assert [job.primitive_id for job in data.block_for_results().jobs()] == ["executor"]
-    assert fidelity(data, Statevector(asymmetric_circuit(1))) > 0.9
+    assert fidelity(data, Statevector(asymmetric_circuit(1))) > 0.95
 
 
 def test_a_transpiled_circuit_gives_the_original_state():

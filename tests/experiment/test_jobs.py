@@ -71,7 +71,7 @@ def test_one_circuit_a_job_in_any_order():
     sampler = RecordingSampler()
     data = run(one_circuit_a_job(2), sampler=sampler)
     assert [len(circuits) for circuits in sampler.sent] == [1] * 9
-    assert fidelity(data, Statevector(asymmetric_circuit(2))) > 0.97
+    assert fidelity(data, Statevector(asymmetric_circuit(2))) > 0.99
 
     shuffled = ExperimentData()
     shuffled.add_data(data.data()[::-1])
@@ -106,6 +106,16 @@ def test_a_composite_with_a_failed_job_can_be_analysed_afterwards():
     assert row(data, "state").missing_settings == ["XZ"]
 
 
+@pytest.mark.filterwarnings("ignore:ExperimentData object data is empty")
+def test_a_component_that_lost_everything_is_not_given_the_next_ones_state(caplog):
+    experiment = BatchExperiment([tomography(asymmetric_circuit(1, seed)) for seed in range(3)])
+    experiment.set_experiment_options(max_circuits=3)
+    data = experiment.run(sampler=FlakySampler(2, lambda: started(crash))).block_for_results()
+    data = experiment.analysis.run(data).block_for_results()
+    assert "handed another's results" in caplog.text
+    assert row(data, "state_fidelity").value.n > 0.95  # The first component's, and no other.
+
+
 def test_nothing_more_is_sent_if_the_first_job_is_refused():
     sampler = FlakySampler(1, crash)
     with pytest.raises(RuntimeError, match="fridge"):
@@ -130,7 +140,7 @@ def test_repeated_runs_pool():
         pooled.add_jobs(run(tomography(circuit), analysis=None, shots=shots).jobs())
     data = analyse(pooled)
     assert list(data.artifacts("posterior").data.counts.shots) == [800] * 3
-    assert fidelity(data, Statevector(plain)) > 0.97
+    assert fidelity(data, Statevector(plain)) > 0.99
 
 
 def test_pooling_across_physical_qubits_draws_a_warning():
@@ -163,7 +173,7 @@ def test_a_failed_analysis_keeps_the_counts():
     assert quiet_analysis(loss="bad").run(data).analysis_results(dataframe=True).empty
     assert "TomographyError" in data.analysis_errors()
     assert [datum["counts"] for datum in data.data()] == before
-    assert fidelity(analyse(data), Statevector(asymmetric_circuit(1))) > 0.97
+    assert fidelity(analyse(data), Statevector(asymmetric_circuit(1))) > 0.99
 
 
 @pytest.mark.parametrize("max_circuits", [None, 1])

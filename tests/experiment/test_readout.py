@@ -48,7 +48,7 @@ def stock_mitigated():
 def test_calibration_circuits_remove_the_error(mitigated):
     assert len(mitigated.data()) == 9 + 2
     assert row(mitigated, "state").mitigated
-    assert fidelity(mitigated, IDEAL) > 0.97
+    assert fidelity(mitigated, IDEAL) > 0.98
 
 
 def test_the_calibration_keeps_its_shots_and_its_qubit_order(mitigated):
@@ -82,7 +82,7 @@ def test_jobs_added_to_new_data_are_mitigated(mitigated):
 def test_a_mitigator_is_matched_by_physical_qubit():
     in_basis = tomography(CIRCUIT, measurement_basis=PauliMeasurementBasis(MITIGATOR), **PLACES)
     data = run(in_basis, BACKEND)
-    assert fidelity(data, IDEAL) > 0.97
+    assert fidelity(data, IDEAL) > 0.98
     for readout in (MITIGATOR, [assignment(4), assignment(0)]):
         assert row(analyse(data, readout=readout), "state").value == row(data, "state").value
 
@@ -103,4 +103,4 @@ def test_as_the_analysis_of_mitigated_state_tomography():
     experiment = MitigatedStateTomography(CIRCUIT, analysis=quiet_analysis(), **PLACES)
     data = run(experiment, BACKEND, shots=4000, backend_run=True)
     assert row(data, "state").mitigated
-    assert fidelity(data, IDEAL) > 0.97
+    assert fidelity(data, IDEAL) > 0.98

@@ -35,7 +35,7 @@ def test_asymmetric_state_and_its_results(method):
     assert list(table.name) == ["state", "state_fidelity", "positive", "purity", "mse", "maee"]
     assert set(table.quality) == {"good"}
     assert table.converged.all()
-    assert fidelity(data, ideal) > (0.97 if method == "auto" else 0.9)
+    assert fidelity(data, ideal) > (0.99 if method == "auto" else 0.9)
 
     posterior = data.artifacts("posterior").data
     assert isinstance(posterior, Posterior)
@@ -79,14 +79,14 @@ def test_three_active_qubits_of_forty():
     circuit = QuantumCircuit(40).compose(asymmetric_circuit(3), active)
     circuit.barrier()
     data = run(tomography(circuit, measurement_indices=active))
-    assert row(data, "state_fidelity").value.n > 0.97
-    assert fidelity(data, Statevector(asymmetric_circuit(3))) > 0.97
+    assert row(data, "state_fidelity").value.n > 0.99
+    assert fidelity(data, Statevector(asymmetric_circuit(3))) > 0.99
 
 
 @pytest.mark.parametrize("source", [UGate(1, 2, 3), Operator(UGate(1, 2, 3))])
 def test_instructions_and_operators_prepare_a_state(source):
     data = run(tomography(source))
-    assert fidelity(data, Statevector.from_label("0").evolve(source)) > 0.97
+    assert fidelity(data, Statevector.from_label("0").evolve(source)) > 0.99
 
 
 @pytest.mark.parametrize(
@@ -106,8 +106,8 @@ def test_classical_bits_leave_the_state_alone(classical):
         circuit.measure(1, circuit.clbits)
     experiment = tomography(circuit, measurement_indices=[0])
     data = run(experiment)
-    assert row(data, "state_fidelity").value.n > 0.97
-    assert fidelity(data, Statevector.from_label("0").evolve(UGate(1, 2, 3))) > 0.97
+    assert row(data, "state_fidelity").value.n > 0.99
+    assert fidelity(data, Statevector.from_label("0").evolve(UGate(1, 2, 3))) > 0.99
 
     # A backend's own results list the bits, where a sampler's list the registers.
     direct = run(experiment, backend_run=True, analysis=None)
@@ -140,7 +140,7 @@ def test_teleportation():
     with pytest.warns(TomographyWarning, match="no default target.*measurement or on control flow"):
         experiment = tomography(circuit, measurement_indices=[2])
     data = run(experiment)
-    assert fidelity(data, Statevector.from_label("0").evolve(UGate(1, 2, 3))) > 0.97
+    assert fidelity(data, Statevector.from_label("0").evolve(UGate(1, 2, 3))) > 0.99
     assert list(data.analysis_results(dataframe=True).name) == ["state", "positive", "purity"]
 
 
@@ -150,7 +150,7 @@ def test_measure_reset_and_use_again():
     circuit.measure(0, 0)
     circuit.reset(0)
     circuit.u(1, 2, 3, 0)
-    assert row(run(tomography(circuit)), "state_fidelity").value.n > 0.97
+    assert row(run(tomography(circuit)), "state_fidelity").value.n > 0.99
 
 
 def test_half_of_a_bell_pair_given_the_other():
@@ -164,7 +164,7 @@ def test_half_of_a_bell_pair_given_the_other():
     states = rows(data, "state")
     assert list(states.conditional_circuit_outcome) == [0, 1]
     for state, label in zip(states.itertuples(), "01", strict=True):
-        assert state_fidelity(state.value, Statevector.from_label(label)) > 0.97
+        assert state_fidelity(state.value, Statevector.from_label(label)) > 0.99
         assert state.conditional_probability == pytest.approx(0.5, abs=0.03)
         assert data.artifacts(state.artifact_id).data.mean == state.value
 

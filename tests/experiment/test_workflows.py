@@ -102,7 +102,7 @@ def test_basis_indices_as_the_stock_option_holds_them():
 def test_data_of_state_tomography():
     circuit = asymmetric_circuit(2)
     stock = run(StateTomography(circuit, measurement_indices=[1, 0]), sampler=RecordingSampler())
-    assert fidelity(analyse(stock), Statevector(circuit).reverse_qargs()) > 0.97
+    assert fidelity(analyse(stock), Statevector(circuit).reverse_qargs()) > 0.99
 
 
 def test_stock_data_in_another_basis_are_refused():
@@ -120,8 +120,8 @@ def test_the_stock_analysis_reads_our_data():
         analysis=StateTomographyAnalysis(),
     )
     data = run(experiment)
-    assert fidelity(data, Statevector(circuit).reverse_qargs()) > 0.97
-    assert row(data, "state_fidelity").value > 0.97
+    assert fidelity(data, Statevector(circuit).reverse_qargs()) > 0.99
+    assert row(data, "state_fidelity").value > 0.99
 
 
 @pytest.fixture(scope="module")

@@ -40,7 +40,7 @@ def test_invalid_options_are_named(options, message):
 
 
 def test_a_misspelt_option_gets_a_suggestion():
-    with pytest.raises(TomographyError, match="no option 'chain'. Did you mean 'chains'"):
+    with pytest.raises(TomographyError, match=r"no option 'chain'. Did you mean 'chains'"):
         resolve_options(1, chain=2)
 
 

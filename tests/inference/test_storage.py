@@ -105,5 +105,5 @@ def test_a_newer_format_asks_for_an_upgrade(tmp_path):
 def test_a_pickle_inside_is_refused(tmp_path):
     pickled = io.BytesIO()
     np.save(pickled, np.array([{}], dtype=object))
-    with pytest.raises(TomographyError, match="damaged.*allow_pickle"):
+    with pytest.raises(TomographyError, match=r"damaged.*allow_pickle"):
         Posterior.load(rewritten(tmp_path, "mean.npy", lambda content: pickled.getvalue()))

@@ -6,7 +6,6 @@ depth first: a node of 4^k rows becomes six children of 4^(k−1), each child is
 gradient, and the six are folded back over the node. So the work stays in the nearest cache.
 """
 
-import functools
 from typing import Any
 
 import numpy as np
@@ -26,7 +25,9 @@ def likelihood_loss(counts: np.ndarray) -> Loss:
     num_qubits = counts.shape[1].bit_length() - 1
     shots, m = counts.sum(axis=1), mean_shots(counts)
     row_qubits = min(2, num_qubits - 1)
-    row_map = functools.reduce(np.kron, [QUBIT_MAP.T] * row_qubits, np.ones((1, 1)))
+    row_map: np.ndarray = np.ones((1, 1))
+    for _ in range(row_qubits):
+        row_map = np.kron(row_map, QUBIT_MAP.T)
     paulis, outcomes = row_map.shape
     width = -(-outcomes // LANES) * LANES
 

@@ -13,7 +13,7 @@ from qiskit_pbqst.model.losses.base import LOSS_SIGNATURE, Loss, mean_shots
 
 
 def prob_loss(counts: np.ndarray) -> Loss:
-    """Σ_a (m_a / m)·Σ_s (p̂_as − p_as)², the paper's loss with each setting weighted by its shots."""
+    """Σ_a (m_a / m)·Σ_s (p̂_as − p_as)², the paper's loss with settings weighted by shots."""
     dim, shots, m = counts.shape[1], counts.sum(axis=1), mean_shots(counts)
     weights, averages = pauli_shots(shots) / (m * dim), pauli_averages(counts)
     squares = np.square(counts, dtype=float).sum(axis=1) / np.maximum(shots, 1)

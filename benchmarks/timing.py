@@ -1,0 +1,40 @@
+"""Timing a chain's steps, apart from the rest of a fit."""
+
+import time
+
+import numpy as np
+
+from qiskit_pbqst.model.losses import LOSSES
+from qiskit_pbqst.model.objective import Objective
+from qiskit_pbqst.sampling.chain import Chain, Target, advance
+from qiskit_pbqst.sampling.driver import EVALUATIONS, Plan
+from qiskit_pbqst.sampling.starts import Guess, near_estimate
+
+
+def seconds_each(run, least=0.3):
+    """The time that `run(count)` takes for each count, from a call of at least `least` seconds."""
+    count = 1
+    while True:
+        start = time.perf_counter()
+        run(count)
+        seconds = time.perf_counter() - start
+        if seconds >= least:
+            return seconds / count
+        count *= 3
+
+
+def time_step(rho, counts, loss, lam, proposal):
+    """The seconds of one step on one core, and how often it evaluates the loss."""
+    objective = Objective(LOSSES[loss](counts), len(rho).bit_length() - 1)
+    target, rng = Target(objective, lam, alpha=1.0), np.random.Generator(np.random.SFC64(0))
+    point = near_estimate(Guess.from_state(rho, None, target.precision, 1.0), rng)
+    objective.evaluate(objective.workspace(point), point)
+    chain = Chain.starting_at(point, proposal.initial_log_scales(point, target.precision), rng)
+    ends = []
+
+    def run(steps):
+        ends.append(advance(target, proposal, Plan(steps), chain, np.zeros(1))[0])
+
+    run(0)  # Loads the kernels.
+    seconds = seconds_each(run)
+    return seconds, ends[-1].tally.totals[EVALUATIONS] / ends[-1].steps
