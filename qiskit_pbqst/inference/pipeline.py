@@ -22,7 +22,7 @@ from qiskit_pbqst.sampling.chain import Target
 from qiskit_pbqst.sampling.convergence import entries_to_watch, trace_names
 from qiskit_pbqst.sampling.driver import DIVERGENCES
 from qiskit_pbqst.sampling.ensemble import Ensemble
-from qiskit_pbqst.sampling.ladder import USUAL_RUNGS, Measurement, climb
+from qiskit_pbqst.sampling.ladder import USUAL_RUNGS, Ladder
 from qiskit_pbqst.sampling.run import Run, evaluation_budget, sample
 from qiskit_pbqst.sampling.starts import STARTS, Guess
 from qiskit_pbqst.sampling.warmup import WarmUp
@@ -58,13 +58,13 @@ def run_fit(counts: TomographyCounts, options: Options, halted: np.ndarray | Non
     ):
         warm_up = _prepare(target, best.state, options, workers, bar)
         _announce(warm_up, counts.num_qubits, options)
+        watched = entries_to_watch(best.state)
+        finish = functools.partial(sample, warm_up.ensemble, watched, options.steps)
         if options.lam == "auto":
             averages, shots = pauli_averages(counts.counts), pauli_shots(counts.shots)
-            tuned = climb(warm_up, target, Measurement(averages, shots, goodness.inflation))
+            run = Ladder(warm_up, target, averages, shots, goodness.inflation).climb(finish)
         else:
-            tuned = warm_up.run(target)
-        watched = entries_to_watch(best.state)
-        run = sample(warm_up.ensemble, tuned, watched, options.steps)
+            run = finish(warm_up.run(target))
 
     found = [cautions.missing_settings(counts)] if counts.missing else []
     if options.rank is not None and best.wants_more_than(options.rank):
@@ -74,8 +74,8 @@ def run_fit(counts: TomographyCounts, options: Options, halted: np.ndarray | Non
         counts=counts,
         options=replace(options, executor=None, progress=None),
         diagnostics=_diagnose(run, goodness, options, found),
-        lam=tuned.target.lam,
-        sharpness=tuned.target.lam / target.objective.loss.matched_lam,
+        lam=run.target.lam,
+        sharpness=run.target.lam / target.objective.loss.matched_lam,
         mean=run.stretch.per_step.sums,
         draws=run.stretch.draws,
         traces=dict(zip(trace_names(watched), traces, strict=True)),
@@ -126,7 +126,7 @@ def _announce(warm_up: WarmUp, num_qubits: int, options: Options) -> None:
 
 
 def _diagnose(run: Run, goodness: Goodness, options: Options, found: list[str]) -> Diagnostics:
-    per_step, steps = run.stretch.per_step, run.stretch.chains[0].steps
+    per_step, steps = run.stretch.per_step, run.steps
     diverged = per_step.totals[DIVERGENCES] if options.make_proposal().can_diverge else 0.0
     if not goodness.fits_data:
         found.append(cautions.misfit(goodness.dispersion, options))

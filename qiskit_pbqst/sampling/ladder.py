@@ -11,6 +11,7 @@ squared Frobenius error of its mean. The degrees of freedom that this needs come
 mean's response to the data is λ times the posterior's variance.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -18,6 +19,8 @@ import numpy as np
 
 from qiskit_pbqst.model.born import as_read, readout_gains
 from qiskit_pbqst.sampling.chain import Target
+from qiskit_pbqst.sampling.ensemble import Stretch
+from qiskit_pbqst.sampling.run import Run
 from qiskit_pbqst.sampling.warmup import Tuned, WarmUp
 
 #: About how many warm-ups a choice takes.
@@ -26,61 +29,87 @@ USUAL_RUNGS = 3
 # Multiples of the matched λ: with α learnt, and with the flat prior.
 _SOFTER = 0.5
 _FLAT_FIRST, _FLAT_HIGHER, _FLAT_LOWER = 4.0, (12.0, 36.0), (1.5,)
-# By how much they must beat the matched λ, in units of its posterior's variance. The scores are
-# noisy, and in a tie the plain Bayesian answer is the one to give.
-_SOFTER_MARGIN, _FLAT_MARGIN = 0.05, 0.1
+# Differences in risk, in units of the matched posterior's variance. The scores are noisy, so a rung
+# must win by a margin, and a tie goes to the one that is nearer to plain Bayes.
+_STEP_MARGIN, _FLAT_MARGIN, _CLOSE = 0.05, 0.1, 0.2
+# Chains that have not converged in this many warm-up lengths are taken to be stuck.
+_PATIENCE = 12
 # A shorter warm-up gives scores that are mostly Monte Carlo noise.
 _FEWEST_STEPS = 100
 
 
-@dataclass(frozen=True)
-class Measurement:
-    """For each Pauli, its measured average and the shots behind it."""
+class _Rung(NamedTuple):
+    tuned: Tuned
+    risk: float
 
+
+@dataclass(frozen=True)
+class Ladder:
+    """The rungs around a target whose λ is the matched one. A given α is kept on all of them."""
+
+    warm_up: WarmUp
+    target: Target
+    #: For each Pauli, its measured average and the shots behind it.
     averages: np.ndarray
     shots: np.ndarray
     #: How much larger than shot noise the variance of the data is.
     dispersion: float
 
+    def climb(self, sample: Callable[..., Run]) -> Run:
+        """Run ``sample(tuned, gives_up)`` on the best rung."""
+        tuned = self.warm_up.run(self.target)
+        if tuned.preview is None or self.warm_up.steps < _FEWEST_STEPS:
+            return sample(tuned)
+        sparse = _Rung(tuned, self._risk(self.target, tuned.preview))
+        unit = self._variances(tuned.preview).sum()
 
-class _Rung(NamedTuple):
-    tuned: Tuned
-    #: The estimated squared error of the mean, up to a constant.
-    risk: float
-    variance: float
+        flat = self._try(_FLAT_FIRST, is_flat=True)
+        is_close = flat.risk < sparse.risk + _CLOSE * unit
+        if is_close:
+            flat = self._best_flat(flat, unit)
+        if flat.risk + _FLAT_MARGIN * unit < sparse.risk:
+            return sample(flat.tuned)
+        if flat.risk >= sparse.risk:
+            softer = self._try(_SOFTER, is_flat=False)
+            sparse = softer if softer.risk + _STEP_MARGIN * unit < sparse.risk else sparse
 
+        def has_fallen_behind(run: Run) -> bool:
+            """A component may outlive the warm-up, and dissolve only while the chains sample."""
+            is_stuck = not run.convergence.reached and run.steps > _PATIENCE * self.warm_up.steps
+            margin = -_CLOSE if is_stuck else _FLAT_MARGIN
+            return flat.risk + margin * unit < self._risk(run.target, run.stretch)
 
-def climb(warm_up: WarmUp, target: Target, measurement: Measurement) -> Tuned:
-    """Warm up at ``target`` and at other rungs, and return the best. A given α is kept on all."""
-    if warm_up.steps < _FEWEST_STEPS:
-        return warm_up.run(target)
+        run = sample(sparse.tuned, has_fallen_behind)
+        if has_fallen_behind(run):
+            return sample((flat if is_close else self._best_flat(flat, unit)).tuned)
+        return run
 
-    def try_rung(multiple: float, alpha: float | None) -> _Rung:
-        rung = replace(target, lam=multiple * target.lam, alpha=alpha)
-        return _score(warm_up.run(rung), measurement)
-
-    flat_alpha = target.alpha or 2.0**target.objective.num_qubits
-    matched, rival = try_rung(1.0, target.alpha), try_rung(_FLAT_FIRST, flat_alpha)
-    if rival.risk >= matched.risk:
-        rival, margin = try_rung(_SOFTER, target.alpha), _SOFTER_MARGIN
-    else:
-        first, margin = rival, _FLAT_MARGIN
-        for multiples in _FLAT_HIGHER, _FLAT_LOWER:
-            for multiple in multiples if rival is first else ():
-                rung = try_rung(multiple, flat_alpha)
-                if rung.risk >= rival.risk:
+    def _best_flat(self, first: _Rung, unit: float) -> _Rung:
+        for multiples, margin in (_FLAT_HIGHER, _STEP_MARGIN), (_FLAT_LOWER, 0.0):
+            best = first
+            for multiple in multiples:
+                rung = self._try(multiple, is_flat=True)
+                if rung.risk + margin * unit >= best.risk:
                     break
-                rival = rung
-    return (rival if rival.risk + margin * matched.variance < matched.risk else matched).tuned
+                best = rung
+            if best is not first:
+                return best
+        return first
 
+    def _try(self, multiple: float, is_flat: bool) -> _Rung:
+        alpha = self.target.alpha or (2.0**self.target.objective.num_qubits if is_flat else None)
+        tuned = self.warm_up.run(replace(self.target, lam=multiple * self.target.lam, alpha=alpha))
+        assert tuned.preview is not None
+        return _Rung(tuned, self._risk(tuned.target, tuned.preview))
 
-def _score(tuned: Tuned, measurement: Measurement) -> _Rung:
-    """The risk and variance are those of the measured Paulis, as they are read."""
-    assert tuned.preview is not None
-    objective, measured = tuned.target.objective, measurement.shots > 0
-    mean = as_read(tuned.preview.per_step.sums, objective.assignments)[measured]
-    variances = (readout_gains(objective.assignments) ** 2 * tuned.preview.variance)[measured]
-    response = tuned.target.lam * objective.loss.curvature[measured] / measurement.shots[measured]
-    optimism = 2 * measurement.dispersion * response @ variances
-    residual = np.sum((mean - measurement.averages[measured]) ** 2)
-    return _Rung(tuned, residual + optimism, variances.sum())
+    def _risk(self, target: Target, stretch: Stretch) -> float:
+        """The estimated squared error of the measured Paulis as read, up to a constant."""
+        measured = self.shots > 0
+        residuals = as_read(stretch.per_step.sums, target.objective.assignments) - self.averages
+        response = target.lam * target.objective.loss.curvature[measured] / self.shots[measured]
+        optimism = 2 * self.dispersion * response @ self._variances(stretch)
+        return np.sum(residuals[measured] ** 2) + optimism
+
+    def _variances(self, stretch: Stretch) -> np.ndarray:
+        gains = readout_gains(self.target.objective.assignments)
+        return (gains**2 * stretch.variance)[self.shots > 0]

@@ -1,10 +1,12 @@
 """Sampling with a frozen proposal, until the chains converge or their budget runs out."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
+from qiskit_pbqst.sampling.chain import Target
 from qiskit_pbqst.sampling.convergence import MAX_R_HAT, MIN_ESS, Convergence, check_convergence
 from qiskit_pbqst.sampling.driver import EVALUATIONS, Plan
 from qiskit_pbqst.sampling.ensemble import Ensemble, Stretch
@@ -29,12 +31,24 @@ def draws_per_chain(num_qubits: int, chains: int) -> int:
 class Run:
     """Everything after warm-up."""
 
+    target: Target
     stretch: Stretch
     convergence: Convergence
 
+    @property
+    def steps(self) -> int:
+        """The length of each chain."""
+        return self.stretch.chains[0].steps
 
-def sample(ensemble: Ensemble, tuned: Tuned, watched: np.ndarray, steps: int | None) -> Run:
-    """Make ``steps`` steps a chain, or with ``None`` as many as it takes."""
+
+def sample(
+    ensemble: Ensemble,
+    watched: np.ndarray,
+    steps: int | None,
+    tuned: Tuned,
+    gives_up: Callable[[Run], bool] = lambda run: False,
+) -> Run:
+    """Make ``steps`` steps a chain, or with ``None`` as many as it takes, or ``gives_up``."""
     num_qubits, chains = tuned.target.objective.num_qubits, tuned.chains
     most_draws = draws_per_chain(num_qubits, len(chains))
     budget = evaluation_budget(2**num_qubits)
@@ -50,11 +64,11 @@ def sample(ensemble: Ensemble, tuned: Tuned, watched: np.ndarray, steps: int | N
             stretch.draws = _append(stored.draws, strides[1] // old.draw_stride, stretch.draws)
         stored, chains = stretch, stretch.chains
 
-        convergence = check_convergence(stretch.traces)
+        run = Run(tuned.target, stretch, check_convergence(stretch.traces))
         affordable = int(budget / stretch.per_step.totals[EVALUATIONS])
-        if steps or convergence.reached or 1.01 * goal >= affordable:
-            return Run(stretch, convergence)
-        goal = min(math.ceil(goal * _growth(convergence)), affordable)
+        if steps or run.convergence.reached or 1.01 * goal >= affordable or gives_up(run):
+            return run
+        goal = min(math.ceil(goal * _growth(run.convergence)), affordable)
 
 
 def _stride(steps: int, most_stored: int) -> int:

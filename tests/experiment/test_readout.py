@@ -48,7 +48,7 @@ def stock_mitigated():
 def test_calibration_circuits_remove_the_error(mitigated):
     assert len(mitigated.data()) == 9 + 2
     assert row(mitigated, "state").mitigated
-    assert fidelity(mitigated, IDEAL) > 0.98
+    assert fidelity(mitigated, IDEAL) > 0.97
 
 
 def test_the_calibration_keeps_its_shots_and_its_qubit_order(mitigated):

@@ -1,0 +1,42 @@
+"""The examples that users copy must run."""
+
+import re
+from pathlib import Path
+
+import nbformat
+import pytest
+from nbclient import NotebookClient
+
+import qiskit_pbqst
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+NOTEBOOKS = sorted(ROOT.glob("tutorials/*.ipynb"))
+
+
+def python_blocks(page):
+    return re.findall(r"^```python\n(.*?)^```", page.read_text(encoding="utf-8"), re.S | re.M)
+
+
+@pytest.mark.parametrize("page", [*filter(python_blocks, PAGES)], ids=lambda page: page.name)
+def test_python_blocks_run(page, tmp_path, monkeypatch, caplog):
+    monkeypatch.chdir(tmp_path)
+    exec("\n".join(python_blocks(page)), {"__name__": "example"})
+    assert "Analysis callback failed" not in caplog.text
+
+
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+def test_tutorials_run_and_draw_what_is_stored(path):
+    def pictures(notebook):
+        outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
+        return sum("image/png" in output.get("data", {}) for output in outputs)
+
+    notebook = nbformat.read(path, as_version=4)
+    stored = pictures(notebook)
+    assert pictures(NotebookClient(notebook, timeout=300).execute()) == stored > 0
+
+
+def test_every_public_name_is_in_the_reference():
+    reference = (ROOT / "docs" / "api.rst").read_text(encoding="utf-8")
+    listed = re.findall(r"^\.\. auto(?:class|function|exception):: (\w+)", reference, re.M)
+    assert sorted(listed) == sorted(qiskit_pbqst.__all__)
