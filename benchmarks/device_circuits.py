@@ -1,6 +1,6 @@
 """Time making the circuits of a 6-qubit tomography for a device, beside StateTomography.
 
-python benchmarks/device_circuits.py [--qubits 6] [--repeats 3]
+python -m benchmarks.device_circuits [--qubits 6] [--repeats 3]
 """
 
 import argparse

@@ -79,6 +79,9 @@ def study(quick):
             axes.set_title(heading, fontsize="medium")
 
     chosen = ["a-MH, weight-aware"] if quick else list(samplers(2))
+    # At 4 qubits a sampler that fails to converge takes minutes to say so.
+    cases = [case for case in cases if case[1] < 4]
+    headings = [f"{setting}, n = {num_qubits}" for setting, num_qubits in cases]
     verdicts = replicate(until_converged, {(*case, name): 1 for case in cases for name in chosen})
     table = Table("Steps to converge (MSE over the converged)", *headings)
     for name in chosen:

@@ -59,6 +59,11 @@ class Options:
         return PROPOSALS[self.proposal]
 
     @property
+    def climbs_ladder(self) -> bool:
+        """Whether λ is searched for. With a few vectors and white noise, the matched λ serves."""
+        return self.lam == "auto" and self.rank is None
+
+    @property
     def assignments(self) -> np.ndarray | None:
         """The readout's assignment matrices, if there are any."""
         return None if self.readout is None else self.readout.matrices

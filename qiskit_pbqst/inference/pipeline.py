@@ -60,7 +60,7 @@ def run_fit(counts: TomographyCounts, options: Options, halted: np.ndarray | Non
         _announce(warm_up, counts.num_qubits, options)
         watched = entries_to_watch(best.state)
         finish = functools.partial(sample, warm_up.ensemble, watched, options.steps)
-        if options.lam == "auto":
+        if options.climbs_ladder:
             averages, shots = pauli_averages(counts.counts), pauli_shots(counts.shots)
             run = Ladder(warm_up, target, averages, shots, goodness.inflation).climb(finish)
         else:
@@ -101,14 +101,14 @@ def _prepare(
 
     proposal, steps = options.make_proposal(), options.warmup
     if steps is None:
-        steps = proposal.usual_steps(guess.weights.size, evaluation_budget(len(estimate)))
+        steps = proposal.usual_steps(starts[0], evaluation_budget(len(estimate)))
     acceptance = options.target_acceptance or proposal.target_acceptance
     return WarmUp(Ensemble(workers, bar, seconds), proposal, starts, seeds, steps, acceptance)
 
 
 def _announce(warm_up: WarmUp, num_qubits: int, options: Options) -> None:
     """Say what a long run will cost."""
-    warmups = USUAL_RUNGS if options.lam == "auto" else 1
+    warmups = USUAL_RUNGS if options.climbs_ladder else 1
     steps = options.chains * (warmups * warm_up.steps + (options.steps or 3 * warm_up.steps))
     warm_up.ensemble.bar.total = steps
     evaluations = steps * warm_up.proposal.usual_evaluations(warm_up.starts[0].log_weights.size)

@@ -9,7 +9,7 @@ from qiskit_pbqst.errors import TomographyError
 from qiskit_pbqst.sampling.run import draws_per_chain
 from qiskit_pbqst.sampling.workers import num_cores
 
-_INTERPRETER_BYTES = 350e6
+_INTERPRETER_BYTES = 450e6
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 
@@ -19,7 +19,7 @@ def expected_bytes(num_qubits: int, rank: int | None, chains: int) -> float:
     tables = 9 * 6**num_qubits
     # A chain is held for two rungs of λ at once, and copied while it runs.
     each_chain, each_thread = 4 * (4 * square + factor), 14 * square + 5 * factor
-    draws = 2.5 * chains * draws_per_chain(num_qubits, chains) * square
+    draws = 3 * chains * draws_per_chain(num_qubits, chains) * square
     floats = tables + chains * each_chain + min(chains, num_cores()) * each_thread + draws
     return _INTERPRETER_BYTES + 8 * floats
 

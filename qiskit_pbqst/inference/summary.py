@@ -18,7 +18,7 @@ def rows(
     """Pairs of a label and its text."""
     counts, options, diagnostics = record.counts, record.options, record.diagnostics
     settings = f"{len(counts.shots) - len(counts.missing)} of {len(counts.shots)} settings"
-    model = f"{options.loss} loss, lam {record.lam:.4g}, alpha {alpha:.2g}"
+    model = f"{options.loss} loss, lam {record.lam:g}, alpha {alpha:.2g}"
     chains = f"R-hat {diagnostics.r_hat:.3f}, ESS {diagnostics.ess:.0f}"
     verdict = {True: "yes", False: "NO"}
     return [

@@ -32,6 +32,9 @@ _FLAT_FIRST, _FLAT_HIGHER, _FLAT_LOWER = 4.0, (12.0, 36.0), (1.5,)
 # Differences in risk, in units of the matched posterior's variance. The scores are noisy, so a rung
 # must win by a margin, and a tie goes to the one that is nearer to plain Bayes.
 _STEP_MARGIN, _FLAT_MARGIN, _CLOSE = 0.05, 0.1, 0.2
+# From this size on a tie goes to the softer rung. At the matched λ, single components swell to fit
+# the noise and shrink again so slowly that the loss takes tens of steps to forget its value.
+_LARGE_QUBITS = 8
 # Chains that have not converged in this many warm-up lengths are taken to be stuck.
 _PATIENCE = 12
 # A shorter warm-up gives scores that are mostly Monte Carlo noise.
@@ -71,7 +74,9 @@ class Ladder:
             return sample(flat.tuned)
         if flat.risk >= sparse.risk:
             softer = self._try(_SOFTER, is_flat=False)
-            sparse = softer if softer.risk + _STEP_MARGIN * unit < sparse.risk else sparse
+            is_large = self.target.objective.num_qubits >= _LARGE_QUBITS
+            margin = -_STEP_MARGIN if is_large else _STEP_MARGIN
+            sparse = softer if softer.risk + margin * unit < sparse.risk else sparse
 
         def has_fallen_behind(run: Run) -> bool:
             """A component may outlive the warm-up, and dissolve only while the chains sample."""

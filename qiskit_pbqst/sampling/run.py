@@ -52,7 +52,7 @@ def sample(
     num_qubits, chains = tuned.target.objective.num_qubits, tuned.chains
     most_draws = draws_per_chain(num_qubits, len(chains))
     budget = evaluation_budget(2**num_qubits)
-    goal = steps or tuned.proposal.usual_steps(chains[0].point.log_weights.size, budget)
+    goal = steps or tuned.proposal.usual_steps(chains[0].point, budget)
     plan, stored = Plan(0), None
     while True:
         strides = _stride(goal, _LONGEST_TRACE), _stride(goal, most_draws)

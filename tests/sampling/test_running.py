@@ -10,6 +10,7 @@ import pytest
 from qiskit_pbqst import TomographyWarning, fit
 from qiskit_pbqst.sampling import ensemble, run
 from qiskit_pbqst.sampling.convergence import check_convergence
+from qiskit_pbqst.sampling.ladder import Ladder
 from tests import dense
 
 COUNTS = dense.sample_counts(dense.random_state(2, 0), 300, seed=0)
@@ -96,3 +97,16 @@ def test_ctrl_c_ends_an_endless_run():
             assert b"KeyboardInterrupt" in process.communicate(timeout=60)[1]
         finally:
             process.kill()
+
+
+@pytest.mark.parametrize(("risk_when_sampled", "is_flat"), [(0.0, False), (2.0, True)])
+def test_a_rung_is_scored_again_as_it_samples(monkeypatch, risk_when_sampled, is_flat):
+    def scripted_risk(ladder, target, stretch):
+        if target.alpha is not None:
+            return 1.0
+        return risk_when_sampled if stretch.draws.size else 0.0
+
+    monkeypatch.setattr(Ladder, "_risk", scripted_risk)
+    posterior = fit(COUNTS, seed=1)
+    assert posterior.lam == (1200 if is_flat else 300)
+    assert (posterior.alpha == 4) == is_flat

@@ -35,17 +35,18 @@ class Proposal(ABC):
         """The compiled move, of ``MOVE_SIGNATURE``."""
 
     @abstractmethod
-    def warmup_steps(self, num_weights: int) -> int:
+    def warmup_steps(self, dim: int, num_weights: int) -> int:
         """How long a warm-up usually needs."""
 
     def usual_evaluations(self, num_weights: int) -> int:
         """About how often a step evaluates the loss."""
         return 1
 
-    def usual_steps(self, num_weights: int, budget: int) -> int:
+    def usual_steps(self, point: Point, budget: int) -> int:
         """The default warm-up, within a quarter of a budget of evaluations."""
+        dim, num_weights = point.vectors.shape[1] // 2, point.log_weights.size
         affordable = budget // (4 * self.usual_evaluations(num_weights))
-        return max(1, min(self.warmup_steps(num_weights), affordable))
+        return max(1, min(self.warmup_steps(dim, num_weights), affordable))
 
     def initial_log_scales(self, point: Point, precision: float) -> np.ndarray:
         """One log scale for each move of a step."""

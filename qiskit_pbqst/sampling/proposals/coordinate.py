@@ -20,7 +20,7 @@ class Coordinate(Proposal):
         """The compiled move."""
         return compiled(_move, MOVE_SIGNATURE)
 
-    def warmup_steps(self, num_weights: int) -> int:
+    def warmup_steps(self, dim: int, num_weights: int) -> int:
         """A step is a whole sweep, so the number does not grow with the size."""
         return 5000
 

@@ -50,9 +50,9 @@ class Hamiltonian(Proposal):
         """The compiled move."""
         return compiled(_move, MOVE_SIGNATURE)
 
-    def warmup_steps(self, num_weights: int) -> int:
+    def warmup_steps(self, dim: int, num_weights: int) -> int:
         """Each step is a whole trajectory, so few are needed."""
-        return 200 + 2400 // max(num_weights, 4)
+        return 200 + 2400 // max(dim, 4)
 
     def usual_evaluations(self, num_weights: int) -> int:
         """The leaps of a typical trajectory."""

@@ -28,9 +28,9 @@ class WeightAwarePcn(Proposal):
         """The compiled move."""
         return compiled(_move, MOVE_SIGNATURE)
 
-    def warmup_steps(self, num_weights: int) -> int:
+    def warmup_steps(self, dim: int, num_weights: int) -> int:
         """A random walk needs steps in proportion to its dimension."""
-        return 2000 + 40 * num_weights**2
+        return 2000 + 40 * dim * num_weights
 
     def usual_evaluations(self, num_weights: int) -> int:
         """Its two moves, and that of the light weights."""

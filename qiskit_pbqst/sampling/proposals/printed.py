@@ -25,7 +25,7 @@ class PrintedPcn(Proposal):
         """The compiled move."""
         return compiled(_move, MOVE_SIGNATURE)
 
-    def warmup_steps(self, num_weights: int) -> int:
+    def warmup_steps(self, dim: int, num_weights: int) -> int:
         """Small fixed steps take long to forget where they started."""
         return 20_000 * num_weights
 
