@@ -20,7 +20,7 @@ from qiskit_pbqst.model.objective import Objective
 from qiskit_pbqst.sampling.blas import single_threaded_blas
 from qiskit_pbqst.sampling.chain import Target
 from qiskit_pbqst.sampling.convergence import entries_to_watch, trace_names
-from qiskit_pbqst.sampling.driver import DIVERGENCES
+from qiskit_pbqst.sampling.driver import DIVERGENCES, compiled_driver
 from qiskit_pbqst.sampling.ensemble import Ensemble
 from qiskit_pbqst.sampling.ladder import USUAL_RUNGS, Ladder
 from qiskit_pbqst.sampling.run import Run, evaluation_budget, sample
@@ -52,6 +52,9 @@ def run_fit(counts: TomographyCounts, options: Options, halted: np.ndarray | Non
     best = BestFit(counts.counts, options.readout)
     goodness = best.goodness()
     target = _target(counts, options)
+    # Compiling under the progress bar would spoil its forecast.
+    compiled_driver()
+    options.make_proposal().kernel()
     with (
         Workers(options.executor, halted) as workers,
         progress_bar(options.progress, "step") as bar,
