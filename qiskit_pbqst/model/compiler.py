@@ -18,7 +18,9 @@ MATRIX = types.float64[:, ::1]
 
 _PACKAGE = Path(__file__).parents[1]
 _CACHE_LINE = 64
-_OPTIONS = {"error_model": "numpy", "fastmath": {"contract", "reassoc", "nsz"}, "_nrt": False}
+# No fastmath: LLVM picks a scalar or a vector loop by where the arrays lie in memory, and a seed
+# repeats only if both round alike.
+_OPTIONS = {"error_model": "numpy", "_nrt": False}
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _compiling = threading.Lock()

@@ -104,10 +104,11 @@ def total(typing_context: Any, value: Any) -> Any:
     """``total(value)``: the sum over the lanes."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        result = ir.DoubleType()(0.0)
-        for lane in range(LANES):
-            result = builder.fadd(result, builder.extract_element(args[0], ir.IntType(32)(lane)))
-        return result
+        parts = [builder.extract_element(args[0], ir.IntType(32)(lane)) for lane in range(LANES)]
+        while len(parts) > 1:
+            half = len(parts) // 2
+            parts = list(map(builder.fadd, parts[:half], parts[half:]))
+        return parts[0]
 
     return types.float64(_lanes), generate
 
@@ -136,3 +137,15 @@ def log(value: Any) -> Any:
     for power in range(17, 0, -2):
         series = series * square + splat(2.0 / power)
     return series * ratio + exponent * splat(_LOG_TWO)
+
+
+@kernel
+def inner(left: Any, right: Any) -> float:
+    """The dot product of two contiguous vectors, always summed in the same order."""
+    whole, sums = left.size - left.size % LANES, splat(0.0)
+    for index in range(0, whole, LANES):
+        sums = sums + load(left, index) * load(right, index)
+    result = total(sums)
+    for index in range(whole, left.size):
+        result += left[index] * right[index]
+    return result

@@ -14,6 +14,7 @@ from numba import types
 
 from qiskit_pbqst.model.born import readout_maps
 from qiskit_pbqst.model.compiler import MATRIX, VECTOR, aligned_zeros, compiled, kernel, multiply
+from qiskit_pbqst.model.lanes import inner
 from qiskit_pbqst.model.losses.base import LOSS_SIGNATURE, Loss
 from qiskit_pbqst.model.pauli import PAULI_ORDER, PauliOrder, expand_packed, pauli_order, sum_packed
 from qiskit_pbqst.model.point import LOSS, POINT, Point, copy_floats
@@ -139,15 +140,6 @@ def normalise(log_weights: np.ndarray, weights: np.ndarray) -> None:
         weight_sum += weights[j]
     for j in range(weights.size):
         weights[j] /= weight_sum
-
-
-@kernel
-def inner(left: np.ndarray, right: np.ndarray) -> float:
-    """The dot product of two vectors."""
-    result = 0.0
-    for i in range(left.size):
-        result += left[i] * right[i]
-    return result
 
 
 @kernel

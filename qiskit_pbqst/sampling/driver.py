@@ -7,7 +7,8 @@ import numpy as np
 from numba import typeof, types
 
 from qiskit_pbqst.model.compiler import MATRIX, VECTOR, compiled, kernel
-from qiskit_pbqst.model.objective import LOSS_KERNEL, WORKSPACE, Workspace, inner
+from qiskit_pbqst.model.lanes import inner
+from qiskit_pbqst.model.objective import LOSS_KERNEL, WORKSPACE, Workspace
 from qiskit_pbqst.model.pauli import sum_packed
 from qiskit_pbqst.model.point import LOG_ALPHA, LOSS, POINT, Point, copy_floats, copy_parameters
 from qiskit_pbqst.sampling.concentration import move_concentration
@@ -126,14 +127,14 @@ def _drive(
 
 @kernel
 def _count(tally: Tally, coefficients: np.ndarray) -> None:
-    squared_jump = 0.0
+    jump = tally.previous
     for pauli in range(coefficients.size):
         value = coefficients[pauli]
-        squared_jump += (value - tally.previous[pauli]) ** 2
-        tally.previous[pauli] = value
+        jump[pauli] -= value
         tally.sums[pauli] += value
         tally.squares[pauli] += value * value
-    tally.totals[SQUARED_JUMPS] += squared_jump
+    tally.totals[SQUARED_JUMPS] += inner(jump, jump)
+    copy_floats(coefficients, tally.previous)
     tally.totals[STEPS] += 1
 
 

@@ -101,7 +101,11 @@ def test_basis_indices_as_the_stock_option_holds_them():
 
 def test_data_of_state_tomography():
     circuit = asymmetric_circuit(2)
-    stock = run(StateTomography(circuit, measurement_indices=[1, 0]), sampler=RecordingSampler())
+    stock = run(
+        StateTomography(circuit, measurement_indices=[1, 0]),
+        sampler=RecordingSampler(),
+        shots=10_000,
+    )
     assert fidelity(analyse(stock), Statevector(circuit).reverse_qargs()) > 0.99
 
 

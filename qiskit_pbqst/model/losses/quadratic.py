@@ -9,6 +9,7 @@ import numpy as np
 
 from qiskit_pbqst.model.born import pauli_averages, pauli_shots
 from qiskit_pbqst.model.compiler import compiled, kernel
+from qiskit_pbqst.model.lanes import inner
 from qiskit_pbqst.model.losses.base import LOSS_SIGNATURE, Loss, mean_shots
 
 
@@ -36,7 +37,7 @@ def _quadratic(weights: np.ndarray, centre: np.ndarray, offset: float, matched_l
         kernel=_compiled_kernel,
         terms=np.array([weights, centre]),
         offset=float(offset),
-        scratch_size=0,
+        scratch_size=weights.size,
         curvature=2 * weights,
         matched_lam=float(matched_lam),
     )
@@ -50,14 +51,12 @@ def _compiled_kernel() -> Any:
 def _weighted_squares(
     terms: np.ndarray,
     coefficients: np.ndarray,
-    scratch: np.ndarray,
+    residuals: np.ndarray,
     gradient: np.ndarray,
     wants_value: bool,
     wants_gradient: bool,
 ) -> float:
-    value = 0.0
     for pauli in range(coefficients.size):
         residual = coefficients[pauli] - terms[1, pauli]
-        value += terms[0, pauli] * residual * residual
-        gradient[pauli] = 2 * terms[0, pauli] * residual
-    return value
+        residuals[pauli], gradient[pauli] = residual, 2 * terms[0, pauli] * residual
+    return inner(residuals, gradient) / 2

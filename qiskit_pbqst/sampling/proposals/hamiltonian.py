@@ -19,7 +19,8 @@ from typing import Any
 import numpy as np
 
 from qiskit_pbqst.model.compiler import compiled, kernel
-from qiskit_pbqst.model.objective import Workspace, inner
+from qiskit_pbqst.model.lanes import inner
+from qiskit_pbqst.model.objective import Workspace
 from qiskit_pbqst.model.point import LOG_ALPHA, Point, weights_of
 from qiskit_pbqst.model.prior import set_log_sum
 from qiskit_pbqst.sampling.move import MOVE_SIGNATURE, Context
