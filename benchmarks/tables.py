@@ -18,3 +18,8 @@ def _text(cell):
     if math.isnan(cell):
         return ""
     return f"{cell:,.0f}" if abs(cell) >= 100 else f"{cell:#.3g}"
+
+
+def with_spread(values):
+    """The mean to three digits and the standard deviation to two, with no exponents."""
+    return f"{float(f'{values.mean():.3g}'):g} ± {float(f'{values.std():.2g}'):g}"

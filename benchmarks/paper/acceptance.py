@@ -7,7 +7,7 @@ from scipy.optimize import brentq
 from benchmarks.paper.setup import BETAS, SHORT_CHAIN, SHOTS
 from benchmarks.replicates import column, quiet_fit, replicate
 from benchmarks.states import draw_counts, setting_2
-from benchmarks.tables import Table
+from benchmarks.tables import Table, with_spread
 
 NUM_QUBITS, RATES = 4, (0.1, 0.3, 0.7)
 
@@ -43,7 +43,7 @@ def study(quick):
     table = Table("a-MH and its aim", "Measured rate", "MSE × 10⁶")
     for label, runs, mse in zip(cases, results.values(), errors, strict=True):
         rate = f"{column(runs, 'rate').mean():.2f}"
-        table.add(label.replace("\n", ", "), rate, f"{mse.mean():.3g} ± {mse.std():.2g}")
+        table.add(label.replace("\n", ", "), rate, with_spread(mse))
     figure = Figure((7, 3.6), layout="constrained")
     axes = figure.subplots()
     axes.boxplot(errors, tick_labels=list(cases))

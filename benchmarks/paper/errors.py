@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from benchmarks.paper.setup import BETAS, SETTINGS, SHORT_CHAIN, SHOTS
 from benchmarks.replicates import column, quiet_fit, replicate
 from benchmarks.states import FAMILIES, draw_counts, squared_error
-from benchmarks.tables import Table
+from benchmarks.tables import Table, with_spread
 from qiskit_pbqst import linear_inversion, maximum_likelihood
 from qiskit_pbqst.model.losses import LOSSES
 
@@ -69,7 +69,7 @@ def study(quick):
         )
         table = Table(label, *headings)
         for name, runs in zip(names, values.transpose(1, 0, 2), strict=True):
-            table.add(name, *(f"{each.mean():.3g} ± {each.std():.2g}" for each in runs))
+            table.add(name, *map(with_spread, runs))
         print()
         for axes, heading, runs in zip(grid[index], headings, values, strict=True):
             axes.boxplot(runs.T, orientation="horizontal", flierprops={"markersize": 2})
