@@ -77,7 +77,8 @@ def report(results):
         runs = [run for case in results if case[0] == family for run in results[case]]
         mean = {name: column(runs, name).mean() for name in runs[0]}
         intervals.add(
-            family, len(runs), f"{mean['covers']:.1%}", f"{mean['width']:.4f}", f"{mean['direct width']:.4f}",
+            family, len(runs), f"{mean['covers']:.1%}",
+            *(f"{mean[name]:.4f}" for name in ("width", "direct width")),
             *(f"{mean[name]:.1%}" for name in shares),
         )  # fmt: skip
 
