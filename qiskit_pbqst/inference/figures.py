@@ -84,9 +84,12 @@ class Figures:
             return function(nearest_state(to_matrix(coefficients)))
 
         mean, variance = self._record.mean, np.zeros(())
+        if not self._state_shifts:
+            return variance
+        centre = at(mean)
         for shift in self._state_shifts:
             # Next to a pure state, the projection undoes the shift on one side.
-            changes = [(at(mean + sign * shift) - at(mean)) ** 2 for sign in (1, -1)]
+            changes = [(at(mean + sign * shift) - centre) ** 2 for sign in (1, -1)]
             variance = variance + np.maximum(*changes)
         return variance
 

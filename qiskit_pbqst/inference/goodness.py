@@ -63,9 +63,9 @@ class BestFit:
     def goodness(self) -> Goodness:
         """Compare the deviance with that of simulated counts."""
         expected = self._shots[:, None] * self._born(self._point.coefficients).clip(1e-300)
+        expected = expected.clip(1e-300)  # A missing setting expects nothing.
         deviances = [
-            2 * xlogy(counts, counts / expected.clip(1e-300)).sum()
-            for counts in self._simulations(self._point)
+            2 * xlogy(counts, counts / expected).sum() for counts in self._simulations(self._point)
         ]
         # Fitting a parameter lowers the deviance by one. Where counts are sparse it lowers the
         # simulated deviance just as much, so only the share of well-filled cells is subtracted.

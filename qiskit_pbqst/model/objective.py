@@ -18,6 +18,7 @@ from qiskit_pbqst.model.lanes import inner
 from qiskit_pbqst.model.losses.base import LOSS_SIGNATURE, Loss
 from qiskit_pbqst.model.pauli import PAULI_ORDER, PauliOrder, expand_packed, pauli_order, sum_packed
 from qiskit_pbqst.model.point import LOSS, POINT, Point, copy_floats
+from qiskit_pbqst.model.prior import log_max
 
 # Lighter weights count as zero, since arithmetic on subnormal floats is slow.
 _NEGLIGIBLE_LOG_WEIGHT = -200.0
@@ -131,9 +132,7 @@ def _evaluate(
 @kernel
 def normalise(log_weights: np.ndarray, weights: np.ndarray) -> None:
     """Write γ = y / Σy to ``weights``."""
-    largest, weight_sum = log_weights[0], 0.0
-    for log_weight in log_weights:
-        largest = max(largest, log_weight)
+    largest, weight_sum = log_max(log_weights), 0.0
     for j in range(weights.size):
         relative = log_weights[j] - largest
         weights[j] = 0.0 if relative < _NEGLIGIBLE_LOG_WEIGHT else math.exp(relative)

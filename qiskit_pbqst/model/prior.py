@@ -28,11 +28,18 @@ def draw_log_gamma(shape: float, rng: Any) -> float:
 
 
 @kernel
-def log_sum(log_weights: np.ndarray) -> float:
-    """log Σy."""
+def log_max(log_weights: np.ndarray) -> float:
+    """log max y."""
     largest = log_weights[0]
     for log_weight in log_weights:
         largest = max(largest, log_weight)
+    return largest
+
+
+@kernel
+def log_sum(log_weights: np.ndarray) -> float:
+    """log Σy."""
+    largest = log_max(log_weights)
     relative = 0.0
     for log_weight in log_weights:
         relative += math.exp(max(log_weight - largest, -100.0))

@@ -11,7 +11,13 @@ from typing import Any
 from qiskit_pbqst.model.compiler import kernel
 from qiskit_pbqst.model.objective import Workspace
 from qiskit_pbqst.model.point import LOG_ALPHA, Point
-from qiskit_pbqst.model.prior import draw_log_gamma, log_alpha_density, log_sum, set_log_sum
+from qiskit_pbqst.model.prior import (
+    draw_log_gamma,
+    log_alpha_density,
+    log_max,
+    log_sum,
+    set_log_sum,
+)
 from qiskit_pbqst.sampling.move import Context
 
 _RANDOM_WALK_STEPS = 8
@@ -34,9 +40,7 @@ def move_concentration(
 ) -> float:
     """Propose α, if it is learnt, and the light weights. Returns what any move does."""
     log_weights, size = point.log_weights, point.log_weights.size
-    largest = log_weights[0]
-    for log_weight in log_weights:
-        largest = max(largest, log_weight)
+    largest = log_max(log_weights)
     log_threshold = -math.log(4.0 * size + 4.0 * context.precision)
 
     num_light, log_product, heavy_total = 0, 0.0, 0.0
