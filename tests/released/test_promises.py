@@ -12,62 +12,89 @@ from qiskit_experiments.framework import ExperimentData, ExperimentDecoder
 from qiskit_pbqst import Posterior, TomographyWarning, fit
 from tests.released import make_fixtures
 
-FOLDER = Path(__file__).with_name("v0_1_0")
-EXPECTED = json.loads((FOLDER / "expected.json").read_text())
+RELEASES = sorted(Path(__file__).parent.glob("v*"))
+EXPECTED = {folder: json.loads((folder / "expected.json").read_text()) for folder in RELEASES}
+each_release = pytest.mark.parametrize("folder", RELEASES, ids=lambda folder: folder.name)
+reads_circuits = pytest.mark.skipif(
+    QPY_VERSION < 18, reason="Qiskit reads no circuit stored by a later Qiskit"
+)
 
 
-def decoded(name):
-    return json.loads((FOLDER / f"{name}.json").read_text(), cls=ExperimentDecoder)
+def each_file(pattern):
+    paths = [path for folder in RELEASES for path in sorted(folder.glob(pattern))]
+    return pytest.mark.parametrize("path", paths, ids=lambda p: f"{p.parent.name}/{p.stem}")
 
 
-def assert_whole(posterior, name):
+def decoded(path):
+    return json.loads(path.read_text(), cls=ExperimentDecoder)
+
+
+def assert_whole(posterior, folder, name):
     for key, value in make_fixtures.contents(posterior).items():
-        np.testing.assert_allclose(value, EXPECTED[name][key], atol=1e-13, err_msg=key)
-    assert 0.8 < posterior.purity().value <= 1
+        np.testing.assert_allclose(value, EXPECTED[folder][name][key], atol=1e-13, err_msg=key)
     assert "not converged" in repr(posterior)
 
 
-@pytest.mark.parametrize("name", make_fixtures.FITS)
-def test_saved_posteriors_open_and_save_again(name, tmp_path):
-    posterior = Posterior.load(FOLDER / f"{name}.npz")
-    assert_whole(posterior, name)
+@each_file("*.npz")
+def test_saved_posteriors_open_and_save_again(path, tmp_path):
+    posterior = Posterior.load(path)
+    assert_whole(posterior, path.parent, path.stem)
     posterior.save(tmp_path / "again.npz")
     again = Posterior.load(tmp_path / "again.npz")
-    assert_whole(again, name)
+    assert_whole(again, path.parent, path.stem)
     assert (again.counts, again.options) == (posterior.counts, posterior.options)
-    assert again.fidelity().value > 0.85
-    with pytest.warns(TomographyWarning, match="not converged"):
+    if path.stem in make_fixtures.FITS:
+        assert again.fidelity().value > 0.85
+        assert 0.8 < again.purity().value <= 1
+    with pytest.warns(TomographyWarning) as caught:
         assert fit(posterior.counts, **posterior.options).seed == 3
+    assert any("not converged" in str(each.message) for each in caught)
 
 
-def test_pickles_open():
-    posterior, counts, purity = pickle.loads((FOLDER / "objects.pickle").read_bytes())
-    assert_whole(posterior, "readout")
+@each_release
+def test_pickles_open(folder):
+    posterior, counts, purity = pickle.loads((folder / "objects.pickle").read_bytes())
+    assert_whole(posterior, folder, "readout")
+    assert 0.8 < posterior.purity().value <= 1
     assert posterior.options["readout"].shots.tolist() == [[1000, 1000]] * 2
     assert counts == posterior.counts
     assert counts.target is not None
-    assert purity.interval() == pytest.approx(EXPECTED["purity"])
+    assert purity.interval() == pytest.approx(EXPECTED[folder]["purity"])
 
 
-def test_an_encoded_artifact_opens():
-    assert_whole(decoded("artifact").data, "artifact")
+@each_file("other_kinds.pickle")
+def test_pickles_of_every_kind_of_measurement_open(path):
+    for name, posterior in pickle.loads(path.read_bytes()).items():
+        assert_whole(posterior, path.parent, name)
 
 
-@pytest.mark.skipif(QPY_VERSION < 18, reason="Qiskit reads no circuit stored by a later Qiskit")
+@each_file("*artifact.json")
+def test_an_encoded_artifact_opens(path):
+    posterior = decoded(path).data
+    assert_whole(posterior, path.parent, path.stem)
+    assert 0.8 < posterior.purity().value <= 1
+
+
+@reads_circuits
 @pytest.mark.filterwarnings("ignore::qiskit_pbqst.TomographyWarning")
-def test_an_encoded_config_analyses_the_results_of_its_jobs():
-    experiment = decoded("config").experiment()
-    assert len(experiment.circuits()) == 11
-    assert experiment.analysis.options.readout.shots.tolist() == [[1000, 1000]] * 2
+@each_file("*config.json")
+def test_an_encoded_config_analyses_the_results_of_its_jobs(path):
+    experiment, prefix = decoded(path).experiment(), path.stem.removesuffix("config")
+    results = decoded(path.with_stem(f"{prefix}results"))
+    assert len(experiment.circuits()) == len(results)
+    if not prefix:
+        assert experiment.analysis.options.readout.shots.tolist() == [[1000, 1000]] * 2
     data = ExperimentData(experiment=experiment)
-    data.add_data([datum | {"job_id": None} for datum in decoded("results")])
-    posterior = experiment.analysis.run(data).block_for_results().artifacts("posterior").data
-    assert posterior.counts.counts.tolist() == EXPECTED["artifact"]["counts"]
+    data.add_data([datum | {"job_id": None} for datum in results])
+    artifacts = experiment.analysis.run(data).block_for_results().artifacts("posterior")
+    found = [each.data.counts.counts.tolist() for each in np.atleast_1d(artifacts)]
+    assert EXPECTED[path.parent][f"{prefix}artifact"]["counts"] in found
 
 
-def test_names_and_arguments_stay():
+@each_release
+def test_names_and_arguments_stay(folder):
     today = make_fixtures.interface()
-    for name, released in EXPECTED["interface"].items():
+    for name, released in EXPECTED[folder]["interface"].items():
         assert name in today
         if released is None:
             continue
@@ -78,8 +105,9 @@ def test_names_and_arguments_stay():
         assert all("_empty" not in default for _, _, default in added), name
 
 
-def test_flags_and_json_keys_stay():
-    today, released = make_fixtures.command_line(), EXPECTED["command line"]
+@each_release
+def test_flags_and_json_keys_stay(folder):
+    today, released = make_fixtures.command_line(), EXPECTED[folder]["command line"]
     for kind in "json keys", "estimate keys":
         assert set(released[kind]) <= set(today[kind])
     for command, flags in released["flags"].items():
