@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from qiskit_pbqst.measurement.pauli_table import interleaved
+from qiskit_pbqst.measurement.maps.pauli_table import interleaved
 
 _EIGENSTATES = np.array([[1, 1], [1, -1], [1, 1j], [1, -1j], [2**0.5, 0], [0, 2**0.5]]) / 2**0.5
 

@@ -5,7 +5,7 @@ from qiskit.quantum_info import DensityMatrix, Kraus, random_statevector
 
 from qiskit_pbqst import TomographyCounts
 from qiskit_pbqst.kernels.pauli import to_coefficients
-from qiskit_pbqst.measurement.pauli_table import PauliTable
+from qiskit_pbqst.measurement.maps.pauli_table import PauliTable
 from qiskit_pbqst.measurement.readout import Readout
 
 

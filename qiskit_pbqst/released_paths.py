@@ -18,6 +18,9 @@ _MOVED = {
     "inference.estimate": "results.estimate",
     "inference.fit": "fitting",
     "inference.posterior": "results.posterior",
+    "measurement.basis_counts": "measurement.counts.basis_counts",
+    "measurement.effects": "measurement.counts.effect_counts",
+    "measurement.projector_counts": "measurement.counts.projector_counts",
     "plots": "visualization.overview",
 }
 

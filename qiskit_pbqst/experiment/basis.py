@@ -12,7 +12,7 @@ from qiskit_experiments.library.tomography.basis import LocalMeasurementBasis, P
 
 from qiskit_pbqst.errors import TomographyError
 from qiskit_pbqst.experiment.fingerprint import fingerprint
-from qiskit_pbqst.measurement.observations import MOST_ENTRIES
+from qiskit_pbqst.measurement.counts.observations import MOST_ENTRIES
 
 _PAULI_ROTATIONS = ((), (HGate(),), (SdgGate(), HGate()))
 _TOLERANCE = 1e-9

@@ -7,7 +7,7 @@ import numpy as np
 
 from qiskit_pbqst.kernels.pauli import to_coefficients, to_matrix
 from qiskit_pbqst.measurement.dataset import Dataset
-from qiskit_pbqst.measurement.factor_map import state_of
+from qiskit_pbqst.measurement.maps.factor_map import state_of
 from qiskit_pbqst.model.factor_objective import FactorObjective
 from qiskit_pbqst.model.losses.likelihood import likelihood_loss
 from qiskit_pbqst.model.objective import Objective

@@ -8,7 +8,7 @@ from typing import ClassVar
 import numpy as np
 
 from qiskit_pbqst.kernels.pauli import to_coefficients, to_matrix
-from qiskit_pbqst.measurement.factor_map import as_vectors, state_of
+from qiskit_pbqst.measurement.maps.factor_map import as_vectors, state_of
 from qiskit_pbqst.sampling.run import draws_per_chain
 
 

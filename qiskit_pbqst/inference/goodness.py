@@ -15,10 +15,10 @@ from scipy.optimize import minimize
 from scipy.special import xlogy
 
 from qiskit_pbqst.inference.best_fit import BestFit
-from qiskit_pbqst.measurement.base import Measurement
-from qiskit_pbqst.measurement.basis_counts import LocalCounts, PauliCounts
-from qiskit_pbqst.measurement.costs import SMALL_COST, dense_cost
-from qiskit_pbqst.measurement.observations import Observations
+from qiskit_pbqst.measurement.counts.basis_counts import LocalCounts, PauliCounts
+from qiskit_pbqst.measurement.counts.observations import Observations
+from qiskit_pbqst.measurement.maps.base import Measurement
+from qiskit_pbqst.measurement.maps.costs import SMALL_COST, dense_cost
 from qiskit_pbqst.measurement.readout import Readout
 from qiskit_pbqst.model.losses.likelihood import likelihood_loss
 from qiskit_pbqst.model.objective import Objective

@@ -18,10 +18,10 @@ from qiskit_pbqst.inference.resources import check_memory, expected_bytes
 from qiskit_pbqst.inference.setup import Setup
 from qiskit_pbqst.kernels.blas import single_threaded_blas
 from qiskit_pbqst.kernels.compiler import announcing_compilation
-from qiskit_pbqst.measurement.costs import dense_cost, factor_cost
 from qiskit_pbqst.measurement.counts import TomographyCounts
 from qiskit_pbqst.measurement.dataset import Dataset
-from qiskit_pbqst.measurement.local_bases import LocalBases
+from qiskit_pbqst.measurement.maps.costs import dense_cost, factor_cost
+from qiskit_pbqst.measurement.maps.local_bases import LocalBases
 from qiskit_pbqst.model.density import PauliDensity
 from qiskit_pbqst.model.starts import STARTS
 from qiskit_pbqst.sampling.density import Density

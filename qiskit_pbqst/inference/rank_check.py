@@ -12,7 +12,7 @@ from scipy.sparse.linalg import LinearOperator, eigsh
 from qiskit_pbqst.inference.best_fit import BestFit
 from qiskit_pbqst.inference.goodness import simulations
 from qiskit_pbqst.kernels.pauli import to_matrix
-from qiskit_pbqst.measurement.factor_map import FactorMap, as_factor, as_vectors
+from qiskit_pbqst.measurement.maps.factor_map import FactorMap, as_factor, as_vectors
 from qiskit_pbqst.model.search import components
 
 _RANK_SCORE = 5.0

@@ -10,7 +10,7 @@ from qiskit_pbqst.inference.goodness import judge, judge_marginals
 from qiskit_pbqst.inference.options import Options
 from qiskit_pbqst.measurement.counts import TomographyCounts
 from qiskit_pbqst.measurement.dataset import Dataset
-from qiskit_pbqst.measurement.factor_map import as_factor
+from qiskit_pbqst.measurement.maps.factor_map import as_factor
 from qiskit_pbqst.model.density import PauliDensity, entries_to_watch
 from qiskit_pbqst.model.factor_density import FactorDensity
 from qiskit_pbqst.model.factor_objective import FactorObjective

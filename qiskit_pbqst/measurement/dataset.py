@@ -5,9 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qiskit_pbqst.measurement.base import Measurement
-from qiskit_pbqst.measurement.design import Design
-from qiskit_pbqst.measurement.factor_map import FactorMap
+from qiskit_pbqst.measurement.designs import design_of
+from qiskit_pbqst.measurement.designs.base import Design
+from qiskit_pbqst.measurement.maps.base import Measurement
+from qiskit_pbqst.measurement.maps.factor_map import FactorMap
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +33,7 @@ class Dataset:
     def design(self) -> Design:
         """The least-squares problem. An unknown rate is taken as if the state were I / d."""
         mixed = np.eye(1, 4**self.num_qubits)[0]
-        design = self.measurement.design(self.measurement.exposure(self.counts, mixed))
+        design = design_of(self.measurement, self.measurement.exposure(self.counts, mixed))
         return design if self.factors is None else design.frugal()
 
     @property

@@ -9,8 +9,8 @@ from numba import types
 
 from qiskit_pbqst.kernels.compiler import MATRIX, VECTOR, aligned_zeros, compiled, kernel
 from qiskit_pbqst.kernels.lanes import inner
-from qiskit_pbqst.measurement.base import entropy_offset
-from qiskit_pbqst.measurement.factor_map import (
+from qiskit_pbqst.measurement.maps.base import entropy_offset
+from qiskit_pbqst.measurement.maps.factor_map import (
     SCRATCH,
     TILES,
     FactorMap,

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from qiskit_pbqst.measurement.factor_map import as_vectors
+from qiskit_pbqst.measurement.maps.factor_map import as_vectors
 from qiskit_pbqst.model.factor_objective import FactorObjective
 from qiskit_pbqst.model.objective import make_point
 from qiskit_pbqst.model.optimum import descend

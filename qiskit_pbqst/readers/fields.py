@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qiskit_pbqst.errors import TomographyError, located, quoted
-from qiskit_pbqst.measurement.counts import TomographyCounts, sized_state
+from qiskit_pbqst.measurement.counts.tomography_counts import TomographyCounts, sized_state
 from qiskit_pbqst.measurement.labels import looks_like_basis
 from qiskit_pbqst.readers import headings
 from qiskit_pbqst.readers.cells import projector_label

@@ -15,11 +15,11 @@ from scipy.special import stdtrit
 
 from qiskit_pbqst.inference.best_fit import BestFit
 from qiskit_pbqst.inference.draws import Draws
-from qiskit_pbqst.measurement.base import deal
 from qiskit_pbqst.measurement.dataset import Dataset
-from qiskit_pbqst.measurement.design import Design
-from qiskit_pbqst.measurement.local_bases import LocalBases
-from qiskit_pbqst.measurement.shadows import Shadows
+from qiskit_pbqst.measurement.designs.base import Design
+from qiskit_pbqst.measurement.designs.shadows import Shadows
+from qiskit_pbqst.measurement.maps.base import deal
+from qiskit_pbqst.measurement.maps.local_bases import LocalBases
 from qiskit_pbqst.results.linear import OneStep, shot_variance
 
 FOLDS = 5

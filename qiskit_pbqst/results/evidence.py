@@ -9,9 +9,10 @@ import numpy as np
 from qiskit_pbqst.inference.best_fit import BestFit
 from qiskit_pbqst.inference.record import Record
 from qiskit_pbqst.kernels.pauli import to_matrix
-from qiskit_pbqst.measurement.basis_counts import LocalCounts
+from qiskit_pbqst.measurement.counts.basis_counts import LocalCounts
 from qiskit_pbqst.measurement.dataset import Dataset
-from qiskit_pbqst.measurement.design import Design
+from qiskit_pbqst.measurement.designs import design_of
+from qiskit_pbqst.measurement.designs.base import Design
 from qiskit_pbqst.measurement.readout import Readout
 from qiskit_pbqst.results.cross_fit import FOLDS, CrossFit, OverBases, OverShots, centred
 from qiskit_pbqst.results.linear import OneStep, shot_variance, skew
@@ -87,7 +88,7 @@ class Evidence:
         if not is_shareable.any():
             return self._over_bases
         if design.exposure[~is_shareable].any():
-            design = design.measurement.design(design.exposure * is_shareable)
+            design = design_of(design.measurement, design.exposure * is_shareable)
         # A design that determines a random combination of the Paulis determines them all.
         size = self._record.mean[self._subspace.paulis].size
         probe = self._subspace.lifted(np.random.default_rng(0).uniform(1, 2, size))
@@ -153,7 +154,7 @@ class Evidence:
         data = self.data
         exposure = data.measurement.exposure(data.counts, self._record.mean)
         is_same = np.array_equal(exposure, data.design.exposure)
-        return data.design if is_same else data.measurement.design(exposure)
+        return data.design if is_same else design_of(data.measurement, exposure)
 
     def _can_condition(self, design: Design) -> bool:
         """Random bases may be taken as given, which is the more precise if they invert well."""

@@ -14,7 +14,7 @@ from scipy.linalg.lapack import dpotrs
 from scipy.sparse.linalg import LinearOperator, cg
 
 from qiskit_pbqst.measurement.dataset import Dataset
-from qiskit_pbqst.measurement.design import Design
+from qiskit_pbqst.measurement.designs.base import Design
 
 _SOLVER_STEPS = 25
 # An estimate errs to first order in the solver's residual, and a variance only to second order.

@@ -12,7 +12,7 @@ from qiskit_pbqst.inference import pipeline
 from qiskit_pbqst.inference.best_fit import BestFit
 from qiskit_pbqst.inference.goodness import judge_marginals
 from qiskit_pbqst.inference.rank_check import wants_more_than
-from qiskit_pbqst.measurement.costs import beats_table, factors_pay
+from qiskit_pbqst.measurement.maps.costs import beats_table, factors_pay
 from qiskit_pbqst.measurement.readout import as_readout
 from qiskit_pbqst.sampling.workers import InlineExecutor
 from tests import dense

@@ -9,8 +9,8 @@ from arviz_stats.base import array_stats
 
 from qiskit_pbqst import Posterior, fit, linear_inversion, maximum_likelihood
 from qiskit_pbqst.kernels.pauli import to_coefficients, to_matrix
-from qiskit_pbqst.measurement import counts as counts_module
-from qiskit_pbqst.measurement.design import DenseDesign, IterativeDesign
+from qiskit_pbqst.measurement.counts import tomography_counts as counts_module
+from qiskit_pbqst.measurement.designs.general import DenseDesign, IterativeDesign
 from qiskit_pbqst.model.losses import LOSSES
 from qiskit_pbqst.results.linear import OneStep
 from qiskit_pbqst.results.residuals import setting_residuals

@@ -8,7 +8,7 @@ from scipy.special import rel_entr
 from qiskit_pbqst.kernels import lanes
 from qiskit_pbqst.kernels.pauli import to_coefficients, to_matrix
 from qiskit_pbqst.measurement.dataset import Dataset
-from qiskit_pbqst.measurement.pauli_table import PauliTable
+from qiskit_pbqst.measurement.maps.pauli_table import PauliTable
 from qiskit_pbqst.measurement.readout import Readout
 from qiskit_pbqst.model.losses import LOSSES
 from qiskit_pbqst.model.objective import Objective, compiled_evaluate, make_point

@@ -10,7 +10,8 @@ from numpy.typing import ArrayLike, NDArray
 from qiskit.primitives import BitArray
 
 from qiskit_pbqst.errors import TomographyError, located, quoted
-from qiskit_pbqst.measurement.basis_counts import LocalCounts, PauliCounts
+from qiskit_pbqst.measurement.counts.basis_counts import LocalCounts, PauliCounts
+from qiskit_pbqst.measurement.counts.observations import complex_array
 from qiskit_pbqst.measurement.histogram import (
     MAX_COUNT,
     are_frequencies,
@@ -29,7 +30,6 @@ from qiskit_pbqst.measurement.labels import (
     parse_outcome,
     reversed_bits,
 )
-from qiskit_pbqst.measurement.observations import complex_array
 
 Shots = int | Mapping[str, int] | ArrayLike
 

@@ -7,13 +7,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from qiskit_pbqst.errors import TomographyError
-from qiskit_pbqst.measurement.costs import beats_table, factors_pay
+from qiskit_pbqst.measurement.counts.observations import MOST_ENTRIES, Observations, require
 from qiskit_pbqst.measurement.dataset import Dataset
-from qiskit_pbqst.measurement.factor_map import FactorMap
 from qiskit_pbqst.measurement.labels import MAX_QUBITS, basis_labels, check_num_qubits
-from qiskit_pbqst.measurement.local_bases import LocalBases
-from qiskit_pbqst.measurement.observations import MOST_ENTRIES, Observations, require
-from qiskit_pbqst.measurement.pauli_table import PauliTable
+from qiskit_pbqst.measurement.maps.costs import beats_table, factors_pay
+from qiskit_pbqst.measurement.maps.factor_map import FactorMap
+from qiskit_pbqst.measurement.maps.local_bases import LocalBases
+from qiskit_pbqst.measurement.maps.pauli_table import PauliTable
 from qiskit_pbqst.measurement.readout import Readout
 
 # The full table is the faster model, until nearly all its rows are empty.

@@ -9,12 +9,17 @@ from typing import Any
 import numpy as np
 
 from qiskit_pbqst.errors import TomographyError, located, quoted
+from qiskit_pbqst.measurement.counts.observations import (
+    MOST_ENTRIES,
+    Observations,
+    complex_array,
+    require,
+)
 from qiskit_pbqst.measurement.dataset import Dataset
 from qiskit_pbqst.measurement.histogram import count_array
 from qiskit_pbqst.measurement.labels import qubits_of_dimension
-from qiskit_pbqst.measurement.local_bases import row_kron
-from qiskit_pbqst.measurement.observations import MOST_ENTRIES, Observations, complex_array, require
-from qiskit_pbqst.measurement.projectors import Projectors
+from qiskit_pbqst.measurement.maps.local_bases import row_kron
+from qiskit_pbqst.measurement.maps.projectors import Projectors
 from qiskit_pbqst.measurement.readout import Readout
 
 MAX_PHOTONS = 8

@@ -22,7 +22,7 @@ from qiskit_pbqst.kernels.functional import (
     Terms,
 )
 from qiskit_pbqst.kernels.pauli import to_coefficients
-from qiskit_pbqst.measurement.base import Measurement
+from qiskit_pbqst.measurement.maps.base import Measurement
 
 _COUNT, _TIME, _BACKGROUND, _PLACE = range(4)
 _MOST_RATE_STEPS = 50

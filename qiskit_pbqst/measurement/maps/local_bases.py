@@ -19,9 +19,7 @@ from qiskit_pbqst.kernels.functional import (
     score_cells,
 )
 from qiskit_pbqst.kernels.lanes import LANES, load, splat, store, total
-from qiskit_pbqst.measurement.base import Measurement, entropy_offset
-from qiskit_pbqst.measurement.design import Design
-from qiskit_pbqst.measurement.pauli_design import PauliDesign
+from qiskit_pbqst.measurement.maps.base import Measurement, entropy_offset
 from qiskit_pbqst.measurement.readout import Readout, detectors_of
 
 _TRANSFORM = types.void(MATRIX, VECTOR, VECTOR, MATRIX, types.boolean)
@@ -44,6 +42,8 @@ class LocalBases(Measurement):
         self._joint = np.array(readout.matrices[0]) if readout and is_joint else np.zeros((0, 0))
         self._detectors = detectors_of(None if is_joint else readout)
         self._is_idle = ~self.axes.any(axis=2)
+        if not is_joint and np.isin(self.axes, (0, 1)).all():
+            self.pauli_detectors = self._detectors
 
         observables = np.concatenate([np.zeros_like(self.axes[..., :1]), self.axes], axis=2)
         for qubit, (bias, gain) in enumerate(self._detectors):
@@ -83,12 +83,6 @@ class LocalBases(Measurement):
         """Σ counts·log(frequency / probability) / unit."""
         terms = Terms(_in_lanes(counts / unit), self._halved, self._joint)
         return Functional(_compiled_kernel, terms, entropy_offset(counts, unit), self._scratch_size)
-
-    def design(self, exposure: np.ndarray) -> Design:
-        """Diagonal, if every axis is X, Y or Z."""
-        if self._joint.size or not np.isin(self.axes, (0, 1)).all():
-            return super().design(exposure)
-        return PauliDesign(self, exposure, self._detectors)
 
     def most_rank(self, num_settings: int) -> int:
         """A setting gives one number about the 3^w Paulis that act on a given w qubits."""

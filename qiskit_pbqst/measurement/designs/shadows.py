@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from qiskit_pbqst.measurement.local_bases import LocalBases
-from qiskit_pbqst.measurement.pauli_design import apply_per_qubit
+from qiskit_pbqst.measurement.maps.detectors import apply_per_qubit
+from qiskit_pbqst.measurement.maps.local_bases import LocalBases
 
 
 class Shadows:

@@ -19,7 +19,7 @@ from qiskit_pbqst.kernels.functional import (
 )
 from qiskit_pbqst.kernels.lanes import LANES, load, log, maximum, splat, store, total
 from qiskit_pbqst.kernels.products import product
-from qiskit_pbqst.measurement.pauli_design import detect
+from qiskit_pbqst.measurement.maps.detectors import detect
 
 #: Rows are X+, X−, Y+, Y−, Z+, Z−; columns are the coefficients of I, X, Y, Z.
 QUBIT_MAP = np.column_stack([np.ones(6), np.kron(np.eye(3), [[1], [-1]])]) / 2

@@ -3,9 +3,9 @@
 import numpy as np
 
 from qiskit_pbqst.kernels.functional import Functional
-from qiskit_pbqst.measurement.base import Measurement, entropy_offset
-from qiskit_pbqst.measurement.pauli_design import PauliDesign, apply_per_qubit, detector_maps
-from qiskit_pbqst.measurement.pauli_likelihood import QUBIT_MAP, cross_entropy
+from qiskit_pbqst.measurement.maps.base import Measurement, entropy_offset
+from qiskit_pbqst.measurement.maps.detectors import apply_per_qubit, detector_maps
+from qiskit_pbqst.measurement.maps.pauli_likelihood import QUBIT_MAP, cross_entropy
 from qiskit_pbqst.measurement.readout import Readout, detectors_of
 
 #: Which of I, X, Y, Z (rows) a measurement along X, Y, Z (columns) gives a value for.
@@ -17,7 +17,7 @@ class PauliTable(Measurement):
 
     def __init__(self, num_qubits: int, readout: Readout | None = None) -> None:
         self.num_qubits, self.shape = num_qubits, (3**num_qubits, 2**num_qubits)
-        self._detectors = detectors_of(readout)
+        self.pauli_detectors = self._detectors = detectors_of(readout)
         self._maps = np.broadcast_to(QUBIT_MAP, (num_qubits, 6, 4))
         if readout is not None:
             self._maps = QUBIT_MAP @ detector_maps(self._detectors)
@@ -41,10 +41,6 @@ class PauliTable(Measurement):
         """Σ counts·log(frequency / probability) / unit."""
         cells, offset = interleaved(counts) / unit, entropy_offset(counts, unit)
         return cross_entropy(self.num_qubits, cells, self._detectors, offset)
-
-    def design(self, exposure: np.ndarray) -> PauliDesign:
-        """Each Pauli is averaged over the shots that measure it."""
-        return PauliDesign(self, exposure, self._detectors)
 
 
 def interleaved(table: np.ndarray) -> np.ndarray:

@@ -11,7 +11,6 @@ import numpy as np
 from scipy.special import xlogy
 
 from qiskit_pbqst.kernels.functional import Functional
-from qiskit_pbqst.measurement.design import Design, general_design
 
 
 class Measurement(ABC):
@@ -26,6 +25,8 @@ class Measurement(ABC):
     background: np.ndarray | float = 0.0
     #: What least squares weighs each cell by: 1 / Tr(effect), or 0 for one that cannot occur.
     cell_weights: np.ndarray | float = 1.0
+    #: If each setting reads a Pauli through a detector on each qubit, their (bias, gain).
+    pauli_detectors: np.ndarray | None = None
 
     @abstractmethod
     def probabilities(self, coefficients: np.ndarray) -> np.ndarray:
@@ -42,10 +43,6 @@ class Measurement(ABC):
     @abstractmethod
     def divergence(self, counts: np.ndarray, unit: float) -> Functional:
         """Minus the log likelihood, from that of a perfect fit, in units of ``unit`` shots."""
-
-    def design(self, exposure: np.ndarray) -> Design:
-        """The least-squares problem, from which come linear inversion and unbiased scores."""
-        return general_design(self, exposure)
 
     def exposure(self, counts: np.ndarray, coefficients: np.ndarray) -> np.ndarray:
         """What turns each setting's probabilities into counts, as a column."""

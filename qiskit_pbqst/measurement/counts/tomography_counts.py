@@ -10,13 +10,13 @@ from qiskit import QuantumCircuit
 from qiskit.quantum_info import DensityMatrix, StabilizerState, Statevector
 
 from qiskit_pbqst.errors import TomographyError, quoted
-from qiskit_pbqst.measurement.basis_counts import LocalCounts, PauliCounts
-from qiskit_pbqst.measurement.basis_input import Shots as Shots
-from qiskit_pbqst.measurement.basis_input import from_settings, from_shots
-from qiskit_pbqst.measurement.effects import EffectCounts
+from qiskit_pbqst.measurement.counts.basis_counts import LocalCounts, PauliCounts
+from qiskit_pbqst.measurement.counts.basis_input import Shots as Shots
+from qiskit_pbqst.measurement.counts.basis_input import from_settings, from_shots
+from qiskit_pbqst.measurement.counts.effect_counts import EffectCounts
+from qiskit_pbqst.measurement.counts.observations import Observations
+from qiskit_pbqst.measurement.counts.projector_counts import ProjectorCounts, looks_like_projector
 from qiskit_pbqst.measurement.labels import checked_qubits
-from qiskit_pbqst.measurement.observations import Observations
-from qiskit_pbqst.measurement.projector_counts import ProjectorCounts, looks_like_projector
 from qiskit_pbqst.targets.checks import as_target
 from qiskit_pbqst.targets.subsystems import reduced_state
 

@@ -1,0 +1,1 @@
+"""The Born rule of each kind of measurement, with the error of its detectors."""
