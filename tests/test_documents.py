@@ -10,7 +10,7 @@ from nbclient import NotebookClient
 import qiskit_pbqst
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 NOTEBOOKS = sorted(ROOT.glob("tutorials/*.ipynb"))
 
 
@@ -18,7 +18,11 @@ def python_blocks(page):
     return re.findall(r"^```python\n(.*?)^```", page.read_text(encoding="utf-8"), re.S | re.M)
 
 
-@pytest.mark.parametrize("page", [*filter(python_blocks, PAGES)], ids=lambda page: page.name)
+def name(page):
+    return page.relative_to(ROOT).as_posix()
+
+
+@pytest.mark.parametrize("page", [*filter(python_blocks, PAGES)], ids=name)
 def test_python_blocks_run(page, tmp_path, monkeypatch, caplog):
     monkeypatch.chdir(tmp_path)
     exec("\n".join(python_blocks(page)), {"__name__": "example"})

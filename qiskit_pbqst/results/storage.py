@@ -1,6 +1,6 @@
 """The file that holds a posterior: NumPy arrays and one JSON header in a ZIP archive.
 
-docs/saved-posteriors.md specifies it. A change to what is stored needs a new ``VERSION``, and the
+docs/reference/saved-posteriors.md specifies it. A change to it needs a new ``VERSION``, and the
 older ones must still be read.
 """
 
