@@ -19,10 +19,10 @@ from qiskit_pbqst.kernels.compiler import announcing_compilation
 from qiskit_pbqst.machine import num_cores
 from qiskit_pbqst.measurement.counts import Shots, TomographyCounts
 from qiskit_pbqst.measurement.labels import check_num_qubits
-from qiskit_pbqst.readers.cells import looks_like_outcome
 from qiskit_pbqst.readers.loading import read_counts, read_source
 from qiskit_pbqst.readers.reading import Conventions, Reading
-from qiskit_pbqst.readers.sheets import is_data_frame
+from qiskit_pbqst.readers.tables.cells import looks_like_outcome
+from qiskit_pbqst.readers.tables.sheets import is_data_frame
 from qiskit_pbqst.results.posterior import Posterior
 from qiskit_pbqst.sampling.workers import InlineExecutor, Workers
 from qiskit_pbqst.targets.checks import as_target

@@ -12,8 +12,8 @@ from qiskit_pbqst.experiment.basis import BasisModel, is_pauli
 from qiskit_pbqst.experiment.circuit_results import CircuitResult
 from qiskit_pbqst.experiment.outcomes import Outcomes
 from qiskit_pbqst.measurement.counts import TomographyCounts
+from qiskit_pbqst.measurement.counts.pooling import Entry, Pool
 from qiskit_pbqst.measurement.labels import check_num_qubits
-from qiskit_pbqst.readers.pooling import Observation, Pool
 
 _LETTERS = {0: "Z", 1: "X", 2: "Y"}
 # Repeats are compared in so many cells at most, which is ample to tell two states apart.
@@ -106,7 +106,7 @@ class Tables:
         observations, runs = [], []
         for setting, numbers in enumerate(repeated[::stride]):
             for run, outcome in np.argwhere(rows[numbers]).tolist():
-                observations.append(Observation(str(setting), outcome, rows[numbers[run], outcome]))
+                observations.append(Entry(str(setting), outcome, rows[numbers[run], outcome]))
                 runs.append(run)
         differ = observations and Pool(observations, lists_zeros=False).runs_differ(runs)
         return [_UNLIKE_REPEATS] if differ else []

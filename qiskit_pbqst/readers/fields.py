@@ -11,8 +11,6 @@ from numpy.typing import NDArray
 from qiskit_pbqst.errors import TomographyError, located, quoted
 from qiskit_pbqst.measurement.counts.tomography_counts import TomographyCounts, sized_state
 from qiskit_pbqst.measurement.labels import looks_like_basis
-from qiskit_pbqst.readers import headings
-from qiskit_pbqst.readers.cells import projector_label
 from qiskit_pbqst.readers.json_reader import (
     Members,
     complex_array,
@@ -28,6 +26,8 @@ from qiskit_pbqst.readers.reading import (
     Reading,
     in_opposite_order,
 )
+from qiskit_pbqst.readers.tables import headings
+from qiskit_pbqst.readers.tables.cells import projector_label
 
 Fields = dict[str, Any]
 

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from qiskit_pbqst.errors import TomographyError, located, quoted
 from qiskit_pbqst.measurement.histogram import check_count
-from qiskit_pbqst.readers.cells import clean, parse_count
+from qiskit_pbqst.readers.tables.cells import clean, parse_count
 
 MAX_NESTING = 64
 

@@ -15,10 +15,10 @@ from numpy.typing import NDArray
 from qiskit_pbqst.errors import TomographyError, located, quoted
 from qiskit_pbqst.measurement.counts import TomographyCounts
 from qiskit_pbqst.measurement.labels import check_num_qubits
-from qiskit_pbqst.readers.cells import POLARISATIONS
 from qiskit_pbqst.readers.fields import kets_of
 from qiskit_pbqst.readers.json_reader import count_value, field
 from qiskit_pbqst.readers.reading import Conventions
+from qiskit_pbqst.readers.tables.cells import POLARISATIONS
 
 _SECONDS_PER_WINDOW_UNIT = 1e-9
 

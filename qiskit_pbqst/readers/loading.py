@@ -14,16 +14,17 @@ from qiskit_pbqst.errors import TomographyError, TomographyWarning, located, pri
 from qiskit_pbqst.measurement.counts import Shots, TomographyCounts
 from qiskit_pbqst.measurement.labels import MAX_QUBITS
 from qiskit_pbqst.measurement.readout import Readout, as_readout
-from qiskit_pbqst.readers import archives, json_reader, kwiat, runtime_json, sheets
+from qiskit_pbqst.readers import archives, json_reader, kwiat, runtime_json
 from qiskit_pbqst.readers.fields import kets_of, ordered_state, read_fields
 from qiskit_pbqst.readers.reading import Conventions, Reading, in_opposite_order
-from qiskit_pbqst.readers.rows import Table
 from qiskit_pbqst.readers.sampler_results import (
     circuit_results,
     is_primitive_result,
     read_circuit_results,
 )
-from qiskit_pbqst.readers.table_reader import Group, read_table
+from qiskit_pbqst.readers.tables import sheets
+from qiskit_pbqst.readers.tables.data_sets import Group, read_table
+from qiskit_pbqst.readers.tables.rows import TextTable
 from qiskit_pbqst.readers.text import read_content, read_text
 
 FilePath = str | os.PathLike[str]
@@ -164,7 +165,7 @@ def _read_file(
             return read_table(table, conventions)
     _refuse_sheet(sheet)
     if isinstance(content, str) and not json_reader.looks_like_json(content):
-        return read_table(Table(content, conventions.letters, by), conventions)
+        return read_table(TextTable(content, conventions.letters, by), conventions)
     _refuse_by(by)
     if not isinstance(content, str):
         return {(): read_fields(archives.numpy_fields(content, members), conventions)}

@@ -11,7 +11,7 @@ from qiskit_pbqst.errors import TomographyError, quoted
 from qiskit_pbqst.measurement.counts import Shots, TomographyCounts
 from qiskit_pbqst.measurement.labels import reversed_bits
 from qiskit_pbqst.measurement.readout import Readout
-from qiskit_pbqst.readers.cells import POLARISATIONS
+from qiskit_pbqst.readers.tables.cells import POLARISATIONS
 
 EXPECTATION_VALUES = (
     "These are expectation values, with no counts. Error bars need the counts of each outcome in "

@@ -7,14 +7,14 @@ from collections import defaultdict
 from collections.abc import Callable, Hashable, Sequence
 
 from qiskit_pbqst.errors import TomographyError, located, quoted
-from qiskit_pbqst.readers import headings
-from qiskit_pbqst.readers.cells import looks_like_number, parse_number
-from qiskit_pbqst.readers.layouts import PauliHeader, ProjectorHeader
-from qiskit_pbqst.readers.pauli_table import PauliTally
-from qiskit_pbqst.readers.pooling import Observation, Pool
-from qiskit_pbqst.readers.projector_table import ProjectorTally
+from qiskit_pbqst.measurement.counts.pooling import Entry, Pool
 from qiskit_pbqst.readers.reading import Conventions, Reading
-from qiskit_pbqst.readers.rows import Table
+from qiskit_pbqst.readers.tables import headings
+from qiskit_pbqst.readers.tables.cells import looks_like_number, parse_number
+from qiskit_pbqst.readers.tables.layouts import PauliHeader, ProjectorHeader
+from qiskit_pbqst.readers.tables.pauli_tally import PauliTally
+from qiskit_pbqst.readers.tables.projector_tally import ProjectorTally
+from qiskit_pbqst.readers.tables.rows import TextTable
 
 Tally = PauliTally | ProjectorTally
 #: A data set's value in each column that the table is split by.
@@ -23,7 +23,7 @@ Group = tuple[Hashable, ...]
 _NO_VALUE = re.compile(r"|nan|#?n/a|#[a-z/0]+[!?]", re.IGNORECASE)
 
 
-def read_table(table: Table, conventions: Conventions) -> dict[Group, Reading]:
+def read_table(table: TextTable, conventions: Conventions) -> dict[Group, Reading]:
     """Return each group's data set, in file order. An unsplit table has the one group ``()``."""
     values = {column: _group_values(table, column) for column in table.group_columns}
 
@@ -49,20 +49,20 @@ def read_table(table: Table, conventions: Conventions) -> dict[Group, Reading]:
     return {group: Reading(counts[group], cautions=cautions.get(group, ())) for group in counts}
 
 
-def _described(table: Table, group: Group) -> str:
+def _described(table: TextTable, group: Group) -> str:
 
     titles = [table.header.headings[column] for column in table.group_columns]
     return ", ".join(f"{quoted(a)} = {quoted(b)}" for a, b in zip(titles, group, strict=True))
 
 
-def _tally_maker(table: Table) -> Callable[[], Tally]:
+def _tally_maker(table: TextTable) -> Callable[[], Tally]:
     if isinstance(table.header, ProjectorHeader):
         return functools.partial(ProjectorTally, table, table.header)
     assert isinstance(table.header, PauliHeader)
     return functools.partial(PauliTally, table, table.header, set())
 
 
-def _group_values(table: Table, column: int) -> dict[str, Hashable]:
+def _group_values(table: TextTable, column: int) -> dict[str, Hashable]:
     """Return the value of each spelling in a column: numbers if all are numbers, or else text."""
     spellings: dict[str, Hashable] = {}
     for row, cells in table.rows():
@@ -87,7 +87,7 @@ def _group_values(table: Table, column: int) -> dict[str, Hashable]:
 
 
 def _pooling_cautions(
-    table: Table, tallies: dict[Group, Tally], group_of: Callable[[Sequence[str]], Group]
+    table: TextTable, tallies: dict[Group, Tally], group_of: Callable[[Sequence[str]], Group]
 ) -> dict[Group, tuple[str, ...]]:
     """Return a warning for each data set that pools unlike runs."""
     titles = table.header.headings
@@ -99,15 +99,15 @@ def _pooling_cautions(
     ]
     if not (columns and any(tally.has_repeats for tally in tallies.values())):
         return {}
-    entries: dict[Group, list[tuple[Observation, list[str]]]] = defaultdict(list)
+    repeated: dict[Group, list[tuple[Entry, list[str]]]] = defaultdict(list)
     for _, cells in table.rows():
         if (tally := tallies[group := group_of(cells)]).has_repeats:
-            entries[group] += [(observation, cells) for observation in tally.observations(cells)]
+            repeated[group] += [(entry, cells) for entry in tally.entries(cells)]
 
     cautions: dict[Group, tuple[str, ...]] = {}
-    for group, pooled in entries.items():
-        observations, rows = zip(*pooled, strict=True)
-        pool = Pool(observations, lists_zeros=tallies[group].lists_zeros)
+    for group, pooled in repeated.items():
+        entries, rows = zip(*pooled, strict=True)
+        pool = Pool(entries, lists_zeros=tallies[group].lists_zeros)
         labels = {column: [cells[column] for cells in rows] for column in columns}
         runs = [column for column in columns if pool.are_runs(labels[column])]
         if unlike := [column for column in runs if pool.runs_differ(labels[column])]:

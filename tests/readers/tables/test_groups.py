@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from qiskit_pbqst import TomographyError, TomographyWarning, load_counts
-from qiskit_pbqst.readers import pooling
-from qiskit_pbqst.readers.pooling import Observation, Pool
+from qiskit_pbqst.measurement.counts import pooling
+from qiskit_pbqst.measurement.counts.pooling import Entry, Pool
 from tests import dense
 from tests.readers.samples import PAIR, PROJECTORS, as_mapping, photon_counts, rows_of
 
@@ -70,7 +70,7 @@ def test_false_alarms_are_no_more_than_stated_even_in_sparse_counts(width, shots
     for _ in range(150):
         table = rng.multinomial(shots, rng.dirichlet(np.full(width, 0.5)))
         labels, outcomes = np.nonzero(table)
-        observed = [Observation("Z", k, n) for k, n in zip(outcomes, table[table > 0], strict=True)]
+        observed = [Entry("Z", k, n) for k, n in zip(outcomes, table[table > 0], strict=True)]
         alarms += Pool(observed, lists_zeros=False).runs_differ(labels)
     assert 1 <= alarms <= 15
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from qiskit_pbqst.measurement.labels import looks_like_basis
-from qiskit_pbqst.readers.cells import looks_like_projector
+from qiskit_pbqst.readers.tables.cells import looks_like_projector
 
 
 @dataclass(frozen=True)

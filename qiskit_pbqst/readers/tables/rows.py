@@ -7,22 +7,22 @@ import re
 from collections.abc import Iterator, Sequence
 
 from qiskit_pbqst.errors import TomographyError, quoted
-from qiskit_pbqst.readers import headings
-from qiskit_pbqst.readers.cells import POLARISATIONS, clean, find_decimal_mark
-from qiskit_pbqst.readers.header import (
+from qiskit_pbqst.readers.tables import headings
+from qiskit_pbqst.readers.tables.cells import POLARISATIONS, clean, find_decimal_mark
+from qiskit_pbqst.readers.tables.header import (
     MAX_HEADER_ROW,
     find_header,
     looks_like_data,
     looks_like_projector_data,
 )
-from qiskit_pbqst.readers.layouts import Header
+from qiskit_pbqst.readers.tables.layouts import Header
 
 SUMMARY_LABELS = {"total", "totals", "sum", "grand total", "shots"}
 
 _UNIT = re.compile(r"[-–#%]?|\(\D*\)|\[\D*\]|[mnuµμ]?s|sec|deg|°|counts?", re.IGNORECASE)
 
 
-class Table:
+class TextTable:
     """A text with a header. Its rows are read anew for each pass, so none are held in memory."""
 
     def __init__(self, text: str, letters: str = POLARISATIONS, by: Sequence[str] = ()) -> None:

@@ -4,9 +4,9 @@ import re
 from collections.abc import Sequence
 
 from qiskit_pbqst.errors import TomographyError, quoted
-from qiskit_pbqst.readers import headings
-from qiskit_pbqst.readers.cells import looks_like_number, looks_like_projector
-from qiskit_pbqst.readers.layouts import ProjectorHeader
+from qiskit_pbqst.readers.tables import headings
+from qiskit_pbqst.readers.tables.cells import looks_like_number, looks_like_projector
+from qiskit_pbqst.readers.tables.layouts import ProjectorHeader
 
 _PHOTON = re.compile(
     r"(?:photon|arm|side|mode|analy[sz]er|pol(?:ari[sz](?:er|ation))?|proj(?:ector|ection)?|basis"

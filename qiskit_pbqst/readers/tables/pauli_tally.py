@@ -6,14 +6,14 @@ from collections.abc import Iterator, Sequence
 
 from qiskit_pbqst.errors import TomographyError, located, quoted
 from qiskit_pbqst.measurement.counts import TomographyCounts
+from qiskit_pbqst.measurement.counts.pooling import Entry
 from qiskit_pbqst.measurement.histogram import is_whole, sums_to_one
 from qiskit_pbqst.measurement.labels import parse_basis
-from qiskit_pbqst.readers import headings
-from qiskit_pbqst.readers.cells import are_decimal_outcomes, parse_count, parse_outcome_cell
-from qiskit_pbqst.readers.layouts import PauliHeader
-from qiskit_pbqst.readers.pooling import Observation
 from qiskit_pbqst.readers.reading import Conventions
-from qiskit_pbqst.readers.rows import SUMMARY_LABELS, Table
+from qiskit_pbqst.readers.tables import headings
+from qiskit_pbqst.readers.tables.cells import are_decimal_outcomes, parse_count, parse_outcome_cell
+from qiskit_pbqst.readers.tables.layouts import PauliHeader
+from qiskit_pbqst.readers.tables.rows import SUMMARY_LABELS, TextTable
 
 Settings = dict[str, dict[int, float]]
 
@@ -23,7 +23,7 @@ class PauliTally:
 
     lists_zeros = False
 
-    def __init__(self, table: Table, header: PauliHeader, spellings: set[str]) -> None:
+    def __init__(self, table: TextTable, header: PauliHeader, spellings: set[str]) -> None:
         """Start a data set. All those of one table share `spellings`, its outcomes as written."""
         self.has_repeats = False
         self._table, self._header, self._spellings = table, header, spellings
@@ -52,11 +52,11 @@ class PauliTally:
             self.has_repeats |= outcome in sums
             sums[outcome] += weight
 
-    def observations(self, cells: Sequence[str]) -> Iterator[Observation]:
+    def entries(self, cells: Sequence[str]) -> Iterator[Entry]:
         """Yield the entries of a row that was added."""
         for basis, outcome, count in self._header.entries(cells):
             label = self._parse_basis(basis, self._num_qubits)
-            yield Observation(label, self._outcomes[outcome], self._parse_count(count))
+            yield Entry(label, self._outcomes[outcome], self._parse_count(count))
 
     def take_counts(self, conventions: Conventions) -> TomographyCounts:
         """Return the counts, and free the sums."""

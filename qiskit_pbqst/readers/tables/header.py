@@ -6,8 +6,9 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from qiskit_pbqst.errors import TomographyError, located
 from qiskit_pbqst.measurement.labels import looks_like_basis
-from qiskit_pbqst.readers import headings
-from qiskit_pbqst.readers.cells import (
+from qiskit_pbqst.readers.reading import EXPECTATION_VALUES
+from qiskit_pbqst.readers.tables import headings
+from qiskit_pbqst.readers.tables.cells import (
     POLARISATIONS,
     clean,
     looks_like_expectation,
@@ -15,9 +16,8 @@ from qiskit_pbqst.readers.cells import (
     looks_like_outcome,
     looks_like_projector,
 )
-from qiskit_pbqst.readers.layouts import Header, PauliHeader
-from qiskit_pbqst.readers.projector_header import projector_header
-from qiskit_pbqst.readers.reading import EXPECTATION_VALUES
+from qiskit_pbqst.readers.tables.layouts import Header, PauliHeader
+from qiskit_pbqst.readers.tables.projector_header import projector_header
 
 MAX_HEADER_ROW = 1000
 

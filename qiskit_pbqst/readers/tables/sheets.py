@@ -11,8 +11,8 @@ from typing import Any, BinaryIO
 
 from qiskit_pbqst.errors import TomographyError, located, quoted
 from qiskit_pbqst.measurement.labels import looks_like_basis
-from qiskit_pbqst.readers.header import NoHeaderError
-from qiskit_pbqst.readers.rows import Table
+from qiskit_pbqst.readers.tables.header import NoHeaderError
+from qiskit_pbqst.readers.tables.rows import TextTable
 
 MAX_CELLS = 10**7
 
@@ -24,7 +24,7 @@ def is_data_frame(value: object) -> bool:
     return hasattr(value, "iterrows")
 
 
-def frame_table(frame: Any, letters: str, by: Sequence[str]) -> Table:
+def frame_table(frame: Any, letters: str, by: Sequence[str]) -> TextTable:
     """Return a data frame as a table. Row 1 is its header, and its index the first columns."""
     if frame.columns.nlevels > 1:
         raise TomographyError("The data frame has several levels of columns. Flatten them first.")
@@ -33,9 +33,9 @@ def frame_table(frame: Any, letters: str, by: Sequence[str]) -> Table:
     is_nested = frame.index.nlevels > 1
     rows = [[*(index if is_nested else [index]), *row] for index, *row in cells]
     if titles[0] != "" or frame.index.dtype.kind not in "iu" or _heads_outcomes(frame):
-        return Table(_as_text([titles, *rows]), letters, by)
+        return TextTable(_as_text([titles, *rows]), letters, by)
     # Row numbers are no data, and would hide which column holds the labels.
-    return Table(_as_text(row[1:] for row in [titles, *rows]), letters, by)
+    return TextTable(_as_text(row[1:] for row in [titles, *rows]), letters, by)
 
 
 def _heads_outcomes(frame: Any) -> bool:
@@ -46,7 +46,7 @@ def _heads_outcomes(frame: Any) -> bool:
 @contextlib.contextmanager
 def workbook_table(
     file: BinaryIO, sheet: str | None, letters: str, by: Sequence[str]
-) -> Iterator[Table]:
+) -> Iterator[TextTable]:
     """Yield the named sheet, or else the only one of counts, and put its name on every error."""
     sheets = _worksheets(file, values=True)
     if sheet is None:
@@ -55,7 +55,7 @@ def workbook_table(
     if name is None:
         raise TomographyError(f"There is no sheet {quoted(sheet)}. Choose from {_listed(sheets)}.")
     with located(f"sheet {quoted(name)}"):
-        table = Table(_as_text(_values(sheets[name])), letters, by)
+        table = TextTable(_as_text(_values(sheets[name])), letters, by)
         _check_cells(sheets[name], _worksheets(file, values=False)[name], table)
         yield table
 
@@ -94,7 +94,7 @@ def _only_sheet_of_counts(sheets: dict[str, Any], letters: str) -> str:
 
 def _holds_counts(sheet: Any, letters: str) -> bool:
     try:
-        Table(_as_text(_values(sheet)), letters)
+        TextTable(_as_text(_values(sheet)), letters)
     except TomographyError as error:
         # A table with a fault is still data, which must not be passed over.
         return not isinstance(error, NoHeaderError)
@@ -112,7 +112,7 @@ def _values(sheet: Any) -> list[list[Any]]:
     return rows
 
 
-def _check_cells(sheet: Any, formulas: Any, table: Table) -> None:
+def _check_cells(sheet: Any, formulas: Any, table: TextTable) -> None:
     """Refuse a cell in use that no longer holds what was typed, or holds no value yet."""
     header = table.header
     # A column of nothing but dates is a fair way to tell runs apart.

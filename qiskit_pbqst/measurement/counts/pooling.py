@@ -1,4 +1,4 @@
-"""Whether the runs that a table pools are repeats of one state."""
+"""Whether runs whose counts are added up are repeats of one state."""
 
 from collections.abc import Hashable, Iterable, Sequence
 from typing import NamedTuple
@@ -17,7 +17,7 @@ _ROUNDS_OF_FITTING = 100
 _MOST_VARIANCE_EXPLAINED = 0.95
 
 
-class Observation(NamedTuple):
+class Entry(NamedTuple):
     """One count. Each run has a total, or a rate, of its own in each setting."""
 
     setting: str
@@ -28,17 +28,17 @@ class Observation(NamedTuple):
 
 
 class Pool:
-    """Observations that are added up, and a test of any division of them into runs."""
+    """Entries that are added up, and a test of any division of them into runs."""
 
-    def __init__(self, observations: Sequence[Observation], *, lists_zeros: bool) -> None:
+    def __init__(self, entries: Sequence[Entry], *, lists_zeros: bool) -> None:
         """With `lists_zeros`, an outcome that a run leaves out was not measured in it."""
         self._lists_zeros = lists_zeros
-        self._settings = _codes(each.setting for each in observations)
-        entries = [(each.setting, each.outcome) for each in observations]
+        self._settings = _codes(each.setting for each in entries)
+        cells = [(each.setting, each.outcome) for each in entries]
         # In sorted order, neighbouring outcomes share their leading bits, and merge well.
-        places = {entry: place for place, entry in enumerate(sorted(set(entries)))}
-        self._entries = np.array([places[entry] for entry in entries])
-        self._amounts = np.array([each[2:] for each in observations], dtype=float)
+        places = {cell: place for place, cell in enumerate(sorted(set(cells)))}
+        self._cells = np.array([places[cell] for cell in cells])
+        self._amounts = np.array([each[2:] for each in entries], dtype=float)
 
     def runs_differ(self, labels: Iterable[Hashable]) -> bool:
         """Return whether the runs that `labels` name differ by more than shot noise.
@@ -49,7 +49,7 @@ class Pool:
         runs = _codes(labels)
         order = np.argsort(self._settings, kind="stable")
         settings = [
-            _Setting.of(runs[rows], self._entries[rows], self._amounts[rows], self._lists_zeros)
+            _Setting.of(runs[rows], self._cells[rows], self._amounts[rows], self._lists_zeros)
             for rows in np.split(order, np.flatnonzero(np.diff(self._settings[order])) + 1)
         ]
         statistic, freedom = np.sum([setting.pearson() for setting in settings], axis=0)
@@ -61,8 +61,8 @@ class Pool:
     def are_runs(self, labels: Iterable[Hashable]) -> bool:
         """Return whether the labels tell repeats apart, unlike a parity or a row number."""
         runs = _codes(labels)
-        pairs = np.unique(runs * len(runs) + self._entries)
-        if len(pairs) == self._entries.max() + 1:
+        pairs = np.unique(runs * len(runs) + self._cells)
+        if len(pairs) == self._cells.max() + 1:
             return False
         counts = self._amounts[:, 0]
         means = np.bincount(runs, counts) / np.bincount(runs)

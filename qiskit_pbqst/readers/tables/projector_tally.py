@@ -7,17 +7,17 @@ from dataclasses import replace
 
 from qiskit_pbqst.errors import TomographyError, quoted
 from qiskit_pbqst.measurement.counts import TomographyCounts
+from qiskit_pbqst.measurement.counts.pooling import Entry
 from qiskit_pbqst.measurement.histogram import is_whole
-from qiskit_pbqst.readers.cells import (
+from qiskit_pbqst.readers.reading import Conventions
+from qiskit_pbqst.readers.tables.cells import (
     looks_like_projector,
     parse_count,
     parse_number,
     projector_label,
 )
-from qiskit_pbqst.readers.layouts import ProjectorHeader
-from qiskit_pbqst.readers.pooling import Observation
-from qiskit_pbqst.readers.reading import Conventions
-from qiskit_pbqst.readers.rows import Table
+from qiskit_pbqst.readers.tables.layouts import ProjectorHeader
+from qiskit_pbqst.readers.tables.rows import TextTable
 
 
 class ProjectorTally:
@@ -25,20 +25,20 @@ class ProjectorTally:
 
     lists_zeros = True
 
-    def __init__(self, table: Table, header: ProjectorHeader) -> None:
+    def __init__(self, table: TextTable, header: ProjectorHeader) -> None:
         self.has_repeats = False
         self._table, self._header = table, header
         self._sums: dict[str, list[float]] = {}
 
     def add(self, row: int, cells: Sequence[str]) -> None:
         """Add the entries of a row."""
-        for entry in self.observations(cells):
+        for entry in self.entries(cells):
             self.has_repeats |= entry.outcome in self._sums
             sums = self._sums.setdefault(str(entry.outcome), [0, 0, 0])
             for index, value in enumerate((entry.weight, entry.time, entry.background)):
                 sums[index] += value
 
-    def observations(self, cells: Sequence[str]) -> Iterator[Observation]:
+    def entries(self, cells: Sequence[str]) -> Iterator[Entry]:
         """Yield the entries of a row. They share one rate, as the outcomes of a setting do."""
         time = self._amount(cells, self._header.time_column, "time", 1.0)
         if time == 0:
@@ -52,7 +52,7 @@ class ProjectorTally:
                     f"The count {quoted(cell)} is fractional. Give raw counts, and beside them "
                     "any 'time' and 'background', not rates or corrected counts."
                 )
-            yield Observation("", label, round(count), time, background)
+            yield Entry("", label, round(count), time, background)
 
     def take_counts(self, conventions: Conventions) -> TomographyCounts:
         """Return the counts."""
