@@ -246,7 +246,7 @@ def _fit_one(
 ) -> Any:
     record = run_fit(reading.counts, options, halted)
     # What the reader doubted stays with the posterior, for its report and its saved file.
-    cautions = reading.cautions + record.diagnostics.warnings
+    cautions = reading.counts.warnings + record.diagnostics.warnings
     posterior = Posterior(
         replace(record, diagnostics=replace(record.diagnostics, warnings=cautions))
     )

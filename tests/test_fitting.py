@@ -1,4 +1,5 @@
 import json
+import pickle
 import threading
 import warnings
 
@@ -8,12 +9,14 @@ import pytest
 from qiskit.quantum_info import Statevector
 
 from qiskit_pbqst import (
+    Posterior,
     TomographyCounts,
     TomographyError,
     TomographyWarning,
     fit,
     fit_many,
     fitting,
+    load_counts,
 )
 from tests import dense
 from tests.readers.samples import as_mapping
@@ -108,8 +111,13 @@ def test_no_thread_touches_the_callers_warning_filters(monkeypatch):
     assert warnings.filters == before
 
 
-def test_a_posterior_keeps_the_warning_that_its_table_pooled_unlike_runs():
+def test_a_readers_warning_stays_through_pickling_fitting_and_saving(tmp_path):
     runs = [pd.DataFrame(SMALL).T.assign(day=1), pd.DataFrame(SMALL).T.assign(day=2, **{"1": 0})]
     with pytest.warns(TomographyWarning, match="column 'day'"):
-        posterior = fit(pd.concat(runs), **SHORT)
-    assert "column 'day'" in posterior.diagnostics.warnings[0]
+        counts = load_counts(pd.concat(runs))
+    copied = pickle.loads(pickle.dumps(counts)).marginal([0])
+    with pytest.warns(TomographyWarning, match="column 'day'"):
+        fit(copied, target=[1, 0], **SHORT).save(tmp_path / "posterior.npz")
+    posterior = Posterior.load(tmp_path / "posterior.npz")
+    assert posterior.counts.warnings == counts.warnings == posterior.diagnostics.warnings[:1]
+    assert posterior.report().count("column 'day'") == 1

@@ -89,7 +89,8 @@ def load_counts(  # type: ignore[misc]
     }
     for key, reading in zip(counts, readings.values(), strict=True):
         subject = "" if by is None else f"Data set {quoted(key)}: "
-        for message in reading.cautions + (_CALIBRATION_LEFT_OUT,) * (reading.readout is not None):
+        left_out = () if reading.readout is None else (_CALIBRATION_LEFT_OUT,)
+        for message in reading.counts.warnings + left_out:
             warnings.warn(subject + message, TomographyWarning, stacklevel=2)
     return counts[()] if by is None else counts
 

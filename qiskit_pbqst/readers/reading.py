@@ -72,12 +72,10 @@ class Reading(NamedTuple):
     Attributes:
         counts: The counts.
         readout: The readout error, if calibration circuits came with the counts.
-        cautions: The text of each warning, for the caller to raise.
     """
 
     counts: TomographyCounts
     readout: Readout | None = None
-    cautions: tuple[str, ...] = ()
 
     def with_target(self, target: Any) -> "Reading":
         """Return the data set with another target, unless that is ``None``."""

@@ -21,7 +21,7 @@ from qiskit_pbqst.measurement.labels import checked_qubits
 from qiskit_pbqst.measurement.readout import Readout
 
 FORMAT = "qiskit-pbqst posterior"
-VERSION = 2
+VERSION = 3
 
 _HEADER = "header.json"
 _MEASURED = "measured_"
@@ -44,6 +44,8 @@ def write(record: Record, file: IO[bytes]) -> None:
         "sharpness": record.sharpness,
         "trace_names": list(record.traces),
         "measurement": observations.kind,
+        "counts_warnings": record.counts.warnings,
+        "counts_notes": record.counts.notes,
         "draw_form": record.draws.form,
         "kept": record.kept,
         "cut_from": record.cut_from,
@@ -114,6 +116,8 @@ def _assemble(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> Record:
     _require(measured["counts"].dtype.kind == "i" and measured["counts"].min() >= 0, "bad counts")
     observations = KINDS[header["measurement"]](**measured)
     counts = TomographyCounts(observations, target=arrays.get("target"))
+    counts = counts.with_warnings(*map(str, header.get("counts_warnings", ())))
+    counts = counts.with_notes(*map(str, header.get("counts_notes", ())))
     kept = header["kept"] and tuple(checked_qubits(header["kept"], counts.num_qubits))
     readout = None
     if "readout_matrices" in arrays:

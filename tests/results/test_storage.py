@@ -96,9 +96,9 @@ def test_damage_never_gives_a_wrong_posterior(tmp_path):
 
 def test_a_newer_format_asks_for_an_upgrade(tmp_path):
     path = rewritten(
-        tmp_path, "header.json", lambda text: json.dumps(json.loads(text) | {"version": 3})
+        tmp_path, "header.json", lambda text: json.dumps(json.loads(text) | {"version": 99})
     )
-    with pytest.raises(TomographyError, match=r"changed\.npz is in format version 3.*Upgrade"):
+    with pytest.raises(TomographyError, match=r"changed\.npz is in format version 99.*Upgrade"):
         Posterior.load(path)
 
 

@@ -16,6 +16,7 @@ from qiskit_pbqst.measurement.counts.basis_input import from_settings, from_shot
 from qiskit_pbqst.measurement.counts.effect_counts import EffectCounts
 from qiskit_pbqst.measurement.counts.observations import Observations
 from qiskit_pbqst.measurement.counts.projector_counts import ProjectorCounts, looks_like_projector
+from qiskit_pbqst.measurement.counts.remarks import Remarked
 from qiskit_pbqst.measurement.labels import checked_qubits
 from qiskit_pbqst.targets.checks import as_target
 from qiskit_pbqst.targets.subsystems import reduced_state
@@ -25,7 +26,7 @@ KINDS: dict[str, type[Observations]] = {
 }
 
 
-class TomographyCounts:
+class TomographyCounts(Remarked):
     """What was measured on n qubits and what came out, checked and immutable.
 
     The constructor takes Pauli measurements, and :meth:`from_projectors`, :meth:`from_bases` and
@@ -63,6 +64,7 @@ class TomographyCounts:
     ) -> None:
         if isinstance(data, TomographyCounts):
             target = data._target if target is None else target
+            self._warnings, self._notes = data.warnings, data.notes
             data = data._observations
         if isinstance(data, Observations):
             if shots is not None or qubit0_first or (random_bases and not data.random_bases):
@@ -147,7 +149,7 @@ class TomographyCounts:
                 "no marginal. Fit them whole, and use posterior.marginal(qubits)."
             )
         target = None if self._target is None else reduced_state(self._target, picked)
-        return TomographyCounts(observations, target=target)
+        return TomographyCounts(observations, target=target).with_remarks_of(self)
 
     @property
     def counts(self) -> NDArray[np.int64]:
@@ -214,7 +216,7 @@ class TomographyCounts:
 
     def describe(self) -> str:
         """The settings and shots in a phrase, with the convention for R and L if they are used."""
-        return self._observations.describe()
+        return ", ".join([self._observations.describe(), *self.notes])
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, TomographyCounts):
@@ -229,6 +231,7 @@ class TomographyCounts:
         # Release 0.1.0 pickled the Pauli table itself.
         self._observations = slots.get("_observations") or PauliCounts(slots["_counts"])
         self._target = slots["_target"]
+        self._warnings, self._notes = slots.get("_warnings", ()), slots.get("_notes", ())
 
 
 def _are_projector_counts(data: Mapping[Any, Any]) -> bool:

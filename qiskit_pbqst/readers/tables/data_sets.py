@@ -46,7 +46,9 @@ def read_table(table: TextTable, conventions: Conventions) -> dict[Group, Readin
         with located(_described(table, group)) if group else contextlib.nullcontext():
             counts[group] = tally.take_counts(conventions)
     cautions = _pooling_cautions(table, tallies, group_of)
-    return {group: Reading(counts[group], cautions=cautions.get(group, ())) for group in counts}
+    return {
+        group: Reading(counts[group].with_warnings(*cautions.get(group, ()))) for group in counts
+    }
 
 
 def _described(table: TextTable, group: Group) -> str:
