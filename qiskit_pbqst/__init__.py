@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from qiskit_pbqst import released_paths
 from qiskit_pbqst.errors import TomographyError, TomographyWarning
+from qiskit_pbqst.estimate import Estimate
 from qiskit_pbqst.fitting import fit, fit_many
 from qiskit_pbqst.inference.estimators import (
     linear_inversion,
@@ -18,7 +19,6 @@ from qiskit_pbqst.inference.record import Diagnostics
 from qiskit_pbqst.inference.spectral import rank_penalised, thresholded
 from qiskit_pbqst.measurement.counts import TomographyCounts
 from qiskit_pbqst.readers.loading import load_counts
-from qiskit_pbqst.results.estimate import Estimate
 from qiskit_pbqst.results.posterior import Posterior
 from qiskit_pbqst.results.tables import summary_table
 

@@ -15,13 +15,14 @@ _MOVED = {
     "data.counts": "measurement.counts",
     "data.loading": "readers.loading",
     "data.readout": "measurement.readout",
-    "inference.estimate": "results.estimate",
+    "inference.estimate": "estimate",
     "inference.fit": "fitting",
     "inference.posterior": "results.posterior",
     "measurement.basis_counts": "measurement.counts.basis_counts",
     "measurement.effects": "measurement.counts.effect_counts",
     "measurement.projector_counts": "measurement.counts.projector_counts",
     "plots": "visualization.overview",
+    "results.estimate": "estimate",
 }
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from qiskit_pbqst.errors import printable
-from qiskit_pbqst.results.estimate import Estimate, decimals
+from qiskit_pbqst.estimate import Estimate, decimals
 from qiskit_pbqst.results.posterior import Posterior
 from qiskit_pbqst.results.tables import QUANTITIES, quantities
 

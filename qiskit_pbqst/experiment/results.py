@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from qiskit_experiments.framework import AnalysisResultData, ArtifactData
 
-from qiskit_pbqst.results.estimate import Estimate
+from qiskit_pbqst.estimate import Estimate
 from qiskit_pbqst.results.posterior import Posterior
 
 ARTIFACT_NAME = "posterior"

@@ -13,9 +13,9 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.optimize import brentq, isotonic_regression
 
+from qiskit_pbqst.estimate import Bounds, Bracket
 from qiskit_pbqst.inference.draws import Draws
 from qiskit_pbqst.results.cross_fit import FOLDS, CrossFit
-from qiskit_pbqst.results.estimate import Bounds, Bracket
 from qiskit_pbqst.results.evidence import Evidence
 from qiskit_pbqst.results.quantities.base import Quantity
 from qiskit_pbqst.results.subspace import Subspace

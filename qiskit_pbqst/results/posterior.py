@@ -14,6 +14,7 @@ import numpy as np
 from qiskit.quantum_info import DensityMatrix, Statevector
 
 from qiskit_pbqst.errors import TomographyError, quoted
+from qiskit_pbqst.estimate import UNBOUNDED, Estimate
 from qiskit_pbqst.files import replace_atomically
 from qiskit_pbqst.inference.record import Diagnostics, Record
 from qiskit_pbqst.kernels.pauli import to_matrix
@@ -21,7 +22,6 @@ from qiskit_pbqst.measurement.counts import TomographyCounts
 from qiskit_pbqst.measurement.labels import checked_qubits
 from qiskit_pbqst.results import report, storage, summary
 from qiskit_pbqst.results.error_bars import ErrorBars
-from qiskit_pbqst.results.estimate import UNBOUNDED, Estimate
 from qiskit_pbqst.results.marginal import marginal_record
 from qiskit_pbqst.results.quantities.base import Quantity
 from qiskit_pbqst.results.quantities.entanglement import Concurrence, Negativity

@@ -3,10 +3,10 @@
 import math
 
 import qiskit_pbqst
+from qiskit_pbqst.estimate import Estimate, decimals
 from qiskit_pbqst.inference.record import Record
 from qiskit_pbqst.measurement.counts.projector_counts import ProjectorCounts
 from qiskit_pbqst.measurement.dataset import Dataset
-from qiskit_pbqst.results.estimate import Estimate, decimals
 
 _CITATION = "T. T. Mai, Computational Statistics 38, 827 (2023), doi:10.1007/s00180-022-01264-x"
 

@@ -2,8 +2,8 @@
 
 import html
 
+from qiskit_pbqst.estimate import Estimate
 from qiskit_pbqst.inference.record import Record
-from qiskit_pbqst.results.estimate import Estimate
 
 _LEADING_EIGENVALUES = 3
 

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from qiskit_pbqst.errors import TomographyError, quoted
-from qiskit_pbqst.results.estimate import Estimate
+from qiskit_pbqst.estimate import Estimate
 from qiskit_pbqst.results.posterior import Posterior
 
 if TYPE_CHECKING:

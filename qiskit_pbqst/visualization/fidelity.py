@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from qiskit_pbqst.results.estimate import decimals
+from qiskit_pbqst.estimate import decimals
 from qiskit_pbqst.results.posterior import Posterior
 from qiskit_pbqst.visualization.canvas import axes_for, figure_of
 from qiskit_pbqst.visualization.inputs import check_posterior

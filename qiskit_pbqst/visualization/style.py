@@ -9,7 +9,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.backend_bases import RendererBase
 
-from qiskit_pbqst.results.estimate import Estimate
+from qiskit_pbqst.estimate import Estimate
 
 LEVEL = 0.95
 

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from qiskit_pbqst.errors import TomographyError, printable, quoted
-from qiskit_pbqst.results.estimate import Estimate
+from qiskit_pbqst.estimate import Estimate
 from qiskit_pbqst.results.posterior import Posterior
 from qiskit_pbqst.visualization.canvas import axes_for, figure_of
 from qiskit_pbqst.visualization.inputs import as_results, check_choice, is_doubtful

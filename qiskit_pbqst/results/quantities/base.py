@@ -4,8 +4,8 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
+from qiskit_pbqst.estimate import Bounds
 from qiskit_pbqst.inference.draws import Draws
-from qiskit_pbqst.results.estimate import Bounds
 
 
 class Quantity(ABC):
