@@ -4,18 +4,22 @@ Each function draws on the axes ``ax``, or on a new figure in the current Matplo
 returns the figure. None uses pyplot or mathtext, the two parts of Matplotlib that threads share.
 """
 
+from qiskit_pbqst.visualization.chip import plot_chip
 from qiskit_pbqst.visualization.eigenvalues import plot_eigenvalues
 from qiskit_pbqst.visualization.entanglement import plot_entanglement
 from qiskit_pbqst.visualization.fidelity import plot_fidelity
+from qiskit_pbqst.visualization.paulis import plot_paulis
 from qiskit_pbqst.visualization.residuals import plot_residuals
 from qiskit_pbqst.visualization.state import plot_state
 from qiskit_pbqst.visualization.sweep import plot_sweep
 from qiskit_pbqst.visualization.traces import plot_traces
 
 __all__ = [
+    "plot_chip",
     "plot_eigenvalues",
     "plot_entanglement",
     "plot_fidelity",
+    "plot_paulis",
     "plot_residuals",
     "plot_state",
     "plot_sweep",

@@ -7,8 +7,10 @@ from qiskit.quantum_info import DensityMatrix, Statevector
 
 from qiskit_pbqst.errors import TomographyError, quoted
 from qiskit_pbqst.results.posterior import Posterior
+from qiskit_pbqst.results.tables import _named_results
 
 Target: TypeAlias = Statevector | DensityMatrix
+Result: TypeAlias = Posterior | BaseException
 
 
 def check_posterior(posterior: Any) -> None:
@@ -30,8 +32,15 @@ def target_of(posterior: Posterior, target: Any) -> Target | None:
     return None if is_absent else posterior._target(target)
 
 
-def as_results(results: Any) -> Mapping[Any, Posterior | BaseException]:
-    """What ``fit_many`` returns, as a mapping. A list is numbered from 0."""
+def as_results(results: Any, by_qubits: bool = False) -> Mapping[Any, Result]:
+    """What ``fit_many`` or an experiment returns, as a mapping. A list is numbered from 0.
+
+    Args:
+        results: The results.
+        by_qubits: Whether to name an experiment's results by their physical qubits.
+    """
+    if hasattr(results, "analysis_results"):
+        results = _of_experiment(results, by_qubits)
     if isinstance(results, list | tuple):
         results = dict(enumerate(results))
     if not isinstance(results, Mapping) or not results:
@@ -45,6 +54,22 @@ def as_results(results: Any) -> Mapping[Any, Posterior | BaseException]:
     return results
 
 
-def is_doubtful(posterior: Posterior) -> bool:
-    """Whether the chains did not converge, or no state fits the counts."""
-    return not (posterior.diagnostics.converged and posterior.diagnostics.fits_data)
+def is_doubtful(result: Result) -> bool:
+    """Whether the fit failed, its chains did not converge, or it does not explain the counts."""
+    return isinstance(result, BaseException) or not (
+        result.diagnostics.converged and result.diagnostics.fits_data
+    )
+
+
+def _of_experiment(data: Any, by_qubits: bool) -> dict[Any, Result]:
+    _, named = _named_results(data)
+    keys = [each.key for each in named]
+    if by_qubits:
+        rows = data.analysis_results("state", dataframe=True)
+        keys = [tuple(qubit.index for qubit in row) for row in rows["components"]]
+    if len(set(keys)) < len(keys):
+        raise TomographyError(
+            "The experiment has several results for one place in the picture. Give a mapping "
+            "with the posteriors that you want drawn."
+        )
+    return dict(zip(keys, (each.result for each in named), strict=True))

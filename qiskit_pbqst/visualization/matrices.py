@@ -1,26 +1,30 @@
 """A matrix over the basis states, as a heat map."""
 
-import functools
 from typing import Any
 
 import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.colors import LinearSegmentedColormap, Normalize
-from matplotlib.font_manager import FontProperties
+from matplotlib.colors import LinearSegmentedColormap, ListedColormap, Normalize
 from matplotlib.image import AxesImage
-from matplotlib.text import Text
 from matplotlib.ticker import FixedFormatter, FixedLocator, NullLocator
 
-from qiskit_pbqst.visualization.style import Rescaler, as_typed
+from qiskit_pbqst.visualization.style import as_typed, fit_texts, inks_on
 
-# Lightness falls all the way, so the sign survives in grey, where red-white-blue loses it.
-SIGNED = LinearSegmentedColormap.from_list(
-    "signed", ["#ffffd9", "#f5dd7a", "#bdbdbd", "#3f7fbf", "#06204d"]
-)
-UNSIGNED = "Blues"
+
+def _steep_near_zero(name: str, colours: list[str], lowest: float) -> ListedColormap:
+    """Colours from ``lowest`` to 1 that leave white quickly, so that a small entry shows."""
+    values = np.linspace(lowest, 1, 511)
+    places = (np.sign(values) * abs(values) ** 0.7 - lowest) / (1 - lowest)
+    return ListedColormap(LinearSegmentedColormap.from_list(name, colours, 1025)(places), name)
+
+
+_BLUES = ["#ffffff", "#a9cfe5", "#4393c3", "#0b3d7a"]
+SIGNED = _steep_near_zero("signed", ["#9c1127", "#dd6f50", "#f9c3a5", *_BLUES], -1)
+UNSIGNED = _steep_near_zero("unsigned", _BLUES, 0)
 MOST_CELLS = 64
 _MOST_WRITTEN_CELLS = 4
+_MOST_MARKED_CELLS = 16
 _MOST_SPELT_QUBITS = 6
 
 
@@ -58,16 +62,30 @@ def basis_ticks(dimension: int, letters: str, most: int) -> tuple[list[int], lis
     ticks = list(range(dimension))
     if dimension > most:
         ticks = [*range(0, dimension, 2 * dimension // most), dimension - 1]
-    spelling = str.maketrans("01", letters)
-    width = dimension.bit_length() - 1
-    labels = [f"{tick:0{width}b}".translate(spelling) for tick in ticks]
-    if width > _MOST_SPELT_QUBITS:  # The letters that are left out all equal the last.
-        labels = [f"{label[:3]}…{label[-1]}" for label in labels]
-    return ticks, [f"|{label}⟩" for label in labels]
+    kets = kets_of(ticks, dimension, letters)
+    if dimension > 2**_MOST_SPELT_QUBITS:  # The letters that are left out all equal the last.
+        kets = [f"{ket[:4]}…{ket[-2:]}" for ket in kets]
+    return ticks, kets
+
+
+def kets_of(states: list[int], dimension: int, letters: str) -> list[str]:
+    """The kets of these basis states, spelt in two letters such as 01 or HV."""
+    spelling, width = str.maketrans("01", letters), dimension.bit_length() - 1
+    return [f"|{state:0{width}b}⟩".translate(spelling) for state in states]
 
 
 def draw_matrix(ax: Axes, values: np.ndarray, letters: str, scale: dict[str, Any]) -> AxesImage:
-    """A heat map, with the entries written out where they are few."""
+    """A heat map over the basis states, which are spelt in these two letters."""
+    ticks, kets = basis_ticks(len(values), letters, most=8)
+    if mpl.rcParams["text.usetex"]:
+        kets = [rf"$|\mathrm{{{ket[1:-1].replace('…', '...')}}}\rangle$" for ket in kets]
+    return draw_heat_map(ax, values, ticks, kets, scale)
+
+
+def draw_heat_map(
+    ax: Axes, values: np.ndarray, ticks: list[int], names: list[str], scale: dict[str, Any]
+) -> AxesImage:
+    """A square heat map, with the entries written out where they are few."""
     dimension = len(values)
     edge = dimension - 0.5
     image = ax.imshow(
@@ -77,38 +95,38 @@ def draw_matrix(ax: Axes, values: np.ndarray, letters: str, scale: dict[str, Any
         interpolation="none",
         **scale,
     )
-    ticks, kets = basis_ticks(dimension, letters, most=8)
-    if mpl.rcParams["text.usetex"]:
-        kets = [rf"$|\mathrm{{{ket[1:-1].replace('…', '...')}}}\rangle$" for ket in kets]
     # Unlike set_ticks, these make no ticks until the figure is rendered, which most never are.
     for axis in ax.xaxis, ax.yaxis:
         axis.set_major_locator(FixedLocator(ticks))
-        axis.set_major_formatter(FixedFormatter(kets))
+        axis.set_major_formatter(FixedFormatter(names))
         axis.set_minor_locator(NullLocator())
         axis.set_tick_params(
-            labelsize="small",
+            labelsize="small" if len(ticks) <= 8 else "x-small",
             labelfontfamily=as_typed()["family"],
             labelrotation=90 if axis is ax.xaxis and dimension > 4 else 0,
             length=0,
             gridOn=False,
         )
-    # From 5 qubits a frame would cover the corner entries.
-    ax.set_frame_on(dimension <= 16)
+    if dimension > _MOST_MARKED_CELLS:  # A frame on the edge would cover the corner entries.
+        ax.spines[:].set(position=("outward", 2), color="0.7")
     if dimension <= _MOST_WRITTEN_CELLS:
         _write_entries(ax, values, image.to_rgba(values))
+    elif dimension <= _MOST_MARKED_CELLS:
+        _mark_negatives(ax, values, image)
     return image
 
 
 def _write_entries(ax: Axes, values: np.ndarray, colours: np.ndarray) -> None:
-    inks = np.where(colours[..., :3] @ (0.3, 0.6, 0.1) < 0.5, "white", "black")
+    inks = inks_on(colours)
     texts = [
         ax.text(x, y, f"{value:z.3f}", color=inks[y, x], ha="center", va="center", in_layout=False)
         for (y, x), value in np.ndenumerate(values)
     ]
-    largest = FontProperties(size="small").get_size_in_points()
-    ax.add_artist(Rescaler(functools.partial(_fit_to_cells, texts, largest)))
+    fit_texts(ax, texts, 0.27)
 
 
-def _fit_to_cells(texts: list[Text], largest: float, cell: float) -> None:
-    for text in texts:
-        text.set_fontsize(min(largest, cell / 3.7))
+def _mark_negatives(ax: Axes, values: np.ndarray, image: AxesImage) -> None:
+    """Put a minus sign in each clearly negative cell, since red and blue print alike in grey."""
+    y, x = np.nonzero(values < -0.1 * image.get_clim()[1])
+    inks = inks_on(image.to_rgba(values)[y, x])
+    ax.hlines(y, x - 0.22, x + 0.22, colors=list(inks), linewidth=0.8)

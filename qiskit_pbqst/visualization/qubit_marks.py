@@ -5,7 +5,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
-from qiskit_pbqst.visualization.style import as_typed
+from qiskit_pbqst.visualization.style import as_typed, inks_on
 
 _SMALLEST_FONT = 5.0
 
@@ -14,13 +14,19 @@ class QubitMarks:
     """Each qubit's number in a disc or, where a disc would be too small to read, beside a dot."""
 
     def __init__(
-        self, ax: Axes, points: np.ndarray, qubits: list[int], edges: LineCollection
+        self,
+        ax: Axes,
+        points: np.ndarray,
+        qubits: list[int],
+        fills: np.ndarray,
+        edges: LineCollection,
     ) -> None:
         self._points, self._edges = points, edges
         self._largest_font, self._ink = mpl.rcParams["font.size"], ax.title.get_color()
+        self._inks_inside = inks_on(fills)
         self._font_per_diameter = 0.66 if max(qubits) < 100 else 0.52
         x, y = points.T
-        self._discs = ax.scatter(x, y, c="white", edgecolors="0.3", linewidths=0.4, zorder=3)
+        self._discs = ax.scatter(x, y, c=fills, edgecolors="0.3", linewidths=0.4, zorder=3)
         centred = as_typed(ha="center", va="center_baseline", zorder=4, in_layout=False)
         self._names = [ax.text(0, 0, str(qubit), **centred) for qubit in qubits]
 
@@ -35,10 +41,8 @@ class QubitMarks:
             diameter, font = 0.3 * spacing, min(_SMALLEST_FONT, 0.5 * spacing)
         self._discs.set_sizes(np.array([diameter**2]))
         self._edges.set_linewidth(float(np.clip(0.22 * spacing, 2, 4.5)))
-        for name, place in zip(self._names, places, strict=True):
-            name.set(
-                position=tuple(place), fontsize=font, color="black" if is_inside else self._ink
-            )
+        for name, place, ink in zip(self._names, places, self._inks_inside, strict=True):
+            name.set(position=tuple(place), fontsize=font, color=ink if is_inside else self._ink)
 
 
 def _free_places(points: np.ndarray) -> np.ndarray:

@@ -11,7 +11,7 @@ from qiskit.quantum_info import DensityMatrix
 from qiskit_pbqst.errors import TomographyError
 from qiskit_pbqst.results.posterior import Posterior
 from qiskit_pbqst.visualization.canvas import axes_for, figure_of
-from qiskit_pbqst.visualization.city import MOST_BARS, draw_city
+from qiskit_pbqst.visualization.city import draw_city
 from qiskit_pbqst.visualization.inputs import check_choice, target_of
 from qiskit_pbqst.visualization.matrices import (
     MOST_CELLS,
@@ -56,9 +56,10 @@ def plot_state(
 
     if style == "city":
         axes = axes_for(ax, "3d")
-        draw_city(axes, take(matrix), None if wanted is None else take(wanted), letters)
+        matrices = np.array([matrix] if wanted is None else [matrix, wanted])
+        note = draw_city(axes, matrices, take, letters)
         title = template.format("ρ") + ("" if wanted is None else " (wire frame: target)")
-        set_labels(axes, title=title + pooling_note(len(matrix), MOST_BARS))
+        set_labels(axes, title=title + note)
         return figure_of(axes)
 
     title = template.format("ρ")

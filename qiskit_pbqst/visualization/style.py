@@ -1,5 +1,6 @@
 """What the pictures share: lettering, legends, and marks that scale with their axes."""
 
+import functools
 from collections.abc import Callable
 from typing import Any
 
@@ -8,6 +9,8 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.backend_bases import RendererBase
+from matplotlib.font_manager import FontProperties
+from matplotlib.text import Text
 
 from qiskit_pbqst.estimate import Estimate
 
@@ -35,6 +38,31 @@ def add_legend(ax: Axes, **placement: Any) -> None:
     legend = ax.legend(fontsize="small", handlelength=1.4, columnspacing=1, **placement)
     for text in legend.get_texts():
         text.set(**as_typed())
+
+
+def inks_on(colours: np.ndarray) -> np.ndarray:
+    """Black or white, whichever can be read on each of these RGBA colours."""
+    return np.where(colours[..., :3] @ (0.3, 0.6, 0.1) < 0.5, "white", "black")
+
+
+def name_columns(ax: Axes, names: list[str]) -> None:
+    """Write a name under each of x = 0, 1, 2 and so on, as large as there is room for."""
+    upright = len(names) * max(map(len, names)) <= 24
+    ax.set_xticks(range(len(names)), names, **as_typed(rotation=0 if upright else 90))
+    ax.set_xlim(-0.7, len(names) - 0.3)
+    fit_texts(ax, ax.get_xticklabels(), 0.95)
+
+
+def fit_texts(ax: Axes, texts: list[Text], share: float) -> None:
+    """Keep these texts in small type, and no taller than this share of a unit of x."""
+    largest = FontProperties(size="small").get_size_in_points()
+    _resize_texts(texts, largest, 1, largest)
+    ax.add_artist(Rescaler(functools.partial(_resize_texts, texts, largest, share)))
+
+
+def _resize_texts(texts: list[Text], largest: float, share: float, unit: float) -> None:
+    for text in texts:
+        text.set_fontsize(min(largest, share * unit))
 
 
 def interval_label(estimates: list[Estimate], level: float) -> str:

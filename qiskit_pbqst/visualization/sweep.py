@@ -2,18 +2,16 @@
 
 import math
 import numbers
-from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from qiskit_pbqst.errors import TomographyError, printable, quoted
-from qiskit_pbqst.estimate import Estimate
-from qiskit_pbqst.results.posterior import Posterior
+from qiskit_pbqst.errors import printable
 from qiskit_pbqst.visualization.canvas import axes_for, figure_of
-from qiskit_pbqst.visualization.inputs import as_results, check_choice, is_doubtful
+from qiskit_pbqst.visualization.inputs import as_results, is_doubtful
+from qiskit_pbqst.visualization.quantities import Quantity, evaluate, named_quantity
 from qiskit_pbqst.visualization.style import (
     LEVEL,
     add_legend,
@@ -22,21 +20,12 @@ from qiskit_pbqst.visualization.style import (
     set_labels,
 )
 
-Quantity = Callable[[Posterior], Estimate]
-
-_QUANTITIES: dict[str, tuple[Quantity, str]] = {
-    "fidelity": (lambda posterior: posterior.fidelity(), "Fidelity"),
-    "purity": (lambda posterior: posterior.purity(), "Purity"),
-    "entropy": (lambda posterior: posterior.entropy(), "Entropy (bits)"),
-    "concurrence": (lambda posterior: posterior.concurrence(), "Concurrence"),
-    "negativity": (lambda posterior: posterior.negativity([0]), "Negativity"),
-}
 _MOST_NAMES = 16
 _LONGEST_NAME = 18
 
 
 def plot_sweep(
-    results: Mapping[Any, Posterior | BaseException],
+    results: Any,
     quantity: str | Quantity = "fidelity",
     ax: Axes | None = None,
     *,
@@ -50,8 +39,8 @@ def plot_sweep(
     has a square around it.
 
     Args:
-        results: What :func:`~qiskit_pbqst.fit_many` returns. Keys that are all numbers are placed
-            by value, and any others in order.
+        results: What :func:`~qiskit_pbqst.fit_many` returns, or the ``ExperimentData`` of a run.
+            Keys that are all numbers are placed by value, and any others in order.
         quantity: ``"fidelity"``, ``"purity"``, ``"entropy"``, ``"concurrence"``, ``"negativity"``
             (qubit 0 against the rest), or a function from a ``Posterior`` to an ``Estimate``, such
             as ``lambda posterior: posterior.expectation("ZZ")``.
@@ -61,13 +50,8 @@ def plot_sweep(
         label: The name of this sweep in the legend.
     """
     results = as_results(results)
-    if callable(quantity):
-        function, ylabel = quantity, ""
-    else:
-        check_choice("quantity", quantity, _QUANTITIES)
-        function, ylabel = _QUANTITIES[quantity]
-    posteriors = {key: each for key, each in results.items() if isinstance(each, Posterior)}
-    estimates = _evaluate(function, posteriors)
+    function, ylabel = named_quantity(quantity)
+    estimates = evaluate(function, results)
 
     axes = axes_for(ax)
     x = _place(axes, list(results))
@@ -75,7 +59,7 @@ def plot_sweep(
         places = [x[key] for key in estimates]
         draw_estimates(axes, places, list(estimates.values()), level, printable(label))
     marks = {"linestyle": "none", "color": axes.title.get_color(), "fillstyle": "none"}
-    if doubts := [(x[k], estimates[k].value) for k in estimates if is_doubtful(posteriors[k])]:
+    if doubts := [(x[k], estimates[k].value) for k in estimates if is_doubtful(results[k])]:
         axes.plot(*np.transpose(doubts), marker="s", markersize=8, label="See warnings", **marks)
     if failed := [x[key] for key in results if key not in estimates]:
         on_axis = {"transform": axes.get_xaxis_transform(), "clip_on": False}
@@ -84,22 +68,6 @@ def plot_sweep(
     set_labels(axes, x=printable(xlabel), y=ylabel)
     add_legend(axes, loc="best")
     return figure_of(axes)
-
-
-def _evaluate(function: Quantity, posteriors: dict[Any, Posterior]) -> dict[Any, Estimate]:
-    """The estimates of the fits that have this quantity. If none has, the first one's error."""
-    estimates, errors = {}, []
-    for key, posterior in posteriors.items():
-        try:
-            estimates[key] = function(posterior)
-        except TomographyError as error:
-            errors.append(error)
-    if errors and not estimates:
-        raise errors[0]
-    for estimate in estimates.values():
-        if not isinstance(estimate, Estimate):
-            raise TomographyError(f"quantity must return an Estimate, got {quoted(estimate)}.")
-    return estimates
 
 
 def _place(ax: Axes, keys: list[Any]) -> dict[Any, float]:

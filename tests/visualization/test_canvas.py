@@ -15,7 +15,7 @@ from qiskit_pbqst.visualization import plot_state
 from qiskit_pbqst.visualization.canvas import save_figure
 from tests.visualization.support import render
 
-OF_MANY = {"plot_sweep", "plot_entanglement"}
+OF_MANY = {"plot_sweep", "plot_entanglement", "plot_chip"}
 
 
 @pytest.fixture(params=visualization.__all__)

@@ -5,10 +5,13 @@ import itertools
 import numpy as np
 import pytest
 import rustworkx as rx
+from qiskit import QuantumCircuit
+from qiskit.transpiler import CouplingMap
+from qiskit_aer import AerSimulator
 from scipy.spatial.distance import pdist
 
-from qiskit_pbqst import TomographyError
-from qiskit_pbqst.visualization import plot_entanglement, plot_sweep
+from qiskit_pbqst import PseudoBayesTomography, TomographyError
+from qiskit_pbqst.visualization import plot_chip, plot_entanglement, plot_sweep
 from qiskit_pbqst.visualization.graph_layout import lay_out
 from tests.visualization.support import dots_and_bars, labelled, render, words
 
@@ -47,9 +50,46 @@ def test_only_pairs_whose_interval_excludes_zero_are_coloured(posterior, separab
     (coloured,) = (each for each in ax.collections if each.get_array() is not None)
     assert coloured.get_array().tolist() == [posterior.negativity([0]).value]
     np.testing.assert_allclose(coloured.get_segments(), [[where[7], where[2]]])
-    np.testing.assert_allclose(labelled(figure, "Reaches 0").get_segments(), [[where[2], where[3]]])
+    dashed = labelled(figure, "Not shown to be entangled")
+    np.testing.assert_allclose(dashed.get_segments(), [[where[2], where[3]]])
     assert len(labelled(figure, "No result").get_xdata()) == 1
     assert sorted(where) == [1, 2, 3, 4, 7, 9]
+
+
+def coloured_edges(figure):
+    (edges,) = (each for each in figure.axes[0].collections if each.get_array() is not None)
+    return edges
+
+
+def test_the_scale_of_a_chip_spans_its_values_and_at_least_an_interval(posterior, separable):
+    figure = plot_chip({(5, 6): posterior, (8, 9): separable}, "purity")
+    values = [posterior.purity().value, separable.purity().value]
+    assert coloured_edges(figure).get_array().tolist() == values
+    assert coloured_edges(figure).get_clim() == pytest.approx(sorted(values))
+    assert figure.axes[0].get_title().endswith("on 5–6")
+    alike = plot_chip({(5, 6): posterior, (8, 9): posterior})
+    assert coloured_edges(alike).get_clim() == pytest.approx(posterior.fidelity().interval())
+
+
+def test_a_lone_qubit_colours_its_disc_and_unmeasured_couplings_are_drawn(posterior):
+    results = {(0, 1): posterior, (2,): posterior.marginal([0])}
+    ax = plot_chip(results, "purity", coupling_map=[(0, 1), (2, 1), (1, 2), (2, 3)]).axes[0]
+    pale, _, discs = ax.collections
+    assert len(pale.get_segments()) == 2
+    assert [(colour == 1).all() for colour in discs.get_facecolors()] == [True, True, False, True]
+
+
+def test_a_run_is_drawn_on_its_physical_qubits():
+    circuit = QuantumCircuit(3)
+    circuit.h(0)
+    circuit.cx(0, 1)
+    backend = AerSimulator(coupling_map=CouplingMap.from_line(16))
+    experiment = PseudoBayesTomography(circuit, backend, [14, 13, 12], subsystems="edges")
+    experiment.analysis.set_options(seed=1)
+    data = experiment.run(shots=200, seed_simulator=1).block_for_results()
+    for figure in plot_chip(data, "negativity"), plot_entanglement(data):
+        assert sorted(text.get_text() for text in figure.axes[0].texts) == ["12", "13", "14"]
+    assert plot_chip(data, "negativity").axes[0].get_title().endswith("on 14–13")
 
 
 def test_nothing_but_failures_still_draws():
@@ -64,6 +104,7 @@ def test_nothing_but_failures_still_draws():
         (lambda p: plot_sweep({1: 0.9}), "Entry 1 is not a Posterior"),
         (lambda p: plot_sweep({1: p}, "fidelty"), "quantity must be one of"),
         (lambda p: plot_sweep({1: p}, lambda each: 0.9), "must return an Estimate"),
+        (lambda p: plot_chip({(0, 1): p}, coupling_map=[0, 1]), "list of pairs"),
         (lambda p: plot_entanglement({"01": p}), "tuple of different qubits"),
         (lambda p: plot_entanglement({(1, 1): p}), "tuple of different qubits"),
         (lambda p: plot_entanglement({(0, 1, 2): p}), "has 2 qubit"),

@@ -1,0 +1,166 @@
+"""The qubits of a device as a graph, on which groups of them are coloured and marked."""
+
+import itertools
+import numbers
+from collections.abc import Collection, Mapping
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.collections import LineCollection
+from matplotlib.colors import ListedColormap, Normalize
+from matplotlib.ticker import MaxNLocator
+
+from qiskit_pbqst.errors import TomographyError, quoted
+from qiskit_pbqst.estimate import Estimate
+from qiskit_pbqst.visualization.graph_layout import lay_out
+from qiskit_pbqst.visualization.inputs import Result, as_results, is_doubtful
+from qiskit_pbqst.visualization.qubit_marks import QubitMarks
+from qiskit_pbqst.visualization.style import Rescaler, add_legend, as_typed
+
+Group = tuple[int, ...]
+Edge = tuple[int, int]
+
+# Without the palest yellow, which is lost on white paper.
+_COLOURS = ListedColormap(mpl.colormaps["viridis_r"](np.linspace(0.1, 1, 256)))
+
+
+def groups_of(results: Any) -> dict[Group, Result]:
+    """The result of each group. Those of an experiment are named by their physical qubits."""
+    named = as_results(results, by_qubits=True)
+    return {_as_group(key, result): result for key, result in named.items()}
+
+
+def couplings_of(results: Any, coupling_map: Any) -> list[Edge]:
+    """The device's couplings: those that are given, or else those of an experiment's backend."""
+    if coupling_map is None:
+        coupling_map = getattr(getattr(results, "backend", None), "coupling_map", None)
+    try:
+        return [] if coupling_map is None else [(int(a), int(b)) for a, b in coupling_map]
+    except (TypeError, ValueError):
+        raise TomographyError(
+            f"coupling_map must be a CouplingMap or a list of pairs, got {quoted(coupling_map)}."
+        ) from None
+
+
+class ChipMap:
+    """A graph of qubits on some axes.
+
+    Args:
+        ax: Where to draw.
+        qubits: The measured qubits.
+        groups: The groups that may be coloured or marked.
+        couplings: The device's couplings, which give the graph its shape.
+    """
+
+    def __init__(
+        self, ax: Axes, qubits: set[int], groups: Collection[Group], couplings: list[Edge]
+    ) -> None:
+        self._ax = ax
+        links = [edge for group in groups for edge in itertools.pairwise(group)]
+        background = _worth_drawing(couplings, qubits)
+        self._nodes = {q: node for node, q in enumerate(sorted(qubits.union(*background)))}
+        edges = [(self._nodes[a], self._nodes[b]) for a, b in links + background]
+        self._points = lay_out(len(self._nodes), edges)
+        if unmeasured := set(background) - {tuple(sorted(link)) for link in links}:
+            self._lines(sorted(unmeasured), color="0.8", linewidth=0.7, zorder=0)
+        ax.update_datalim([self._points.min(axis=0) - 0.5, self._points.max(axis=0) + 0.5])
+        ax.margins(0.02)
+        ax.set_aspect("equal", adjustable="datalim")
+        ax.set_axis_off()
+
+    def colour(self, estimates: Mapping[Group, Estimate], label: str, level: float) -> None:
+        """Colour each group by its value: a qubit on its disc, and any other along its edges."""
+        scale = ScalarMappable(_range_of(estimates.values(), level), _COLOURS)
+        edges = self._lines(estimates, cmap=scale.cmap, norm=scale.norm)
+        edges.set_array([each.value for group, each in estimates.items() for _ in group[1:]])
+        fills = np.ones((len(self._nodes), 4))
+        for group, each in estimates.items():
+            if len(group) == 1:
+                fills[self._nodes[group[0]]] = scale.cmap(scale.norm(each.value))
+        marks = QubitMarks(self._ax, self._points, list(self._nodes), fills, edges)
+        self._ax.add_artist(Rescaler(marks))
+        if estimates:
+            self._add_scale(scale, label + _typical_error(estimates.values(), level))
+
+    def dash(self, groups: Collection[Group], label: str) -> None:
+        """Join these groups with thin, dashed edges."""
+        if groups:
+            dashes = {"color": "0.45", "linewidth": 0.8, "linestyle": (0, (2, 1.5))}
+            self._lines(groups, label=label, zorder=1, **dashes)
+
+    def flag(
+        self,
+        results: Mapping[Group, Result],
+        estimates: Mapping[Group, Estimate],
+        coloured: Collection[Group],
+    ) -> None:
+        """Mark the groups that have no estimate or a doubtful one, and add the legend."""
+        self._mark([group for group in results if group not in estimates], "x", "No result")
+        self._mark([g for g in estimates if is_doubtful(results[g])], "s", "See warnings")
+        self._mark([group for group in coloured if estimates[group].caveat], "^", "Not calibrated")
+        if self._ax.get_legend_handles_labels()[0]:
+            below = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "borderaxespad": 0}
+            add_legend(self._ax, ncols=2, frameon=False, handletextpad=0.3, **below)
+
+    def _add_scale(self, scale: ScalarMappable, label: str) -> None:
+        placement: dict[str, Any] = {"location": "bottom", "shrink": 0.7, "aspect": 30, "pad": 0.04}
+        bar = self._ax.figure.colorbar(scale, ax=self._ax, ticks=MaxNLocator(4), **placement)
+        bar.set_label(label.strip(), **as_typed(size="small"))
+        bar.ax.tick_params(labelsize="small")
+        bar.ax.ticklabel_format(axis="x", useOffset=False, style="plain", useMathText=False)
+
+    def _at(self, qubits: Collection[int]) -> np.ndarray:
+        return self._points[[self._nodes[qubit] for qubit in qubits]]
+
+    def _lines(self, groups: Collection[Group], **style: Any) -> LineCollection:
+        segments = [self._at(edge) for group in groups for edge in itertools.pairwise(group)]
+        lines = LineCollection(segments, **style)
+        self._ax.add_collection(lines)
+        return lines
+
+    def _mark(self, groups: list[Group], marker: str, label: str) -> None:
+        if groups:
+            # A single qubit's mark stands beside its disc, to leave the number readable.
+            x, y = np.transpose([self._at(g[:2]).mean(0) + 0.3 * (len(g) == 1) for g in groups])
+            self._ax.plot(x, y, marker, color="C3", mfc="white", ms=5, zorder=5, label=label)
+
+
+def _as_group(key: Any, result: Result) -> Group:
+    is_group = isinstance(key, tuple | frozenset | range) and all(
+        isinstance(qubit, numbers.Integral) for qubit in key
+    )
+    if not is_group or not 0 < len(key) == len(set(key)):
+        raise TomographyError(
+            f"Each key must be a tuple of different qubits, such as (0, 1), got {quoted(key)}."
+        )
+    if not isinstance(result, BaseException) and result.num_qubits != len(key):
+        raise TomographyError(f"The posterior of {quoted(key)} has {result.num_qubits} qubit(s).")
+    return tuple(map(int, key))
+
+
+def _worth_drawing(couplings: list[Edge], measured: set[int]) -> list[Edge]:
+    """The whole device if most of it was measured, and else the couplings of what was."""
+    edges = {(min(edge), max(edge)) for edge in couplings}
+    device = set().union(*edges)
+    if len(edges) > 2 * len(device):  # Where all are coupled to all, as in an ion trap.
+        return []
+    is_whole = 2 * len(measured & device) > len(device)
+    return sorted(edge for edge in edges if is_whole or measured.issuperset(edge))
+
+
+def _range_of(estimates: Collection[Estimate], level: float) -> Normalize:
+    """A scale that spans the values, and at least an interval, so that noise does not fill it."""
+    if not estimates:
+        return Normalize(0, 1)
+    values = [each.value for each in estimates]
+    low, high = np.median([each.interval(level) for each in estimates], axis=0)
+    return Normalize(min(*values, low) - 1e-9, max(*values, high) + 1e-9)
+
+
+def _typical_error(estimates: Collection[Estimate], level: float) -> str:
+    half = np.median([np.ptp(each.interval(level)) / 2 for each in estimates])
+    size = np.format_float_positional(half, precision=1, fractional=False, trim="-")
+    return f" ({100 * level:g}% intervals are about ±{size})"
