@@ -60,16 +60,18 @@ def _draw_bars(ax: Any, matrices: np.ndarray, extent: int) -> None:
 
     # Sorted by depth as wholes, the frames would be hidden behind the bars.
     ax.computed_zorder = False
-    # Dark edges around all the flat bars would blacken the floor.
-    outlines = np.where(abs(heights) > _NEGLIGIBLE * limit, "0.3", "0.75")
+    # Flat bars are pale and clear, or they would blacken the floor and hide the negative ones.
+    is_flat = abs(heights) < _NEGLIGIBLE * limit
+    colours = SIGNED(0.5 + 0.25 * heights / limit)
+    colours[is_flat, 3] = 0.15
     ax.bar3d(
         *(centres - half).T,
         np.minimum(heights, 0),
         2 * half,
         2 * half,
         abs(heights),
-        color=SIGNED(0.5 + 0.25 * heights / limit),
-        edgecolor=list(np.repeat(outlines, 6)),
+        color=colours,
+        edgecolor=list(np.repeat(np.where(is_flat, "0.75", "0.3"), 6)),
         linewidth=min(0.3, 2 / size),
         shade=False,
     )
@@ -92,6 +94,7 @@ def _draw_bars(ax: Any, matrices: np.ndarray, extent: int) -> None:
     levels = np.asarray(MaxNLocator(4, steps=[1, 2, 5, 10]).tick_values(low, high))
     ax.set_zticks(levels[(levels > low + 0.15 * (high - low)) & (levels <= high)])
     ax.set(xlim=span, ylim=span, zlim=(low, high))
+    ax.grid(size <= 4)
     ax.view_init(elev=28 if size <= 4 else 36, azim=-35)
     ax.set_box_aspect((1, 1, 0.65 if size <= 4 else 0.45), zoom=0.88)
 
