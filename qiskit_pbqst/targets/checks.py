@@ -30,7 +30,7 @@ def as_target(target: Any, num_qubits: int) -> Statevector | DensityMatrix:
     """
     if isinstance(target, QuantumCircuit):
         target = _simulate(target, num_qubits)
-    _check_width("target", getattr(target, "num_qubits", None), num_qubits)
+    check_size("target", getattr(target, "num_qubits", None), num_qubits)
     if isinstance(target, StabilizerState):
         target = Statevector(target.clifford.to_circuit())
     array = _as_array("target", target, "a Statevector, DensityMatrix, circuit or array")
@@ -60,13 +60,8 @@ def as_target(target: Any, num_qubits: int) -> Statevector | DensityMatrix:
 def as_observable(operator: Any, num_qubits: int) -> np.ndarray:
     """Check a Pauli label, a Qiskit operator or an array, and return its Hermitian matrix."""
     if isinstance(operator, str):
-        try:
-            operator = Pauli(operator.strip().upper())
-        except QiskitError:
-            raise TomographyError(
-                f"A Pauli label is made of I, X, Y and Z, got {quoted(operator)}."
-            ) from None
-    _check_width("operator", getattr(operator, "num_qubits", None), num_qubits)
+        operator = as_pauli(operator)
+    check_size("operator", getattr(operator, "num_qubits", None), num_qubits)
     if isinstance(operator, QuantumCircuit):
         operator = Operator.from_circuit(operator)
     elif isinstance(operator, Pauli | SparsePauliOp):
@@ -79,7 +74,17 @@ def as_observable(operator: Any, num_qubits: int) -> np.ndarray:
     return _hermitian("operator", array)
 
 
-def _check_width(name: str, width: int | None, num_qubits: int) -> None:
+def as_pauli(label: str) -> Pauli:
+    """Check a label such as ``"XIZ"``, and return its Pauli."""
+    try:
+        return Pauli(label.strip().upper())
+    except QiskitError:
+        raise TomographyError(
+            f"A Pauli label is made of I, X, Y and Z, got {quoted(label)}."
+        ) from None
+
+
+def check_size(name: str, width: int | None, num_qubits: int) -> None:
     """Refuse a circuit or operator of the wrong size before it is made into an array."""
     if width not in (None, num_qubits):
         raise TomographyError(
@@ -92,7 +97,7 @@ def _simulate(circuit: QuantumCircuit, num_qubits: int) -> Statevector | Density
     indices = logical_qubits(circuit)
     if len(indices) != num_qubits == circuit.num_qubits:
         indices = list(range(num_qubits))  # The idle qubits of the device were measured too.
-    _check_width("target", len(indices), num_qubits)
+    check_size("target", len(indices), num_qubits)
     circuit = circuit.remove_final_measurements(inplace=False)
     try:
         try:

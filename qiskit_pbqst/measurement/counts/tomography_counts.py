@@ -10,10 +10,12 @@ from qiskit import QuantumCircuit
 from qiskit.quantum_info import DensityMatrix, StabilizerState, Statevector
 
 from qiskit_pbqst.errors import TomographyError, quoted
+from qiskit_pbqst.estimate import Estimate
 from qiskit_pbqst.measurement.counts.basis_counts import LocalCounts, PauliCounts
 from qiskit_pbqst.measurement.counts.basis_input import Shots as Shots
 from qiskit_pbqst.measurement.counts.basis_input import from_settings, from_shots
 from qiskit_pbqst.measurement.counts.effect_counts import EffectCounts
+from qiskit_pbqst.measurement.counts.expectation import expectation
 from qiskit_pbqst.measurement.counts.observations import Observations
 from qiskit_pbqst.measurement.counts.projector_counts import ProjectorCounts, looks_like_projector
 from qiskit_pbqst.measurement.counts.remarks import Remarked
@@ -150,6 +152,20 @@ class TomographyCounts(Remarked):
             )
         target = None if self._target is None else reduced_state(self._target, picked)
         return TomographyCounts(observations, target=target).with_remarks_of(self)
+
+    def expectation(self, operator: Any, readout: Any = None) -> Estimate:
+        """The unbiased value of a sum of Paulis, at any width, with no fit.
+
+        Args:
+            operator: A ``SparsePauliOp``, or a label such as ``"XIZ"``. Each term is averaged over
+                the settings that have its letters wherever it is not I.
+            readout: Readout error to undo, in any form that `fit` takes. The shot noise of
+                calibration counts goes into the error bar.
+
+        Raises:
+            TomographyError: If no setting measures some term. The message names it.
+        """
+        return expectation(self._observations, operator, readout)
 
     @property
     def counts(self) -> NDArray[np.int64]:
