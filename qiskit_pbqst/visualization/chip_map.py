@@ -79,7 +79,7 @@ class ChipMap:
         fills = np.ones((len(self._nodes), 4))
         for group, each in estimates.items():
             if len(group) == 1:
-                fills[self._nodes[group[0]]] = scale.cmap(scale.norm(each.value))
+                fills[self._nodes[group[0]]] = scale.to_rgba(np.array(each.value))
         marks = QubitMarks(self._ax, self._points, list(self._nodes), fills, edges)
         self._ax.add_artist(Rescaler(marks))
         if estimates:
