@@ -1,18 +1,14 @@
-"""How kernels are compiled and where the machine code is kept."""
+"""How kernels are compiled, and called from Python and from each other."""
 
 import contextlib
 import ctypes
 import functools
 import gc
-import hashlib
-import importlib.resources
 import math
 import operator
 import sys
 import threading
-from collections.abc import Callable, Iterator
-from importlib.resources.abc import Traversable
-from types import FunctionType
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any, TypeVar
 
 import numba
@@ -22,6 +18,9 @@ from numba.core import cgutils, event
 from numba.extending import intrinsic, register_jitable
 
 from qiskit_pbqst.errors import TomographyError
+from qiskit_pbqst.kernels import background
+from qiskit_pbqst.kernels.cache import compile_with_cache, enable_cache, named_after_sources
+from qiskit_pbqst.kernels.linking import LinkOnly
 
 VECTOR = types.float64[::1]
 MATRIX = types.float64[:, ::1]
@@ -31,16 +30,20 @@ _FEWEST_ALIGNED = 128
 # No fastmath: LLVM picks a scalar or a vector loop by where the arrays lie in memory, and a seed
 # repeats only if both round alike.
 _OPTIONS = {"error_model": "numpy", "_nrt": False}
+_INNER_OPTIONS = {"no_cfunc_wrapper": True, "pipeline_class": LinkOnly}
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _compiling = threading.Lock()
 _compiled: dict[tuple[Any, ...], "Compiled"] = {}
+#: For each kernel that another process is compiling, a function that waits for that.
+_elsewhere: dict[tuple[Any, ...], Callable[[], None]] = {}
 
 
 class _ThreadSettings(threading.local):
     #: Runs a job of compilation, here or on another thread.
     run: Callable[[Callable[[], None]], Any] = operator.call
     is_announced = False
+    only_loads = False
 
 
 _this_thread = _ThreadSettings()
@@ -52,10 +55,10 @@ def kernel(function: _Function) -> _Function:
     Kernels cannot allocate: they are built without numba's reference counting, whose atomic
     operations would cost more than a small state's arithmetic.
     """
-    return register_jitable(no_cfunc_wrapper=True, forceinline=True, **_OPTIONS)(function)
+    return register_jitable(forceinline=True, **_INNER_OPTIONS, **_OPTIONS)(function)
 
 
-@register_jitable(no_cfunc_wrapper=True, _nrt=True)
+@register_jitable(_nrt=True, **_INNER_OPTIONS)
 def multiply(left: np.ndarray, right: np.ndarray, out: np.ndarray) -> None:
     """The BLAS matrix product, for kernels. numba's ``dot`` needs its reference counting."""
     np.dot(left, right, out)
@@ -69,12 +72,12 @@ class Compiled:
     """
 
     def __init__(self, function: Callable[..., Any], signature: Any) -> None:
-        self._dispatcher = numba.njit(_named_after_sources(function), nogil=True, **_OPTIONS)
-        # If nowhere is writable, each process compiles for itself.
-        with contextlib.suppress(RuntimeError):
-            self._dispatcher.enable_caching()
+        self._dispatcher = _dispatcher(function, signature)
         with event.install_listener("numba:compile", _notice), _without_collection():
-            self._dispatcher.compile(signature)
+            is_cached = enable_cache(self._dispatcher)
+            if not (is_cached and compile_with_cache(self._dispatcher, signature)):
+                self._dispatcher = _dispatcher(function, signature)
+                self._dispatcher.compile(signature)
         self._dispatcher.disable_compile()
         self.signature = signature
         code = types.CompileResultWAP(self._dispatcher.get_compile_result(signature))
@@ -83,6 +86,10 @@ class Compiled:
     def __call__(self, *arguments: Any) -> Any:
         """Run the kernel."""
         return self._dispatcher(*arguments)
+
+
+def _dispatcher(function: Callable[..., Any], signature: Any) -> Any:
+    return numba.njit(named_after_sources(function, signature), nogil=True, **_OPTIONS)
 
 
 def caller(signature_for: Callable[[Any], Any]) -> Any:
@@ -108,10 +115,12 @@ def caller(signature_for: Callable[[Any], Any]) -> Any:
 
 def compiled(function: Callable[..., Any], signature: Any) -> Compiled:
     """Compile a kernel, or load it from the cache, the first time that it is asked for."""
-    # Types are slow to hash, but numba keeps one instance of each.
-    key = function, id(signature.return_type), *map(id, signature.args)
+    key = _key(function, signature)
 
     def build() -> None:
+        if wait := _elsewhere.get(key):
+            _notice.give()
+            wait()
         with _compiling:
             if key not in _compiled:
                 _compiled[key] = Compiled(function, signature)
@@ -125,6 +134,40 @@ def compiled(function: Callable[..., Any], signature: Any) -> Compiled:
         )
     _this_thread.run(build)
     return _compiled[key]
+
+
+def _key(function: Callable[..., Any], signature: Any) -> tuple[Any, ...]:
+    # Types are slow to hash, but numba keeps one instance of each.
+    return function, id(signature.return_type), *map(id, signature.args)
+
+
+def compile_elsewhere(kernels: Iterable[tuple[Callable[..., Any], Any]]) -> None:
+    """Have another process compile those of these (function, signature) that are not cached.
+
+    It returns at once, and :func:`compiled` waits for that process when it needs one of them. If
+    there can be no such process, or it fails, they are compiled here as usual.
+    """
+    missing = [each for each in kernels if _is_missing(*each)]
+    if missing and (wait := background.start(functools.partial(_compile_all, missing))):
+        _elsewhere.update((_key(*each), wait) for each in missing)
+
+
+def _is_missing(function: Callable[..., Any], signature: Any) -> bool:
+    """Whether the kernel is yet to be compiled, and could be cached. If it is cached, load it."""
+    key = _key(function, signature)
+    if key in _compiled or key in _elsewhere or numba.config.DISABLE_JIT:
+        return False
+    try:
+        with _setting("only_loads", True), _setting("run", operator.call):
+            compiled(function, signature)
+    except _NotCached:
+        return enable_cache(_dispatcher(function, signature))
+    return False
+
+
+def _compile_all(kernels: list[tuple[Callable[..., Any], Any]]) -> None:
+    for function, signature in kernels:
+        compiled(function, signature)
 
 
 @contextlib.contextmanager
@@ -151,12 +194,21 @@ def announcing_compilation(is_announced: bool) -> Any:
     return _setting("is_announced", is_announced)
 
 
+class _NotCached(BaseException):
+    """Stops numba as it starts to compile. It is no ``Exception``, so that nothing swallows it."""
+
+
 class _Notice(event.Listener):
     """numba calls this when it compiles, and not when it loads from the cache."""
 
     is_given = False
 
     def on_start(self, started: Any) -> None:
+        if _this_thread.only_loads:
+            raise _NotCached
+        self.give()
+
+    def give(self) -> None:
         if _this_thread.is_announced and not self.is_given:
             self.is_given = True
             print("Compiling for this machine. Later runs will skip this wait.", file=sys.stderr)
@@ -178,32 +230,6 @@ def _without_collection() -> Iterator[None]:
     finally:
         if was_enabled:
             gc.enable()
-
-
-def _named_after_sources(function: Callable[..., Any]) -> Callable[..., Any]:
-    """A copy of a kernel, whose name changes with the source of any kernel.
-
-    numba notices only edits to a kernel's own file, and would keep running the old code of one
-    that it calls in another. It names a cache after the function, whichever folder that is in.
-    """
-    copy = FunctionType(function.__code__, function.__globals__, closure=function.__closure__)
-    copy.__qualname__ = f"{function.__name__}_{_source_digest()}"
-    return copy
-
-
-@functools.cache
-def _source_digest() -> str:
-    sources = _sources(importlib.resources.files("qiskit_pbqst"))
-    relevant = (text for text in sources if b"@kernel" in text or b"from numba" in text)
-    return hashlib.sha256(b"".join(relevant)).hexdigest()[:12]
-
-
-def _sources(folder: Traversable) -> Iterator[bytes]:
-    for entry in sorted(folder.iterdir(), key=lambda entry: entry.name):
-        if entry.name.endswith(".py"):
-            yield entry.read_bytes()
-        elif entry.is_dir() and entry.name != "__pycache__":
-            yield from _sources(entry)
 
 
 def aligned_zeros(*shape: int) -> np.ndarray:
