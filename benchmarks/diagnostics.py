@@ -13,7 +13,7 @@ from benchmarks.replicates import column, quiet_fit, replicate
 from benchmarks.states import FAMILIES, draw_counts
 from benchmarks.tables import Table
 from qiskit_pbqst import TomographyCounts
-from qiskit_pbqst.inference.best_fit import BestFit
+from qiskit_pbqst.inference.choice import choose_model
 from qiskit_pbqst.inference.goodness import judge
 from tests.dense import prior_states
 
@@ -46,7 +46,7 @@ def ranks_of_the_truth(num_qubits, alpha, shots, rng):
 def false_alarm(family, num_qubits, shots, rng):
     counts = draw_counts(FAMILIES[family](num_qubits, rng)[0], shots, rng)
     observations = TomographyCounts(counts).observations
-    return not judge(BestFit(observations.dataset(None)), observations, None).fits_data
+    return not judge(choose_model(observations, None).best_fit(), observations, None).fits_data
 
 
 def main():

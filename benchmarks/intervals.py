@@ -23,7 +23,7 @@ from benchmarks.interval_runs import (
 )
 from benchmarks.replicates import column, replicate
 from benchmarks.tables import Table
-from qiskit_pbqst.inference.best_fit import BestFit
+from qiskit_pbqst.inference.choice import model_of
 
 FAMILIES = TUNED | HELD_OUT
 SHOTS = (100, 1000, 10_000)
@@ -40,7 +40,9 @@ def one_run(family, num_qubits, shots, rng):
         counts,
         *(states.draw_counts(rho, shots, rng) for _ in range(RUNS[num_qubits][1] - 1)),
     ]
-    likeliest = [questions.exact(BestFit(states.dataset(table)).state) for table in tables]
+    likeliest = [
+        questions.exact(model_of(states.dataset(table)).best_fit().state) for table in tables
+    ]
     errors = {
         name: [abs(each[name] - run[name][:, 2]) for each in likeliest] for name in likeliest[0]
     }

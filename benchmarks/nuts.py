@@ -77,7 +77,7 @@ def nuts_draws(counts, start):
 
 def traces_like(posterior, rhos, likelihoods):
     """The quantities that `posterior` traced, for other draws."""
-    columns = [likelihoods, np.ones(likelihoods.shape), np.sum(np.abs(rhos) ** 2, axis=(2, 3))]
+    columns = [likelihoods, np.sum(np.abs(rhos) ** 2, axis=(2, 3))]
     for name in posterior.traces:
         if name.startswith(("re_", "im_")):
             part, i, j = name.split("_")

@@ -13,8 +13,9 @@ import numpy as np
 from qiskit.primitives import BitArray, PrimitiveResult
 
 from qiskit_pbqst.errors import TomographyError, TomographyWarning, quoted
+from qiskit_pbqst.inference.forecast import progress_bar
 from qiskit_pbqst.inference.options import Options, resolve_options
-from qiskit_pbqst.inference.pipeline import progress_bar, run_fit
+from qiskit_pbqst.inference.pipeline import run_fit
 from qiskit_pbqst.kernels.compiler import announcing_compilation
 from qiskit_pbqst.machine import num_cores
 from qiskit_pbqst.measurement.counts import Shots, TomographyCounts

@@ -15,6 +15,7 @@ _MOVED = {
     "data.counts": "measurement.counts",
     "data.loading": "readers.loading",
     "data.readout": "measurement.readout",
+    "inference.draws": "model.draws",
     "inference.estimate": "estimate",
     "inference.fit": "fitting",
     "inference.posterior": "results.posterior",

@@ -12,12 +12,13 @@ def incompleteness(counts: TomographyCounts, data: Dataset) -> list[str]:
     """For measurements that do not determine the state; otherwise nothing."""
     if counts.missing and not counts.random_bases:
         return [_missing_settings(counts)]
-    design, size = data.design, 4**data.num_qubits
-    if design.rank == size:
+    design, size = data.design, data.constraint.num_free
+    if design.num_determined == size:
         return []
     message = (
-        f"These measurements do not determine the state: they fix at most {design.rank - 1} of "
-        f"its {size - 1} parameters, and the estimate of the rest is not based on data."
+        f"These measurements do not determine the state: they fix at most "
+        f"{design.num_determined} of its {size} parameters, and the estimate of the rest is not "
+        "based on data."
     )
     if counts.random_bases:
         return [f"{message} Calibrated error bars allow for the bases that were not drawn."]

@@ -7,9 +7,10 @@ from qiskit.quantum_info import DensityMatrix
 
 from qiskit_pbqst.errors import TomographyWarning
 from qiskit_pbqst.inference import cautions
-from qiskit_pbqst.inference.best_fit import BestFit, nearest_state
+from qiskit_pbqst.inference.choice import model_of
 from qiskit_pbqst.kernels.blas import single_threaded_blas
 from qiskit_pbqst.kernels.pauli import to_matrix
+from qiskit_pbqst.measurement.constraint import nearest_state
 from qiskit_pbqst.measurement.counts import TomographyCounts
 from qiskit_pbqst.measurement.dataset import Dataset
 from qiskit_pbqst.measurement.readout import as_readout
@@ -49,7 +50,7 @@ def maximum_likelihood(counts: Any, *, readout: Any = None) -> DensityMatrix:
     """
     data = checked_dataset(counts, readout)
     with single_threaded_blas():
-        return DensityMatrix(BestFit(data, tolerance=1e-7).state)
+        return DensityMatrix(model_of(data).best_fit(tolerance=1e-7).state)
 
 
 def checked_dataset(given: Any, readout: Any) -> Dataset:

@@ -14,14 +14,12 @@ import numpy as np
 from scipy.optimize import minimize
 from scipy.special import xlogy
 
-from qiskit_pbqst.inference.best_fit import BestFit
-from qiskit_pbqst.measurement.counts.basis_counts import LocalCounts, PauliCounts
+from qiskit_pbqst.inference.choice import choose_model
 from qiskit_pbqst.measurement.counts.observations import Observations
 from qiskit_pbqst.measurement.maps.base import Measurement
-from qiskit_pbqst.measurement.maps.costs import SMALL_COST, dense_cost
 from qiskit_pbqst.measurement.readout import Readout
-from qiskit_pbqst.model.losses.likelihood import likelihood_loss
-from qiskit_pbqst.model.objective import Objective
+from qiskit_pbqst.model.base import BestFit
+from qiskit_pbqst.model.costs import SMALL_COST, dense_cost
 
 # A misfit must be significant, in standard deviations of the deviance, and also large enough to
 # matter to an error bar.
@@ -47,6 +45,8 @@ class Goodness:
 
 def judge(best: BestFit, observations: Observations, readout: Readout | None) -> Goodness:
     """Compare the deviance of the best of all states with that of simulated counts."""
+    if best.rank is not None:
+        return judge_marginals(observations, readout)
     data = best.data
     expected = best.expected.clip(1e-300)  # A missing setting expects nothing.
     deviances = [
@@ -58,14 +58,14 @@ def judge(best: BestFit, observations: Observations, readout: Readout | None) ->
     is_live = (
         np.broadcast_to(data.design.exposure * data.measurement.cell_weights, expected.shape) > 0
     )
-    filled, parameters = np.mean(-np.expm1(-expected[is_live])), _num_parameters(best)
+    filled, parameters = np.mean(-np.expm1(-expected[is_live])), best.model.num_parameters(best)
     freedom = max(np.mean(deviances) - filled * parameters, 1.0)
     limit = freedom * max(_upper_ratio(freedom, np.var(deviances)), _MISFIT_DISPERSION)
 
     # Without its readout error, the state can use all its parameters to mimic that error.
-    over_corrected, spare = math.inf, max(data.design.rank - 1 - parameters, 0)
+    over_corrected, spare = math.inf, max(data.design.num_determined - parameters, 0)
     if readout is not None and spare:
-        uncorrected = BestFit(observations.dataset(None), start=best.state).deviance
+        uncorrected = choose_model(observations, None).best_fit(start=best.state).deviance
         over_corrected = uncorrected + spare * _upper_ratio(spare, 0) * max(
             uncorrected / freedom, 1
         )
@@ -85,17 +85,16 @@ def judge_marginals(observations: Observations, readout: Readout | None) -> Good
     cheap, and far better determined. Some blocks are as wide as that allows. The others are pairs,
     in which an error of one qubit is not lost among many outcomes.
     """
-    assert isinstance(observations, PauliCounts | LocalCounts)
-    axes, widest = observations.sparse().axes, 2
-    while dense_cost(len(axes), widest + 1) <= SMALL_COST:
+    measured, widest = observations.measured_qubits, 2
+    while dense_cost(observations.num_bases, widest + 1) <= SMALL_COST:
         widest += 1
-    measured = np.flatnonzero(axes.any(axis=(0, 2)))
 
     def verdicts(width: int) -> Iterator[Goodness]:
         for block in np.array_split(measured, math.ceil(measured.size / width)):
             part = observations.marginal(block.tolist())
+            assert part is not None
             errors = None if readout is None else readout.marginal(block.tolist())
-            yield judge(BestFit(part.dataset(errors)), part, errors)
+            yield judge(choose_model(part, errors).best_fit(), part, errors)
 
     wide = list(verdicts(widest))
     found = [*wide, *verdicts(2)] if widest > 2 else wide
@@ -121,11 +120,6 @@ def _upper_ratio(mean: float, variance: float) -> float:
     return max((1 - spread + deviation) ** 3, 1 + 3 * deviation)
 
 
-def _num_parameters(best: BestFit) -> int:
-    rank = int(np.sum(np.linalg.eigvalsh(best.state) > 1 / best.data.counts.sum()))
-    return max(min(rank * (2 * len(best.state) - rank), best.data.design.rank) - 1, 0)
-
-
 def _deviance_over_calibrations(
     best: BestFit, observations: Observations, readout: Readout
 ) -> float:
@@ -133,13 +127,13 @@ def _deviance_over_calibrations(
     step = 1e-3
 
     def profile(shifts: np.ndarray) -> tuple[float, np.ndarray]:
-        found, slopes = BestFit(observations.dataset(readout.shifted(shifts)), start=best.state), []
+        found = choose_model(observations, readout.shifted(shifts)).best_fit(start=best.state)
+        slopes = []
         # At the best state, the slope is that with the state held fixed.
         for nudged in shifts + step * np.eye(shifts.size):
-            loss = likelihood_loss(observations.dataset(readout.shifted(nudged)))
-            objective = Objective(loss, observations.num_qubits)
+            objective = choose_model(observations, readout.shifted(nudged)).objective("likelihood")
             value = objective.evaluate(objective.workspace(found.point), found.point)
-            slopes.append((2 * loss.matched_lam * value - found.deviance) / step)
+            slopes.append((2 * objective.matched_lam * value - found.deviance) / step)
         return found.deviance + shifts @ shifts, np.array(slopes) + 2 * shifts
 
     rates, errors = (array.ravel() for array in readout.error_rates())

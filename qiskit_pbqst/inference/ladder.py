@@ -19,9 +19,8 @@ from typing import NamedTuple
 import numpy as np
 
 from qiskit_pbqst.measurement.dataset import Dataset
-from qiskit_pbqst.model.density import PauliDensity
+from qiskit_pbqst.model.density import StateDensity
 from qiskit_pbqst.sampling.chain import Chain
-from qiskit_pbqst.sampling.convergence import check_convergence
 from qiskit_pbqst.sampling.density import Density
 from qiskit_pbqst.sampling.ensemble import Stretch
 from qiskit_pbqst.sampling.run import Run
@@ -78,7 +77,7 @@ class _Rung(NamedTuple):
 def _steps_a_sample(stretch: Stretch) -> float:
     """How many steps gave one effective sample of the slowest quantity."""
     steps = sum(chain.steps for chain in stretch.chains)
-    return steps / max(check_convergence(stretch.traces).ess, 1)
+    return steps / max(stretch.convergence().ess, 1)
 
 
 @dataclass(frozen=True)
@@ -86,7 +85,7 @@ class Ladder:
     """The rungs around a density whose λ is the matched one. A given α is kept on all of them."""
 
     warm_up: WarmUp
-    density: PauliDensity
+    density: StateDensity
     data: Dataset
     #: How much larger than shot noise the variance of the data is.
     dispersion: float

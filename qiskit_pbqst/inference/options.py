@@ -60,11 +60,6 @@ class Options:
             return PrintedPcn(self.beta_y, self.beta_z)
         return PROPOSALS[self.proposal]
 
-    @property
-    def climbs_ladder(self) -> bool:
-        """Whether λ is searched for. With a few vectors and white noise, the matched λ serves."""
-        return self.lam == "auto" and self.rank is None
-
 
 OPTION_DEFAULTS: dict[str, Any] = {field.name: field.default for field in fields(Options)}
 

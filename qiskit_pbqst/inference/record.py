@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from qiskit_pbqst.inference.draws import Draws, PauliDraws
 from qiskit_pbqst.inference.options import Options
 from qiskit_pbqst.measurement.counts import TomographyCounts
+from qiskit_pbqst.model.draws import Draws, PauliDraws
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 from qiskit_pbqst.errors import TomographyError
 from qiskit_pbqst.machine import machine_bytes, num_cores
-from qiskit_pbqst.measurement.maps.costs import factors_pay
+from qiskit_pbqst.model.costs import factors_pay
 from qiskit_pbqst.sampling.run import draws_per_chain
 
 _INTERPRETER_BYTES = 450e6

@@ -13,10 +13,10 @@ import numpy as np
 from qiskit.quantum_info import DensityMatrix
 
 from qiskit_pbqst.errors import TomographyError, quoted
-from qiskit_pbqst.inference.best_fit import nearest_state
 from qiskit_pbqst.inference.estimators import checked_dataset
 from qiskit_pbqst.kernels.blas import single_threaded_blas
 from qiskit_pbqst.kernels.pauli import to_coefficients, to_matrix
+from qiskit_pbqst.measurement.constraint import nearest_state
 from qiskit_pbqst.measurement.dataset import Dataset
 
 # A component repays the noise that it brings once its eigenvalue is 2 / √3 times the noise's norm

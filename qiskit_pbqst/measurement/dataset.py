@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from qiskit_pbqst.measurement.constraint import Constraint
 from qiskit_pbqst.measurement.designs import design_of
 from qiskit_pbqst.measurement.designs.base import Design
 from qiskit_pbqst.measurement.maps.base import Measurement
-from qiskit_pbqst.measurement.maps.factor_map import FactorMap
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,20 +21,25 @@ class Dataset:
     names: tuple[str, ...] | None = None
     #: If the bases were drawn at random, how often each setting was drawn.
     repeats: np.ndarray | None = None
-    #: The same measurement for a state that is held as a factor, if a fit of low rank should be.
-    factors: FactorMap | None = None
+    #: Whether solving the design closely would cost far more than the fit that it serves.
+    is_frugal: bool = False
 
     @property
     def num_qubits(self) -> int:
         """The number of qubits."""
         return self.measurement.num_qubits
 
+    @property
+    def constraint(self) -> Constraint:
+        """What is known of the coefficients."""
+        return self.measurement.constraint
+
     @functools.cached_property
     def design(self) -> Design:
         """The least-squares problem. An unknown rate is taken as if the state were I / d."""
-        mixed = np.eye(1, 4**self.num_qubits)[0]
-        design = design_of(self.measurement, self.measurement.exposure(self.counts, mixed))
-        return design if self.factors is None else design.frugal()
+        exposure = self.measurement.exposure(self.counts, self.constraint.mixed)
+        design = design_of(self.measurement, exposure)
+        return design.frugal() if self.is_frugal else design
 
     @property
     def mean_shots(self) -> float:
@@ -47,9 +52,9 @@ class Dataset:
         """Whether the counts hold more independent numbers than they fix of the state."""
         is_live = self.design.exposure * self.measurement.cell_weights > 0
         is_live = np.broadcast_to(is_live, self.counts.shape)
-        # Each setting's total is given. A lone column of counts has only its rate to fix.
-        totals = 1 if self.counts.shape[1] == 1 else is_live.any(axis=1).sum()
-        return bool(is_live.sum() - totals > self.design.rank - 1)
+        # Each setting's total is given. Poisson counts have only their rate to fix.
+        totals = is_live.any(axis=1).sum() if self.measurement.shares_shots else 1
+        return bool(is_live.sum() - totals > self.design.num_determined)
 
     @functools.cached_property
     def least_squares(self) -> np.ndarray:
@@ -64,17 +69,12 @@ class Dataset:
     @property
     def inversion(self) -> np.ndarray:
         """The coefficients of linear inversion. Dividing by the trace removes an unknown rate."""
-        return _with_unit_trace(self.least_squares)
+        return self.constraint.normalised(self.least_squares)
 
     def invert(self, counts: np.ndarray) -> np.ndarray:
         """The linear inversion of other counts from the same experiment."""
-        return _with_unit_trace(self._solved(counts))
+        return self.constraint.normalised(self._solved(counts))
 
     def expected(self, coefficients: np.ndarray) -> np.ndarray:
         """The mean counts of a state."""
         return self.measurement.expected(self.counts, coefficients)
-
-
-def _with_unit_trace(coefficients: np.ndarray) -> np.ndarray:
-    trace = coefficients[0]
-    return np.r_[1.0, coefficients[1:] / (trace if trace > 0 else 1.0)]

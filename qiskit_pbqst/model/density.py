@@ -1,5 +1,6 @@
-"""The density of a state that is worked out in full, as its Pauli coefficients, at every step."""
+"""What the densities of all models trace, and the density over Pauli coefficients."""
 
+import math
 from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
@@ -10,8 +11,9 @@ from qiskit_pbqst.kernels.lanes import inner
 from qiskit_pbqst.kernels.pauli import sum_packed
 from qiskit_pbqst.model.factor_objective import FactorObjective
 from qiskit_pbqst.model.objective import WORKSPACE, Objective, Workspace, compiled_evaluate
+from qiskit_pbqst.sampling.concentration import move_concentration
 from qiskit_pbqst.sampling.density import Density, describe_signature
-from qiskit_pbqst.sampling.point import Point, copy_floats
+from qiskit_pbqst.sampling.point import LOG_ALPHA, Point, copy_floats
 
 _Objective = TypeVar("_Objective", Objective, FactorObjective)
 _SPREAD_ENTRIES = 10
@@ -47,18 +49,30 @@ class StateDensity(Density, Generic[_Objective]):
 
     @property
     def traced(self) -> list[str]:
-        """The purity and the watched entries."""
-        return ["purity"] + [f"{'re' if sign > 0 else 'im'}_{i}_{j}" for i, j, sign in self.watched]
+        """α, the purity and the watched entries."""
+        entries: list[str] = [
+            f"{'re' if sign > 0 else 'im'}_{i}_{j}" for i, j, sign in self.watched
+        ]
+        return ["alpha", "purity", *entries]
+
+    @property
+    def judged(self) -> np.ndarray:
+        """All but α, which may be fixed, and is not part of the answer."""
+        return np.array(["loss", *self.traced]) != "alpha"
+
+    def extra_move(self, is_tuned: bool) -> Any:
+        """That of α and the light weights. The paper's own samplers get it only if α needs it."""
+        return move_concentration if self.alpha is None or is_tuned else None
 
 
 @dataclass(frozen=True)
 class PauliDensity(StateDensity[Objective]):
-    """A point's features and its draw are both the Pauli coefficients of its state."""
+    """A point's features and its draw are both what its loss is a function of."""
 
     @property
     def draw_size(self) -> int:
-        """One float for each Pauli."""
-        return 4**self.objective.num_qubits
+        """One float for each Pauli, and any that the objective's map adds."""
+        return self.objective.num_features
 
     def workspace(self, point: Point) -> Workspace:
         """The objective's workspace, with the entries to trace."""
@@ -79,8 +93,10 @@ def _describe(work: Workspace, point: Point, trace: np.ndarray, draw: np.ndarray
         copy_floats(point.features, draw)
     if trace.size:
         packed, dim = work.packed, len(work.packed)
-        trace[0] = inner(point.features, point.features) / dim
-        sum_packed(work.order, point.features, work.square, packed)
+        coefficients = point.features[: dim * dim]
+        trace[0] = math.exp(point.scalars[LOG_ALPHA])
+        trace[1] = inner(coefficients, coefficients) / dim
+        sum_packed(work.order, coefficients, work.square, packed)
         for entry in range(len(work.watched)):
             i, j, sign = work.watched[entry, 0], work.watched[entry, 1], work.watched[entry, 2]
-            trace[1 + entry] = (packed[i, j] + sign * packed[j, i]) / (2 * dim)
+            trace[2 + entry] = (packed[i, j] + sign * packed[j, i]) / (2 * dim)

@@ -1,5 +1,6 @@
 """The density of a state that is held as a factor throughout."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,7 +17,7 @@ from qiskit_pbqst.model.factor_objective import (
     overlap,
 )
 from qiskit_pbqst.sampling.density import describe_signature
-from qiskit_pbqst.sampling.point import Point, copy_floats
+from qiskit_pbqst.sampling.point import LOG_ALPHA, Point, copy_floats
 
 
 @dataclass(frozen=True)
@@ -52,11 +53,12 @@ def _describe(work: FactorWorkspace, point: Point, trace: np.ndarray, draw: np.n
     if draw.size:
         copy_floats(work.factor.reshape(work.factor.size), draw)
     if trace.size:
-        trace[0] = _purity(work.factor, work.weights[-1])
+        trace[0] = math.exp(point.scalars[LOG_ALPHA])
+        trace[1] = _purity(work.factor, work.weights[-1])
         for entry in range(len(work.watched)):
             i, j, sign = work.watched[entry, 0], work.watched[entry, 1], work.watched[entry, 2]
             real, imag = _entry(work.factor, work.weights[-1], i, j)
-            trace[1 + entry] = real if sign > 0 else imag
+            trace[2 + entry] = real if sign > 0 else imag
 
 
 @kernel

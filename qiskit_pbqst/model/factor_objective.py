@@ -37,6 +37,8 @@ class FactorWorkspace(NamedTuple):
     weight_slopes: np.ndarray
     #: γ, with that of white noise last.
     weights: np.ndarray
+    #: It has no plain parameters.
+    plain_slopes: np.ndarray = np.zeros(0)
     #: A point's features are its state applied to each of these rows.
     probes: np.ndarray = np.zeros((0, 0))
     #: The matrix entries that a chain traces.
@@ -45,7 +47,7 @@ class FactorWorkspace(NamedTuple):
 
 _INDICES = types.intp[:, ::1]
 FACTOR_WORKSPACE = types.NamedTuple(
-    [TILES, SCRATCH, MATRIX, types.float64, MATRIX, MATRIX, VECTOR, VECTOR, MATRIX, _INDICES],
+    [TILES, SCRATCH, MATRIX, types.float64, MATRIX, MATRIX, *[VECTOR] * 3, MATRIX, _INDICES],
     FactorWorkspace,
 )
 

@@ -1,9 +1,13 @@
 """The loss as a function of the parameters, and its gradient.
 
+It takes three steps: build a matrix from the point, map it, and take the loss. For a state, the map
+is the identity.
+
 With z = x + iy, the packed matrix of z z† is (x + y)xᵀ + (y − x)yᵀ. So the state is one real matrix
 product and its gradient two, and no complex arithmetic is needed.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -28,6 +32,7 @@ from qiskit_pbqst.kernels.rough_products import (
     rounding_for,
 )
 from qiskit_pbqst.model.losses.base import Loss
+from qiskit_pbqst.model.mapping import IDENTITY, MAP_WORK, Mapping, MapWork, map_at
 from qiskit_pbqst.sampling.density import evaluate_signature
 from qiskit_pbqst.sampling.point import LOSS, Point, clone
 from qiskit_pbqst.sampling.prior import normalise
@@ -42,6 +47,7 @@ def make_point(
     log_weights: np.ndarray,
     log_alpha: float = 0.0,
     num_features: int | None = None,
+    plain: Sequence[float] | np.ndarray = (),
 ) -> Point:
     """The point of the state Σ γ_j·v_j v_j†, which has yet to be evaluated.
 
@@ -50,7 +56,7 @@ def make_point(
     """
     rows = np.hstack([vectors.real, vectors.imag])
     features = np.zeros(vectors.shape[1] ** 2 if num_features is None else num_features)
-    return clone(Point(rows, log_weights, features, np.r_[0.0, log_alpha]))
+    return clone(Point(rows, log_weights, np.array(plain), features, np.r_[0.0, log_alpha]))
 
 
 class Workspace(NamedTuple):
@@ -59,9 +65,10 @@ class Workspace(NamedTuple):
     order: PauliOrder
     terms: Terms
     offset: float
-    #: ∂loss / ∂z and ∂loss / ∂log y.
+    #: Along z, log y and the plain parameters.
     vector_slopes: np.ndarray
     weight_slopes: np.ndarray
+    plain_slopes: np.ndarray
     #: γ, and 1 / ‖z‖².
     weights: np.ndarray
     inverse_norms: np.ndarray
@@ -71,6 +78,7 @@ class Workspace(NamedTuple):
     pauli_slopes: np.ndarray
     loss_scratch: np.ndarray
     rounding: Rounding
+    mapping: MapWork
     #: The address of the loss's kernel.
     loss: int
     #: The matrix entries that a chain traces.
@@ -79,10 +87,10 @@ class Workspace(NamedTuple):
 
 WORKSPACE = types.NamedTuple(
     [PAULI_ORDER, TERMS, types.float64, MATRIX]
-    + [VECTOR] * 3
+    + [VECTOR] * 4
     + [MATRIX] * 3
     + [VECTOR] * 2
-    + [ROUNDING, types.intp, types.intp[:, ::1]],
+    + [ROUNDING, MAP_WORK, types.intp, types.intp[:, ::1]],
     Workspace,
 )
 _EVALUATE = evaluate_signature(WORKSPACE)
@@ -94,6 +102,12 @@ class Objective:
 
     loss: Loss
     num_qubits: int
+    mapping: Mapping | None = None
+
+    @property
+    def num_features(self) -> int:
+        """How many numbers the loss reads."""
+        return 4**self.num_qubits if self.mapping is None else self.mapping.image_size
 
     @property
     def matched_lam(self) -> float:
@@ -115,6 +129,7 @@ class Objective:
             offset=self.loss.offset,
             vector_slopes=aligned_zeros(num_vectors, 2 * dim),
             weight_slopes=np.zeros(point.log_weights.size),
+            plain_slopes=np.zeros(point.plain.size),
             weights=np.zeros(point.log_weights.size),
             inverse_norms=np.zeros(num_vectors),
             tall=aligned_zeros(2 * num_vectors, dim),
@@ -123,6 +138,7 @@ class Objective:
             pauli_slopes=aligned_zeros(dim * dim),
             loss_scratch=aligned_zeros(self.loss.scratch_size),
             rounding=rounding_for(2 * num_vectors, dim) if is_wide else NO_ROUNDING,
+            mapping=IDENTITY if self.mapping is None else self.mapping.work(dim * dim),
             loss=self.loss.kernel().address,
         )
 
@@ -142,17 +158,25 @@ def _evaluate(work: Workspace, point: Point, wants_value: bool, wants_gradient: 
     """Work out the state of ``point``, and its loss or gradient or both."""
     # The value decides what is accepted, so it is never rounded.
     may_round = not wants_value
-    _build_state(work, point, may_round)
-    loss, scratch = functional_at(work.loss, work.terms), work.loss_scratch
-    point.scalars[LOSS] = work.offset + loss(
-        work.terms, point.features, scratch, work.pauli_slopes, wants_value, wants_gradient
+    address, terms, scratch, source, image_slopes = work.mapping
+    _build_state(work, point, may_round, source if address else point.features)
+    mapping, value = map_at(address, terms), work.offset
+    if address:
+        value += mapping(terms, source, point.plain, point.features, scratch, False)
+
+    loss = functional_at(work.loss, work.terms)
+    slopes = image_slopes if address else work.pauli_slopes
+    point.scalars[LOSS] = value + loss(
+        work.terms, point.features, work.loss_scratch, slopes, wants_value, wants_gradient
     )
     if wants_gradient:
+        if address:
+            mapping(terms, work.pauli_slopes, work.plain_slopes, slopes, scratch, True)
         _pull_back(work, point, may_round)
 
 
 @kernel
-def _build_state(work: Workspace, point: Point, may_round: bool) -> None:
+def _build_state(work: Workspace, point: Point, may_round: bool, coefficients: np.ndarray) -> None:
     normalise(point.log_weights, work.weights)
     halves, mixed = point.vectors.reshape(work.tall.shape), work.tall
     for j in range(len(point.vectors)):
@@ -162,9 +186,9 @@ def _build_state(work: Workspace, point: Point, may_round: bool) -> None:
             x, y = halves[2 * j, i], halves[2 * j + 1, i]
             mixed[2 * j, i], mixed[2 * j + 1, i] = scale * (x + y), scale * (y - x)
     rough_product(work.rounding, may_round, mixed, True, halves, work.packed)
-    expand_packed(work.order, work.packed, work.square, point.features)
+    expand_packed(work.order, work.packed, work.square, coefficients)
     # White noise adds to the trace alone, and this is all it takes to include it.
-    point.features[0] = 1.0
+    coefficients[0] = 1.0
 
 
 @kernel

@@ -14,7 +14,7 @@ import numpy as np
 from scipy.optimize import brentq, isotonic_regression
 
 from qiskit_pbqst.estimate import Bounds, Bracket
-from qiskit_pbqst.inference.draws import Draws
+from qiskit_pbqst.model.draws import Draws
 from qiskit_pbqst.results.cross_fit import FOLDS, CrossFit
 from qiskit_pbqst.results.evidence import Evidence
 from qiskit_pbqst.results.quantities.base import Quantity
@@ -160,7 +160,7 @@ class Brackets:
         noise counts twice, and the scatter between the folds says how large that part is.
         """
         observables = np.array([*map(self._subspace.observable, tangents)])
-        traceless = observables[:, 1:]
+        traceless = self._evidence.data.constraint.free(observables)
         scatter, size = FOLDS * traceless.var(axis=0).sum(), np.sum(traceless**2) / FOLDS
         doubled = min(scatter / size, 1.0) if size else 0.0
         return math.sqrt((1 + doubled) * self._evidence.variance(self._folds, [*observables]))

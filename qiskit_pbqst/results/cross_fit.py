@@ -6,20 +6,17 @@ estimate from them has no bias. Averaging over the folds then uses all the data.
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import replace
 from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import stdtrit
 
-from qiskit_pbqst.inference.best_fit import BestFit
-from qiskit_pbqst.inference.draws import Draws
-from qiskit_pbqst.measurement.dataset import Dataset
 from qiskit_pbqst.measurement.designs.base import Design
 from qiskit_pbqst.measurement.designs.shadows import Shadows
 from qiskit_pbqst.measurement.maps.base import deal
-from qiskit_pbqst.measurement.maps.local_bases import LocalBases
+from qiskit_pbqst.model.base import Model
+from qiskit_pbqst.model.draws import Draws
 from qiskit_pbqst.results.linear import OneStep, shot_variance
 
 FOLDS = 5
@@ -59,8 +56,9 @@ class OverShots(CrossFit):
     """For settings that determine the state: each fold has its share of every setting's shots."""
 
     def __init__(
-        self, data: Dataset, design: Design, mean: np.ndarray, rng: np.random.Generator
+        self, model: Model, design: Design, mean: np.ndarray, rng: np.random.Generator
     ) -> None:
+        data = model.data
         measurement, is_scored = data.measurement, design.exposure > 0
         self._data, self._mean, self._expected = data, mean, data.expected(mean)
         self.folds, self._solvers = [], []
@@ -68,17 +66,17 @@ class OverShots(CrossFit):
             # Both are scaled up to the whole experiment, which a known background belongs to.
             rest = (data.counts - part) / np.where(share < 1, 1 - share, 1)
             own = part / np.where(share > 0, share, 1)
-            pilot = BestFit(replace(data, counts=rest)).coefficients
+            pilot = model.on(rest).best_fit().coefficients
             expected = data.expected(pilot)
             solver = OneStep(design, expected)
             change = solver.invert(is_scored * (own - expected))
-            # A change of the trace is one of an unknown rate, and not of the state.
-            self.folds.append(Fold(pilot, pilot + change - change[0] * pilot, 1 / FOLDS))
+            self.folds.append(Fold(pilot, data.constraint.moved(pilot, change), 1 / FOLDS))
             self._solvers.append(solver)
 
     def variance(self, observables: Sequence[np.ndarray], dispersion: float) -> float:
         """The mean of what each fold's scores would have on all the counts."""
         pairs = zip(self._solvers, observables, strict=True)
+        centred = self._data.constraint.centred
         scores = (solver.scores(centred(observable, self._mean)) for solver, observable in pairs)
         variances = [shot_variance(self._data, each, self._expected) for each in scores]
         return dispersion * float(np.mean(variances))
@@ -97,14 +95,15 @@ class OverBases(CrossFit):
 
     def __init__(
         self,
-        data: Dataset,
+        model: Model,
         rank: int | None,
         mean: np.ndarray,
         states: Draws,
         rng: np.random.Generator,
     ) -> None:
+        data = model.data
         assert data.repeats is not None
-        assert isinstance(data.measurement, LocalBases)
+        self._free = data.constraint.free
         self._shadows, self._mean = Shadows(data.measurement), mean
         self._states = states.thinned(_SPREAD_DRAWS)
         self._total, self._num_draws = data.counts.sum(), data.repeats.sum()
@@ -116,7 +115,7 @@ class OverBases(CrossFit):
 
         self.folds, self._parts, self._residuals = [], [], []
         for part in deal(data.counts, sizes, rng):
-            pilot = BestFit(replace(data, counts=data.counts - part), rank).coefficients
+            pilot = model.on(data.counts - part).best_fit(rank).coefficients
             residuals = part - data.measurement.expected(part, pilot)
             estimate = pilot + self._shadows.invert(residuals) / max(part.sum(), 1)
             self.folds.append(Fold(pilot, estimate, part.sum() / self._total))
@@ -145,7 +144,9 @@ class OverBases(CrossFit):
             squares += np.sum((between + (draws - 1) * within) / draws)
             shot_noise += np.sum(within)
             leverage += draws @ scores.var(axis=1) / self._num_draws
-            usual_leverage += fold.weight * (self._shadows.rarity[1:] @ observable[1:] ** 2)
+            usual_leverage += fold.weight * (
+                self._free(self._shadows.rarity) @ self._free(observable) ** 2
+            )
             errors = observable * (self._mean - fold.pilot)
             unseen += fold.weight * (self._shadows.rarity @ errors**2)
         # What exceeds shot noise is the pilots' error. Each fold's bases also shape the other
@@ -162,10 +163,3 @@ class OverBases(CrossFit):
     def response(self, change: np.ndarray) -> np.ndarray:
         """The shadow of the change."""
         return self._shadows.invert(change) / self._total
-
-
-def centred(observable: np.ndarray, state: np.ndarray) -> np.ndarray:
-    """The observable less its value in ``state``, so that an unknown rate drops out of it."""
-    offsets = observable.copy()
-    offsets[0] -= observable @ state
-    return offsets

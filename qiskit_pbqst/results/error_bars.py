@@ -7,10 +7,10 @@ from collections.abc import Callable
 import numpy as np
 
 from qiskit_pbqst.estimate import Bounds, Bracket, Estimate, bracketed
-from qiskit_pbqst.inference.best_fit import nearest_state
 from qiskit_pbqst.inference.record import Record
 from qiskit_pbqst.kernels.blas import single_threaded_blas
 from qiskit_pbqst.kernels.pauli import to_coefficients, to_matrix
+from qiskit_pbqst.measurement.constraint import nearest_state
 from qiskit_pbqst.results.brackets import Brackets
 from qiskit_pbqst.results.evidence import Evidence
 from qiskit_pbqst.results.quantities.base import Quantity

@@ -6,15 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qiskit_pbqst.inference.best_fit import BestFit
+from qiskit_pbqst.inference.choice import choose_model, model_of
 from qiskit_pbqst.inference.record import Record
 from qiskit_pbqst.kernels.pauli import to_matrix
-from qiskit_pbqst.measurement.counts.basis_counts import LocalCounts
 from qiskit_pbqst.measurement.dataset import Dataset
 from qiskit_pbqst.measurement.designs import design_of
 from qiskit_pbqst.measurement.designs.base import Design
 from qiskit_pbqst.measurement.readout import Readout
-from qiskit_pbqst.results.cross_fit import FOLDS, CrossFit, OverBases, OverShots, centred
+from qiskit_pbqst.model.base import BestFit, Model
+from qiskit_pbqst.results.cross_fit import FOLDS, CrossFit, OverBases, OverShots
 from qiskit_pbqst.results.linear import OneStep, shot_variance, skew
 from qiskit_pbqst.results.subspace import Subspace
 
@@ -46,14 +46,19 @@ class Evidence:
         self.dispersion = 1.0 if diagnostics.fits_data else diagnostics.dispersion
 
     @functools.cached_property
+    def model(self) -> Model:
+        """That of the fit's likelihood."""
+        return self._model(self._record.options.readout)
+
+    @property
     def data(self) -> Dataset:
         """The counts with their measurement."""
-        return self._dataset(self._record.options.readout)
+        return self.model.data
 
     @functools.cached_property
     def best(self) -> BestFit:
         """The state of maximum likelihood."""
-        return BestFit(self.data, self._rank, to_matrix(self._record.mean))
+        return self.model.best_fit(self._rank, to_matrix(self._record.mean))
 
     def linear(self, observable: np.ndarray, pilot: np.ndarray | None) -> Linear | None:
         """The estimate of observable·c, or ``None`` if none is unbiased.
@@ -61,14 +66,15 @@ class Evidence:
         The pilot, if there is one, must not follow the noise in the counts.
         """
         data, design, mean = self.data, self._design, self._record.mean
-        if not (self._can_condition(design) and design.determines(centred(observable, mean))):
+        offsets = data.constraint.centred(observable, mean)
+        if not (self._can_condition(design) and design.determines(offsets)):
             folds = self._over_bases
             if folds is None:
                 return None
             return Linear(
                 folds.value([observable] * FOLDS), self.variance(folds, [observable] * FOLDS)
             )
-        offsets, expected = centred(observable, mean), data.expected(mean)
+        expected = data.expected(mean)
         candidates = [design.scores(offsets)]
         if pilot is not None:
             candidates.append(OneStep(design, data.expected(pilot)).scores(offsets))
@@ -94,7 +100,7 @@ class Evidence:
         probe = self._subspace.lifted(np.random.default_rng(0).uniform(1, 2, size))
         if not (self._can_condition(design) and design.determines(probe)):
             return self._over_bases
-        return OverShots(self.data, design, self._record.mean, self._generator())
+        return OverShots(self.model, design, self._record.mean, self._generator())
 
     def variance(self, folds: CrossFit, observables: Sequence[np.ndarray]) -> float:
         """That of ``folds.value(observables)``, with the uncertainty of a readout calibration."""
@@ -110,14 +116,14 @@ class Evidence:
             measurement = self.data.measurement
             return self._design.solve(measurement.adjoint(measurement.cell_weights * change))
 
-        return self._shifts(response, self._dataset)
+        return self._shifts(response, self._model)
 
     @functools.cached_property
     def _shifts_of(self) -> Callable[[CrossFit], list[np.ndarray]]:
         @functools.cache
         def shifts(folds: CrossFit) -> list[np.ndarray]:
             return self._shifts(
-                folds.response, self._drawn if isinstance(folds, OverBases) else self._dataset
+                folds.response, self._drawn if isinstance(folds, OverBases) else self._model
             )
 
         return shifts
@@ -125,28 +131,27 @@ class Evidence:
     def _shifts(
         self,
         response: Callable[[np.ndarray], np.ndarray],
-        dataset: Callable[[Readout | None], Dataset],
+        model: Callable[[Readout | None], Model],
     ) -> list[np.ndarray]:
         readout, step = self._record.options.readout, 1e-4
         if readout is None or not readout.is_uncertain:
             return []
 
         def expected(shifts: np.ndarray) -> np.ndarray:
-            data = dataset(readout.shifted(shifts))
+            data = model(readout.shifted(shifts)).data
             return data.design.exposure * data.measurement.probabilities(self._record.mean)
 
         steps = step * np.eye(2 * readout.num_qubits)
         centre = expected(0 * steps[0])
         return [response(centre - expected(shifts)) / step for shifts in steps]
 
-    def _dataset(self, readout: Readout | None) -> Dataset:
-        return self._record.counts.observations.dataset_for(readout, self._record.options.rank)
+    def _model(self, readout: Readout | None) -> Model:
+        return choose_model(self._record.counts.observations, readout, self._record.options.rank)
 
-    def _drawn(self, readout: Readout | None) -> Dataset:
-        """The data set with a row for each basis that was drawn."""
-        observations = self._record.counts.observations
-        assert isinstance(observations, LocalCounts)
-        return observations.sparse_dataset(readout, self._record.options.rank)
+    def _drawn(self, readout: Readout | None) -> Model:
+        """The model with a row for each basis that was drawn."""
+        data = self._record.counts.observations.dataset_by_basis(readout)
+        return model_of(data, self._record.options.rank)
 
     @functools.cached_property
     def _design(self) -> Design:

@@ -77,7 +77,7 @@ class OneStep:
 def skew(data: Dataset, scores: np.ndarray, expected: np.ndarray) -> float:
     """The third cumulant of Σ scores·counts over its variance, if one shot in all were noise."""
     measurement = data.measurement
-    noise = data.expected(np.eye(1, 4**data.num_qubits)[0])
+    noise = data.expected(data.constraint.mixed)
     table = expected + noise / noise.sum()
     deviations = measurement.deviations(scores, table)
     variance = np.vdot(deviations**2, table)

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from qiskit_pbqst.errors import TomographyError
-from qiskit_pbqst.inference.draws import paulis_on
 from qiskit_pbqst.inference.record import Record
+from qiskit_pbqst.model.draws import paulis_on
 
 
 def marginal_record(record: Record, qubits: Sequence[int]) -> Record:

@@ -26,7 +26,7 @@ def setting_residuals(posterior: Posterior) -> dict[str, float]:
     def deviances(counts: np.ndarray) -> np.ndarray:
         return 2 * kl_div(counts, expected).sum(axis=1).clip(0)
 
-    if expected.shape[1] == 1:
+    if not data.measurement.shares_shots:
         scores = np.sign(data.counts - expected)[:, 0] * np.sqrt(deviances(data.counts))
     else:
         # The cube root of a deviance is nearly normal. Simulations give its mean and spread.

@@ -13,12 +13,12 @@ from typing import IO, Any
 import numpy as np
 
 from qiskit_pbqst.errors import TomographyError
-from qiskit_pbqst.inference.draws import FORMS
 from qiskit_pbqst.inference.options import Options
 from qiskit_pbqst.inference.record import Diagnostics, Record
 from qiskit_pbqst.measurement.counts.tomography_counts import KINDS, TomographyCounts
 from qiskit_pbqst.measurement.labels import checked_qubits
 from qiskit_pbqst.measurement.readout import Readout
+from qiskit_pbqst.model.draws import FORMS
 
 FORMAT = "qiskit-pbqst posterior"
 VERSION = 3

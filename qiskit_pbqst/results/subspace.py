@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from qiskit_pbqst.inference.draws import paulis_on
 from qiskit_pbqst.inference.record import Record
 from qiskit_pbqst.kernels.pauli import to_coefficients, to_matrix
+from qiskit_pbqst.model.draws import paulis_on
 
 
 class Subspace:

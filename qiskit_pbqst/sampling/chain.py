@@ -10,7 +10,7 @@ import numpy as np
 from qiskit_pbqst.kernels.blas import single_threaded_blas
 from qiskit_pbqst.kernels.compiler import aligned_zeros
 from qiskit_pbqst.sampling.density import Density
-from qiskit_pbqst.sampling.driver import STEPS, TRACE_NAMES, Plan, Tally, compiled_sampler
+from qiskit_pbqst.sampling.driver import STEPS, Plan, Tally, compiled_sampler
 from qiskit_pbqst.sampling.move import Context
 from qiskit_pbqst.sampling.point import LOG_ALPHA, Point, clone
 from qiskit_pbqst.sampling.proposals import Proposal
@@ -81,18 +81,16 @@ def advance(
         lam=float(density.lam),
         precision=float(density.precision),
         learns_alpha=density.alpha is None,
-        # The paper's own samplers get no extra move, unless α needs one.
-        moves_concentration=density.alpha is None or proposal.target_acceptance is not None,
+        plain_masses=density.plain_masses.copy(),
         tuning=proposal.tuning().astype(float),
         spare_vectors=aligned_zeros(*trial.vectors.shape),
         spare_weights=np.zeros((6, trial.log_weights.size)),
+        spare_plain=np.zeros(trial.plain.size),
         extra_evaluations=np.zeros(1),
         halted=np.require(halted, requirements="W"),
     )
-    evaluate, work = density.evaluate_kernel(), density.workspace(trial)
-    drive, move = compiled_sampler(proposal.move(), evaluate)
-    addresses = evaluate.address, density.describe_kernel().address, move.address
-    trace_size = len(TRACE_NAMES) + len(density.traced)
+    work, (drive, addresses) = density.workspace(trial), compiled_sampler(density, proposal)
+    trace_size = 1 + len(density.traced)
 
     def run(old: Chain) -> Progress:
         point, log_scales = clone(old.point), old.log_scales.copy()

@@ -46,7 +46,9 @@ def _draw_log_threshold(size: int, precision: float, rng: Any) -> float:
 
 
 @kernel
-def move_concentration(evaluate: Any, work: Any, context: Context, point: Point, rng: Any) -> float:
+def move_concentration(
+    evaluate: Any, work: Any, context: Context, point: Point, index: int, scale: float, rng: Any
+) -> float:
     """Propose α, if it is learnt, and the light weights. Returns what any move does.
 
     The point's features must be up to date, since they are kept if no weight is light.

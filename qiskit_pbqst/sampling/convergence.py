@@ -12,8 +12,6 @@ import numpy as np
 from scipy import fft
 from scipy.special import ndtri
 
-from qiskit_pbqst.sampling.driver import TRACE_NAMES
-
 MAX_R_HAT = 1.01
 MIN_ESS = 400
 
@@ -33,8 +31,8 @@ class Convergence(NamedTuple):
 
 
 def check_convergence(traces: np.ndarray) -> Convergence:
-    """Judge traces (chain, step, column) on every column but α."""
-    series = np.moveaxis(np.delete(traces, TRACE_NAMES.index("alpha"), axis=2), 2, 0)
+    """Judge traces (chain, step, column) on every column."""
+    series = np.moveaxis(traces, 2, 0)
     if series.shape[1] == 1:  # R̂ compares chains, so a lone chain counts as its two halves.
         series = series[:, 0, series.shape[2] % 2 :].reshape(len(series), 2, series.shape[2] // 2)
     if series.shape[2] < _FEWEST_STEPS or not np.all(np.ptp(series, axis=2) > 0):

@@ -5,6 +5,7 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 from numba import types
 
 from qiskit_pbqst.kernels.compiler import VECTOR
@@ -15,9 +16,10 @@ def evaluate_signature(workspace: Any) -> Any:
     """``evaluate(work, point, wants_value, wants_gradient)``, for a numba type of workspace.
 
     It always fills in ``work.weights``, the normalised weights. For the value it fills in the
-    point's loss and features. For the gradient it fills in ``work.vector_slopes`` and
-    ``work.weight_slopes``, which are ∂loss / ∂z and ∂loss / ∂log y. The gradient only steers
-    proposals, so it may be approximate, but it must depend on the point alone.
+    point's loss and features. For the gradient it fills in ``work.vector_slopes``,
+    ``work.weight_slopes`` and ``work.plain_slopes``: those along z, log y and the plain parameters.
+    The gradient only steers proposals, so it may be approximate, but it must depend on the point
+    alone.
     """
     return types.void(workspace, POINT, types.boolean, types.boolean)
 
@@ -47,7 +49,17 @@ class Density(ABC):
     @property
     @abstractmethod
     def traced(self) -> list[str]:
-        """The names of the quantities on which convergence is judged, besides the loss."""
+        """The names of the quantities that are traced, besides the loss."""
+
+    @property
+    def judged(self) -> np.ndarray:
+        """For the loss and each traced quantity, whether convergence is judged on it."""
+        return np.ones(1 + len(self.traced), dtype=bool)
+
+    @property
+    def plain_masses(self) -> np.ndarray:
+        """About the posterior's precision in each plain parameter."""
+        return np.zeros(0)
 
     @property
     @abstractmethod
@@ -65,6 +77,10 @@ class Density(ABC):
     @abstractmethod
     def describe_kernel(self) -> Any:
         """The compiled kernel of :func:`describe_signature`."""
+
+    @abstractmethod
+    def extra_move(self, is_tuned: bool) -> Any:
+        """The kernel of a move that ends each step of a tuned or a fixed proposal, or ``None``."""
 
     @property
     def precision(self) -> float:

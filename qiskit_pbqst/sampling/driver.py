@@ -9,13 +9,11 @@ from numba import typeof, types
 
 from qiskit_pbqst.kernels.compiler import MATRIX, VECTOR, Compiled, caller, compiled, kernel
 from qiskit_pbqst.kernels.lanes import inner
-from qiskit_pbqst.sampling.concentration import move_concentration
-from qiskit_pbqst.sampling.density import describe_signature, evaluate_signature
+from qiskit_pbqst.sampling.density import Density, describe_signature, evaluate_signature
 from qiskit_pbqst.sampling.move import CONTEXT, GENERATOR, Context, move_signature
-from qiskit_pbqst.sampling.point import LOG_ALPHA, LOSS, POINT, Point, copy_floats, copy_parameters
+from qiskit_pbqst.sampling.point import LOSS, POINT, Point, copy_floats, copy_parameters
+from qiskit_pbqst.sampling.proposals import Proposal
 
-#: The first columns of a trace. Those of the density follow.
-TRACE_NAMES = ("loss", "alpha")
 STEPS, EVALUATIONS, SQUARED_JUMPS, DIVERGENCES = range(4)
 LARGEST_LOG_SCALE = 1.5
 
@@ -58,20 +56,28 @@ _describe_at = caller(describe_signature)
 _move_at = caller(move_signature)
 
 
+def compiled_sampler(density: Density, proposal: Proposal) -> tuple[Compiled, tuple[int, ...]]:
+    """The driver, and the addresses of the kernels that it calls. That of no extra move is 0."""
+    extra_move = density.extra_move(is_tuned=proposal.target_acceptance is not None)
+    evaluate, describe = density.evaluate_kernel(), density.describe_kernel()
+    drive, moves = _compiled_for(evaluate, proposal.move(), extra_move)
+    return drive, (evaluate.address, describe.address, *moves)
+
+
 @functools.cache
-def compiled_sampler(move: Any, evaluate: Compiled) -> tuple[Compiled, Compiled]:
-    """The driver and a move, compiled for the workspace that ``evaluate`` takes."""
+def _compiled_for(evaluate: Compiled, *moves: Any) -> tuple[Compiled, list[int]]:
     workspace = evaluate.signature.args[0]
     signature = types.UniTuple(types.intp, 2)(
-        types.UniTuple(types.intp, 3), workspace, CONTEXT, _PLAN,
+        types.UniTuple(types.intp, 4), workspace, CONTEXT, _PLAN,
         POINT, POINT, VECTOR, GENERATOR, _TALLY, MATRIX, MATRIX,
     )  # fmt: skip
-    return compiled(_drive, signature), compiled(move, move_signature(workspace))
+    found = [compiled(move, move_signature(workspace)).address if move else 0 for move in moves]
+    return compiled(_drive, signature), found
 
 
 @kernel
 def _drive(
-    addresses: tuple[int, int, int],
+    addresses: tuple[int, int, int, int],
     work: Any,
     context: Context,
     plan: Plan,
@@ -85,17 +91,17 @@ def _drive(
 ) -> tuple[int, int]:
     """Advance ``point``, one of each move a step. Returns how many traces and draws it stored."""
     evaluate, describe = _evaluate_at(addresses[0], work), _describe_at(addresses[1], work)
-    move = _move_at(addresses[2], work)
+    move, extra_move = _move_at(addresses[2], work), _move_at(addresses[3], work)
     totals, num_traces, num_draws = tally.totals, 0, 0
     last_evaluation = totals[EVALUATIONS] + plan.evaluations
     while totals[STEPS] < plan.steps and totals[EVALUATIONS] < last_evaluation:
-        for index in range(log_scales.size + context.moves_concentration):
+        for index in range(log_scales.size + (addresses[3] != 0)):
             if context.halted[0]:
                 return num_traces, num_draws
             copy_parameters(point, trial)
             if index == log_scales.size:
                 copy_floats(point.features, trial.features)
-                log_ratio = move_concentration(evaluate, work, context, trial, rng)
+                log_ratio = extra_move(evaluate, work, context, trial, index, 1.0, rng)
             else:
                 log_ratio = move(
                     evaluate, work, context, trial, index, math.exp(log_scales[index]), rng
@@ -123,8 +129,7 @@ def _drive(
         trace, draw = log_scales[:0], log_scales[:0]
         if step % plan.trace_stride == 0:
             traces[num_traces, 0] = point.scalars[LOSS]
-            traces[num_traces, 1] = math.exp(point.scalars[LOG_ALPHA])
-            trace = traces[num_traces][len(TRACE_NAMES) :]
+            trace = traces[num_traces][1:]
             num_traces += 1
         if step % plan.draw_stride == 0:
             draw = draws[num_draws]

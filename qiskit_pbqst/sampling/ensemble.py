@@ -7,6 +7,7 @@ import numpy as np
 from tqdm import tqdm
 
 from qiskit_pbqst.sampling.chain import Chain, advance
+from qiskit_pbqst.sampling.convergence import Convergence, check_convergence
 from qiskit_pbqst.sampling.density import Density
 from qiskit_pbqst.sampling.driver import Plan, Tally
 from qiskit_pbqst.sampling.proposals import Proposal
@@ -25,6 +26,12 @@ class Stretch:
     chains: list[Chain]
     traces: np.ndarray
     draws: np.ndarray
+    #: The columns of the traces on which convergence is judged.
+    judged: np.ndarray
+
+    def convergence(self) -> Convergence:
+        """How well the chains have mixed."""
+        return check_convergence(self.traces[..., self.judged])
 
     @functools.cached_property
     def per_step(self) -> Tally:
@@ -74,7 +81,7 @@ class Ensemble:
                 draws[index].append(progress.draws)
             if unfinished := [index for index in group if chains[index].steps < plan.steps]:
                 submit(unfinished)
-        return Stretch(chains, _joined(traces), _joined(draws))
+        return Stretch(chains, _joined(traces), _joined(draws), density.judged)
 
     def _num_groups(self, proposal: Proposal, plan: Plan, chains: list[Chain]) -> int:
         each_step = proposal.usual_evaluations(chains[0].point.log_weights.size)

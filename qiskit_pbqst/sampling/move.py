@@ -17,13 +17,13 @@ class Context(NamedTuple):
     #: λ times the loss's curvature: a weight well under 1 / precision is invisible in the data.
     precision: float
     learns_alpha: bool
-    #: Whether each step ends with a move of α and the light weights.
-    moves_concentration: bool
+    plain_masses: np.ndarray
     #: The proposal's own settings.
     tuning: np.ndarray
-    #: Scratch, shaped like the vectors, and six rows like the weights.
+    #: Scratch: shaped like the vectors, six rows like the weights, and like the plain parameters.
     spare_vectors: np.ndarray
     spare_weights: np.ndarray
+    spare_plain: np.ndarray
     #: One number, to which a move adds each evaluation of the loss after its first.
     extra_evaluations: np.ndarray
     #: One flag, set from another thread to abandon the run.
@@ -31,7 +31,7 @@ class Context(NamedTuple):
 
 
 CONTEXT = types.NamedTuple(
-    [types.float64] * 2 + [types.boolean] * 2 + [VECTOR, MATRIX, MATRIX, VECTOR, VECTOR], Context
+    [types.float64] * 2 + [types.boolean] + [VECTOR] * 2 + [MATRIX] * 2 + [VECTOR] * 3, Context
 )
 GENERATOR = typeof(np.random.default_rng(0))
 

@@ -1,4 +1,4 @@
-"""A point of the parameter space: the vectors z, the weights y and α."""
+"""A point of the parameter space: the vectors z, the weights y, α and plain real numbers."""
 
 from typing import NamedTuple
 
@@ -17,13 +17,15 @@ class Point(NamedTuple):
     vectors: np.ndarray
     #: log y. There may be one more than there are vectors, which has no vector of its own.
     log_weights: np.ndarray
+    #: Parameters of a model's own. Each has a standard normal prior, which the model rescales.
+    plain: np.ndarray
     #: What the density wants averaged. Warm-up also measures a step's length by their change.
     features: np.ndarray
     #: Indexed by ``LOSS`` and ``LOG_ALPHA``.
     scalars: np.ndarray
 
 
-POINT = types.NamedTuple([MATRIX, VECTOR, VECTOR, VECTOR], Point)
+POINT = types.NamedTuple([MATRIX, VECTOR, VECTOR, VECTOR, VECTOR], Point)
 
 
 def clone(point: Point) -> Point:
@@ -53,4 +55,5 @@ def copy_parameters(source: Point, destination: Point) -> None:
     size = source.vectors.size
     copy_floats(source.vectors.reshape(size), destination.vectors.reshape(size))
     copy_floats(source.log_weights, destination.log_weights)
+    copy_floats(source.plain, destination.plain)
     copy_floats(source.scalars, destination.scalars)

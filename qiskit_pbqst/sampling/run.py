@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qiskit_pbqst.sampling.convergence import MAX_R_HAT, MIN_ESS, Convergence, check_convergence
+from qiskit_pbqst.sampling.convergence import MAX_R_HAT, MIN_ESS, Convergence
 from qiskit_pbqst.sampling.density import Density
 from qiskit_pbqst.sampling.driver import EVALUATIONS, Plan
 from qiskit_pbqst.sampling.ensemble import Ensemble, Stretch
@@ -66,7 +66,7 @@ def sample(
             stretch.draws = _append(stored.draws, strides[1] // old.draw_stride, stretch.draws)
         stored, chains = stretch, stretch.chains
 
-        run = Run(tuned.density, stretch, check_convergence(stretch.traces))
+        run = Run(tuned.density, stretch, stretch.convergence())
         affordable = int(budget / stretch.per_step.totals[EVALUATIONS])
         if steps or run.convergence.reached or 1.01 * goal >= affordable or gives_up(run):
             return run

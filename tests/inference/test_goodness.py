@@ -3,7 +3,7 @@ import pytest
 
 from benchmarks import states
 from qiskit_pbqst import TomographyCounts, TomographyWarning, fit
-from qiskit_pbqst.inference.best_fit import BestFit
+from qiskit_pbqst.inference.choice import choose_model
 from qiskit_pbqst.inference.goodness import judge
 from qiskit_pbqst.measurement.readout import Readout
 from tests import dense
@@ -11,7 +11,7 @@ from tests import dense
 
 def verdict(counts, readout):
     observations = TomographyCounts(counts).observations
-    return judge(BestFit(observations.dataset(readout)), observations, readout)
+    return judge(choose_model(observations, readout).best_fit(), observations, readout)
 
 
 def test_honest_counts_rarely_fail():

@@ -8,12 +8,13 @@ from qiskit.quantum_info import partial_trace, random_statevector
 from scipy.stats import unitary_group
 
 from qiskit_pbqst import Posterior, TomographyCounts, fit
-from qiskit_pbqst.inference import pipeline
-from qiskit_pbqst.inference.best_fit import BestFit
+from qiskit_pbqst.inference.choice import choose_model
 from qiskit_pbqst.inference.goodness import judge_marginals
 from qiskit_pbqst.inference.rank_check import wants_more_than
-from qiskit_pbqst.measurement.maps.costs import beats_table, factors_pay
 from qiskit_pbqst.measurement.readout import as_readout
+from qiskit_pbqst.model.costs import beats_table, factors_pay
+from qiskit_pbqst.model.dense_state import DenseState
+from qiskit_pbqst.model.factored_state import FactoredState
 from qiskit_pbqst.sampling.workers import InlineExecutor
 from tests import dense
 from tests.measurement import kinds
@@ -46,9 +47,9 @@ def measured(state, unitaries=UNITARIES, claimed=None, readout=None, shots=150):
 
 
 def best_fit(counts, rank, readout=None):
-    data = counts.observations.dataset_for(readout, rank)
-    assert data.factors is not None
-    return BestFit(data, rank)
+    model = choose_model(counts.observations, readout, rank)
+    assert isinstance(model, FactoredState)
+    return model.best_fit(rank)
 
 
 @pytest.fixture(scope="module")
@@ -125,7 +126,7 @@ def test_a_slow_fit_at_full_rank_suggests_a_rank_before_any_work(monkeypatch, ca
     def interrupt(*arguments):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(pipeline, "Setup", interrupt)
+    monkeypatch.setattr(DenseState, "objective", interrupt)
     unitaries = unitary_group.rvs(2, 200, 0).reshape(20, 10, 2, 2)
     counts = TomographyCounts.from_bases(unitaries, [[0, 1]] * 20)
     for options, speaks in [({}, True), ({"rank": 1}, False), ({"progress": False}, False)]:
@@ -144,9 +145,9 @@ def test_factors_are_chosen_by_cost():
 
 def test_a_few_pauli_labels_on_ten_qubits_need_no_full_table():
     counts = TomographyCounts({"XYZXYZXYZX": {"0000000001": 3}, "ZZZZZZZZZZ": {"1000000000": 5}})
-    assert counts.observations.dataset_for(None, 1).counts.shape == (2, 1024)
+    assert choose_model(counts.observations, None, 1).data.counts.shape == (2, 1024)
 
 
 def test_the_rank_of_a_few_local_bases_is_known_without_solving():
     design = kinds.local(3, np.random.default_rng(0), 7).dataset(np.ones((7, 8), dtype=int)).design
-    assert design.measurement.most_rank(7) == design.rank == 38
+    assert design.measurement.most_determined(7) == design.num_determined == 37

@@ -173,7 +173,7 @@ def test_the_iterative_design_agrees_with_the_dense_one(size):
         design(data.measurement, data.design.exposure) for design in (DenseDesign, IterativeDesign)
     )
     assert iterative.is_complete == exact.is_complete == (size == 40)
-    assert iterative.rank >= exact.rank
+    assert iterative.num_determined >= exact.num_determined
     diagonal = [exact.gram(unit) @ unit for unit in np.eye(64)]
     np.testing.assert_allclose(iterative.information, 8 * np.array(diagonal))
     if exact.is_complete:

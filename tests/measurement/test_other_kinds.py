@@ -17,7 +17,7 @@ from qiskit_pbqst import (
     load_counts,
     maximum_likelihood,
 )
-from qiskit_pbqst.inference.best_fit import BestFit
+from qiskit_pbqst.inference.choice import choose_model
 from tests import dense
 from tests.measurement import kinds
 
@@ -136,7 +136,7 @@ def test_sixteen_projectors(measured_data):
     state = maximum_likelihood(counts)
     found = state_fidelity(state, BELL), state.purity(), concurrence(state), state.data[0, 3]
     assert found == pytest.approx((0.960, 0.932, 0.921, 0.466 + 0.023j), abs=1e-3)
-    assert BestFit(counts.observations.dataset(None)).deviance == pytest.approx(701, abs=1)
+    assert choose_model(counts.observations, None).best_fit().deviance == pytest.approx(701, abs=1)
     with pytest.warns(TomographyWarning, match="No state fits"):
         posterior = fit(counts, seed=1)
     found = posterior.fidelity(BELL), posterior.purity(), posterior.concurrence()

@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 from qiskit.quantum_info import partial_trace
 
-from qiskit_pbqst.inference.draws import FactorDraws, PauliDraws
 from qiskit_pbqst.kernels.pauli import to_coefficients, to_matrix
 from qiskit_pbqst.measurement.dataset import Dataset
 from qiskit_pbqst.measurement.maps.factor_map import FactorMap, as_factor
 from qiskit_pbqst.measurement.maps.local_bases import LocalBases
 from qiskit_pbqst.measurement.readout import as_readout
 from qiskit_pbqst.model.density import PauliDensity, entries_to_watch
+from qiskit_pbqst.model.draws import FactorDraws, PauliDraws
 from qiskit_pbqst.model.factor_density import FactorDensity
 from qiskit_pbqst.model.factor_objective import FactorObjective
 from qiskit_pbqst.model.losses.likelihood import likelihood_loss

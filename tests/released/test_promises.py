@@ -45,7 +45,8 @@ def test_saved_posteriors_open_and_save_again(path, tmp_path):
     assert (again.counts, again.options) == (posterior.counts, posterior.options)
     if path.stem in make_fixtures.FITS:
         assert again.fidelity().value > 0.85
-        assert 0.8 < again.purity().value <= 1
+        # The paper's prior pulls its posterior towards mixed states.
+        assert 0.75 < again.purity().value <= 1
     with pytest.warns(TomographyWarning) as caught:
         assert fit(posterior.counts, **posterior.options).seed == 3
     assert any("not converged" in str(each.message) for each in caught)

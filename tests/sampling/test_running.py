@@ -75,7 +75,7 @@ def test_stopping_to_check_does_not_change_the_chains(monkeypatch):
     np.testing.assert_array_equal(straight.traces["loss"], checked.traces["loss"])
 
 
-@pytest.mark.parametrize("column", [0, 2, 3])
+@pytest.mark.parametrize("column", [0, 1, 3])
 def test_any_one_figure_can_deny_convergence(column):
     traces = np.random.default_rng(0).normal(size=(4, 1000, 4))
     assert check_convergence(traces).reached
@@ -90,7 +90,7 @@ def test_any_one_figure_can_deny_convergence(column):
 def test_diagnostics_are_those_of_arviz(steps, memory):
     noise = np.random.default_rng(steps).standard_t(4, size=(10, 3, steps))
     for series in lfilter([1], [1, -memory], noise).round(1):  # Rounding makes ties.
-        found = check_convergence(np.stack([series, series], axis=2))
+        found = check_convergence(series[..., None])
         np.testing.assert_allclose(found, [array_stats.rhat(series), array_stats.ess(series)])
 
 

@@ -10,13 +10,11 @@ from qiskit_pbqst.errors import TomographyError
 from qiskit_pbqst.measurement.counts.observations import MOST_ENTRIES, Observations, require
 from qiskit_pbqst.measurement.dataset import Dataset
 from qiskit_pbqst.measurement.labels import MAX_QUBITS, basis_labels, check_num_qubits
-from qiskit_pbqst.measurement.maps.costs import beats_table, factors_pay
-from qiskit_pbqst.measurement.maps.factor_map import FactorMap
 from qiskit_pbqst.measurement.maps.local_bases import LocalBases
 from qiskit_pbqst.measurement.maps.pauli_table import PauliTable
 from qiskit_pbqst.measurement.readout import Readout
 
-# The full table is the faster model, until nearly all its rows are empty.
+# The full table is the faster map, until nearly all its rows are empty.
 _SPARSEST_TABLE = 1 / 64
 
 
@@ -57,11 +55,19 @@ class PauliCounts(Observations):
             return self.sparse().dataset(readout)
         return Dataset(PauliTable(self.num_qubits, readout), self.counts)
 
-    def dataset_for(self, readout: Readout | None, rank: int | None) -> Dataset:
-        """Without the empty rows, if so few are left that factors are the faster."""
-        if beats_table(int(np.count_nonzero(self.shots)), self.num_qubits, rank):
-            return self.sparse().dataset_for(readout, rank)
-        return self.dataset(readout)
+    def dataset_by_basis(self, readout: Readout | None) -> Dataset:
+        """Without the empty rows."""
+        return self.sparse().dataset_by_basis(readout)
+
+    @property
+    def num_bases(self) -> int:
+        """How many rows have shots."""
+        return int(np.count_nonzero(self.shots))
+
+    @property
+    def has_pauli_table(self) -> bool:
+        """They are that table."""
+        return True
 
     def describe(self) -> str:
         """The settings and shots, in a phrase."""
@@ -176,34 +182,39 @@ class LocalCounts(Observations):
         return self
 
     def dataset(self, readout: Readout | None) -> Dataset:
-        """The counts in whichever model is the faster."""
+        """The counts in whichever map is the faster."""
         check_num_qubits(self.num_qubits)
         is_joint = readout is not None and readout.is_joint
         size = 3**self.num_qubits
         if self._table_rows is None or is_joint or len(self.axes) < _SPARSEST_TABLE * size:
-            return self.sparse_dataset(readout)
+            return self.dataset_by_basis(readout)
         repeats = _sums(self._table_rows, self.repeats, size) if self.random_bases else None
         return Dataset(PauliTable(self.num_qubits, readout), self._full.counts, None, repeats)
 
-    def dataset_for(self, readout: Readout | None, rank: int | None) -> Dataset:
-        """With factors, if they are the faster."""
-        if self._table_rows is None or beats_table(len(self.axes), self.num_qubits, rank):
-            return self.sparse_dataset(readout, rank)
-        return self.dataset(readout)
+    @property
+    def num_bases(self) -> int:
+        """How many distinct settings there are."""
+        return len(self.axes)
 
-    def sparse_dataset(self, readout: Readout | None, rank: int | None = None) -> Dataset:
+    @property
+    def has_pauli_table(self) -> bool:
+        """Whether every qubit is read along X, Y or Z, and there are few enough for a table."""
+        return self._table_rows is not None
+
+    @property
+    def measured_qubits(self) -> np.ndarray:
+        """The qubits that have an axis in some setting."""
+        return np.flatnonzero(self.axes.any(axis=(0, 2)))
+
+    def dataset_by_basis(self, readout: Readout | None) -> Dataset:
         """The counts with a row for each setting that was measured, and no other."""
         if readout is not None and readout.is_joint and not self.axes.any(axis=2).all():
             raise TomographyError(
                 "A joint readout matrix needs every qubit's bit, and some settings have an I. "
                 "Give a 2 × 2 matrix for each qubit."
             )
-        table, factors = self._own_table(), None
         repeats = self.repeats if self.random_bases else None
-        is_joint = readout is not None and readout.is_joint
-        if factors_pay(len(self.axes), self.num_qubits, rank) and not is_joint:
-            factors = FactorMap(self.axes, None if readout is None else readout.matrices)
-        return Dataset(LocalBases(self.axes, readout), table, self._names(), repeats, factors)
+        return Dataset(LocalBases(self.axes, readout), self._own_table(), self._names(), repeats)
 
     def describe(self) -> str:
         """The settings and shots, in a phrase."""

@@ -43,9 +43,24 @@ class Observations(ABC):
     def dataset(self, readout: Readout | None) -> Dataset:
         """The counts together with their measurement, as seen through ``readout``."""
 
-    def dataset_for(self, readout: Readout | None, rank: int | None) -> Dataset:
-        """The data set in whichever model is the faster for a fit of this rank."""
+    def dataset_by_basis(self, readout: Readout | None) -> Dataset:
+        """The same, with a row for each basis that was measured and no other."""
         return self.dataset(readout)
+
+    @property
+    def num_bases(self) -> int:
+        """How many bases were measured, if each qubit was read by itself. Otherwise 0."""
+        return 0
+
+    @property
+    def has_pauli_table(self) -> bool:
+        """Whether the settings are rows of the full Pauli table."""
+        return False
+
+    @property
+    def measured_qubits(self) -> np.ndarray:
+        """The qubits that at least one setting reads."""
+        return np.arange(self.num_qubits)
 
     @abstractmethod
     def describe(self) -> str:

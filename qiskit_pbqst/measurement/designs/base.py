@@ -29,13 +29,13 @@ class Design(ABC):
 
     @property
     @abstractmethod
-    def rank(self) -> int:
-        """How many of the 4^n coefficients' combinations are determined, or at most so many."""
+    def num_determined(self) -> int:
+        """How many combinations of the free coefficients are determined, or at most so many."""
 
     @property
     def is_complete(self) -> bool:
         """Whether the whole state is determined."""
-        return self.rank == 4**self.measurement.num_qubits
+        return self.num_determined == self.measurement.constraint.num_free
 
     @property
     @abstractmethod

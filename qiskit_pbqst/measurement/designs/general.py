@@ -32,9 +32,9 @@ class DenseDesign(Design):
         return vectors[:, kept] / np.sqrt(values[kept])
 
     @property
-    def rank(self) -> int:
-        """The rank of the Gram matrix."""
-        return self._inverse_root.shape[1]
+    def num_determined(self) -> int:
+        """The rank of the Gram matrix, less one for the trace."""
+        return self._inverse_root.shape[1] - 1
 
     @property
     def inverts_stably(self) -> bool:
@@ -66,19 +66,23 @@ class IterativeDesign(Design):
         return int(self.measurement.freedom()[self.exposure[:, 0] > 0].sum()) + 1
 
     @property
-    def _most_rank(self) -> int:
-        return min(self._equations, self.measurement.most_rank(int(np.sum(self.exposure > 0))))
+    def _most_determined(self) -> int:
+        return min(
+            self._equations - 1, self.measurement.most_determined(int(np.sum(self.exposure > 0)))
+        )
 
     @functools.cached_property
-    def rank(self) -> int:
+    def num_determined(self) -> int:
         """Counts the equations, and if there are enough, tries to recover a random vector."""
-        size = self.information.size
-        if self._most_rank < size:
-            return self._most_rank
-        probe = np.random.default_rng(0).normal(size=size)
+        constraint = self.measurement.constraint
+        size = constraint.num_free
+        if self._most_determined < size:
+            return self._most_determined
+        numbers = np.random.default_rng(0).normal(size=1 + size)
+        probe = constraint.with_free(numbers[1:], numbers[0])
         missed = np.sum((self._solved(self.gram(probe), 1e-9, 300) - probe) ** 2)
         # Each direction that is lost takes one unit of variance with it, on average.
-        return size if missed < 1e-4 else size - int(np.clip(missed, 1, size - 2))
+        return size if missed < 1e-4 else size - int(np.clip(missed, 1, size - 1))
 
     @property
     def inverts_stably(self) -> bool:
@@ -113,9 +117,9 @@ class RoughDesign(IterativeDesign):
     """Is never relied on to determine the state, since finding out would take too long."""
 
     @functools.cached_property
-    def rank(self) -> int:
+    def num_determined(self) -> int:
         """Only counts the equations."""
-        return self._most_rank
+        return self._most_determined
 
     @property
     def is_complete(self) -> bool:

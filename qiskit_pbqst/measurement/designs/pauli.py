@@ -22,9 +22,9 @@ class PauliDesign(Design):
         self._dim = 2**measurement.num_qubits
 
     @property
-    def rank(self) -> int:
+    def num_determined(self) -> int:
         """How many Paulis are measured."""
-        return int(np.count_nonzero(self.information))
+        return int(np.count_nonzero(self.measurement.constraint.free(self.information)))
 
     @property
     def inverts_stably(self) -> bool:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from qiskit_pbqst.measurement.maps.base import Measurement
 from qiskit_pbqst.measurement.maps.detectors import apply_per_qubit
 from qiskit_pbqst.measurement.maps.local_bases import LocalBases
 
@@ -9,7 +10,8 @@ from qiskit_pbqst.measurement.maps.local_bases import LocalBases
 class Shadows:
     """Scores single shots, for axes drawn uniformly from X, Y and Z or from the sphere."""
 
-    def __init__(self, measurement: LocalBases) -> None:
+    def __init__(self, measurement: Measurement) -> None:
+        assert isinstance(measurement, LocalBases), "Only local bases are drawn at random."
         num_qubits, readout = measurement.num_qubits, measurement.readout
         self._ideal = LocalBases(measurement.axes)
         self._undo = None if readout is None else np.linalg.inv(readout.joint_matrix())

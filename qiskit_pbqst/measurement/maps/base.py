@@ -6,11 +6,14 @@ outcome, and one entry of it is a *cell*.
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
+from typing import ClassVar
 
 import numpy as np
 from scipy.special import xlogy
 
 from qiskit_pbqst.kernels.functional import Functional
+from qiskit_pbqst.measurement.constraint import Constraint
+from qiskit_pbqst.measurement.maps.factor_map import FactorMap
 
 
 class Measurement(ABC):
@@ -25,8 +28,20 @@ class Measurement(ABC):
     background: np.ndarray | float = 0.0
     #: What least squares weighs each cell by: 1 / Tr(effect), or 0 for one that cannot occur.
     cell_weights: np.ndarray | float = 1.0
+    #: Whether the cells of a setting share a fixed number of shots, or each is a Poisson count.
+    shares_shots: ClassVar[bool] = True
     #: If each setting reads a Pauli through a detector on each qubit, their (bias, gain).
     pauli_detectors: np.ndarray | None = None
+
+    @property
+    def constraint(self) -> Constraint:
+        """What is known of the coefficients that it maps."""
+        return Constraint(self.num_qubits)
+
+    @property
+    def factor_map(self) -> FactorMap | None:
+        """The same map for a state that is held as a factor, if there is one."""
+        return None
 
     @abstractmethod
     def probabilities(self, coefficients: np.ndarray) -> np.ndarray:
@@ -82,14 +97,14 @@ class Measurement(ABC):
         for size, part in zip(sizes.T, deal(counts, sizes, rng), strict=True):
             yield part, size[:, None] / np.maximum(shots, 1)
 
-    def most_rank(self, num_settings: int) -> int:
-        """A bound on how many combinations of the coefficients so many settings can determine."""
-        return 4**self.num_qubits
+    def most_determined(self, num_settings: int) -> int:
+        """A bound on how many combinations of free coefficients so many settings determine."""
+        return self.constraint.num_free
 
     def freedom(self) -> np.ndarray:
         """For each setting, how many of its counts can vary independently."""
         possible = np.broadcast_to(self.cell_weights, self.shape) > 0
-        return possible.sum(axis=1) - 1
+        return possible.sum(axis=1) - self.shares_shots
 
 
 def entropy_offset(counts: np.ndarray, unit: float) -> float:

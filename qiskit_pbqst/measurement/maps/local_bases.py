@@ -20,6 +20,7 @@ from qiskit_pbqst.kernels.functional import (
 )
 from qiskit_pbqst.kernels.lanes import LANES, load, splat, store, total
 from qiskit_pbqst.measurement.maps.base import Measurement, entropy_offset
+from qiskit_pbqst.measurement.maps.factor_map import FactorMap
 from qiskit_pbqst.measurement.readout import Readout, detectors_of
 
 _TRANSFORM = types.void(MATRIX, VECTOR, VECTOR, MATRIX, types.boolean)
@@ -55,6 +56,13 @@ class LocalBases(Measurement):
             is_possible = idle_bits[:, None] & np.arange(self.shape[1]) == 0
             self.cell_weights = is_possible * 0.5 ** self._is_idle.sum(axis=1, keepdims=True)
 
+    @functools.cached_property
+    def factor_map(self) -> FactorMap | None:
+        """It takes each qubit's readout error by itself, so a joint one rules it out."""
+        if self._joint.size:
+            return None
+        return FactorMap(self.axes, None if self.readout is None else self.readout.matrices)
+
     def probabilities(self, coefficients: np.ndarray) -> np.ndarray:
         """The table of Tr(effect·ρ)."""
         settings, outcomes = self.shape
@@ -84,10 +92,10 @@ class LocalBases(Measurement):
         terms = Terms(_in_lanes(counts / unit), self._halved, self._joint)
         return Functional(_compiled_kernel, terms, entropy_offset(counts, unit), self._scratch_size)
 
-    def most_rank(self, num_settings: int) -> int:
+    def most_determined(self, num_settings: int) -> int:
         """A setting gives one number about the 3^w Paulis that act on a given w qubits."""
         n = self.num_qubits
-        return sum(math.comb(n, w) * min(3**w, num_settings) for w in range(n + 1))
+        return sum(math.comb(n, w) * min(3**w, num_settings) for w in range(1, n + 1))
 
     @property
     def _scratch_size(self) -> int:

@@ -39,6 +39,8 @@ class Projectors(Measurement):
         background: The accidental counts that each expects.
     """
 
+    shares_shots = False
+
     def __init__(
         self,
         high: np.ndarray,
@@ -97,10 +99,6 @@ class Projectors(Measurement):
         """Thinning a Poisson process gives independent ones."""
         for part in rng.multinomial(counts[:, 0], np.full(parts, 1 / parts)).T:
             yield part[:, None], np.full(self.shape, 1 / parts)
-
-    def freedom(self) -> np.ndarray:
-        """No total is fixed."""
-        return np.ones(self.shape[0], dtype=int)
 
     def _on_grid(self, table: np.ndarray) -> np.ndarray:
         size = len(self._high) * len(self._low)

@@ -29,7 +29,9 @@ def dens_loss(data: Dataset) -> Loss:
     information, dim = data.design.information, 2**data.num_qubits
     is_measured = information > 1e-12 * information[0]
     form = data.design.squared_distance(data.inversion)
-    mean_variance = np.mean(1 / information[1:][is_measured[1:]])
+    mean_variance = np.mean(
+        1 / data.constraint.free(information)[data.constraint.free(is_measured)]
+    )
     return Loss(
         **vars(form), curvature=2 * is_measured / dim, matched_lam=float(dim / (2 * mean_variance))
     )

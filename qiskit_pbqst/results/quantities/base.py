@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from qiskit_pbqst.estimate import Bounds
-from qiskit_pbqst.inference.draws import Draws
+from qiskit_pbqst.model.draws import Draws
 
 
 class Quantity(ABC):

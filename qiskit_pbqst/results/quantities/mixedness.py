@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy.special import entr
 
-from qiskit_pbqst.inference.draws import Draws
+from qiskit_pbqst.model.draws import Draws
 from qiskit_pbqst.results.quantities.base import Quantity, smoothed
 
 

@@ -12,7 +12,8 @@ s, and the rotation of the vectors, whose centrifugal force pushes on s.
 A leap is the three-stage integrator of Blanes, Casas and Sanz-Serna (2014). Its energy error is so
 small that, unlike a leapfrog's, its length need hardly shrink as the dimension grows.
 
-The loss ignores Σy, so its Gamma prior is swapped for a narrow log-normal one around 1.
+The loss ignores Σy, so its Gamma prior is swapped for a narrow log-normal one around 1. Plain
+parameters move in straight lines, with the constant masses that the density gives them.
 """
 
 import math
@@ -50,6 +51,7 @@ class Hamiltonian(Proposal):
 
     target_acceptance = 0.85
     can_diverge = True
+    moves_plain = True
 
     duration: float = _SHORTEST_DURATION
     #: The mass of an invisible vector, for each of its real coordinates.
@@ -135,6 +137,8 @@ def _energy(
     for j in range(len(point.vectors)):
         mass, momentum = floor + rows[_AMPLITUDE, j] ** 2, context.spare_vectors[j]
         energy += inner(momentum, momentum) / (2 * mass) + freedom / 2 * math.log(mass)
+    for i in range(point.plain.size):
+        energy += (point.plain[i] ** 2 + context.spare_plain[i] ** 2 / context.plain_masses[i]) / 2
     return energy
 
 
@@ -158,6 +162,8 @@ def _kick(
     impulse = time * context.lam
     for i in range(size):
         momenta[i] -= impulse * slopes[i]
+    for i in range(point.plain.size):
+        context.spare_plain[i] -= impulse * work.plain_slopes[i] + time * point.plain[i]
 
 
 @kernel
@@ -190,6 +196,8 @@ def _drift(context: Context, point: Point, precision: float, floor: float, time:
             position, velocity = vector[i], momentum[i]
             vector[i] = cosine * position + forward * velocity
             momentum[i] = cosine * velocity - backward * position
+    for i in range(point.plain.size):
+        point.plain[i] += time * context.spare_plain[i] / context.plain_masses[i]
     return weight_sum
 
 
@@ -219,6 +227,8 @@ def _launch(context: Context, point: Point, precision: float, floor: float, rng:
         along = inner(vector, momentum)
         for i in range(vector.size):
             momentum[i] -= along * vector[i]
+    for i in range(point.plain.size):
+        context.spare_plain[i] = math.sqrt(context.plain_masses[i]) * rng.standard_normal()
     return weight_sum
 
 

@@ -1,0 +1,51 @@
+"""The middle step of a density: from the matrix that a point builds, to what its loss reads."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from numba import types
+
+from qiskit_pbqst.kernels.compiler import VECTOR, aligned_zeros, caller
+from qiskit_pbqst.kernels.functional import TERMS, Terms
+
+#: ``kernel(terms, coefficients, plain, image, scratch, pulls_back) -> penalty``
+#:
+#: Going forward it writes the image, and returns a term to add to the loss. To pull back, it is
+#: then handed the slopes along the same three arrays, and writes the first two from the third.
+MAP_SIGNATURE = types.float64(TERMS, VECTOR, VECTOR, VECTOR, VECTOR, types.boolean)
+#: ``map_at(address, terms)``: that kernel, inside another.
+map_at = caller(lambda terms: MAP_SIGNATURE)
+
+
+class MapWork(NamedTuple):
+    """What one thread needs to apply a map."""
+
+    #: That of its kernel, or 0 for the identity.
+    address: int
+    terms: Terms
+    scratch: np.ndarray
+    #: The coefficients before the map, and the loss's slopes after it.
+    source: np.ndarray
+    image_slopes: np.ndarray
+
+
+MAP_WORK = types.NamedTuple([types.intp, TERMS, VECTOR, VECTOR, VECTOR], MapWork)
+IDENTITY = MapWork(0, Terms(np.zeros((0, 0))), *np.zeros((3, 0)))
+
+
+@dataclass(frozen=True)
+class Mapping:
+    """A smooth map of a point's Pauli coefficients and plain parameters, with its pull-back."""
+
+    #: Returns the kernel, of ``MAP_SIGNATURE``.
+    kernel: Callable[[], Any]
+    terms: Terms
+    scratch_size: int
+    image_size: int
+
+    def work(self, num_coefficients: int) -> MapWork:
+        """Allocate for one thread."""
+        arrays = map(aligned_zeros, (self.scratch_size, num_coefficients, self.image_size))
+        return MapWork(self.kernel().address, self.terms.writable(), *arrays)
