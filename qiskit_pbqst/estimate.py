@@ -2,16 +2,19 @@
 
 import functools
 import math
+import numbers
 from collections.abc import Callable
 from dataclasses import dataclass
 from statistics import NormalDist
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal, NamedTuple, get_args
 
 import numpy as np
 
 from qiskit_pbqst.errors import TomographyError
+from qiskit_pbqst.sources import Sources
 
 Bounds = tuple[float, float]
+#: In order of trust. A difference is of the lesser kind of its two parts.
 Kind = Literal["bias-corrected", "calibrated", "posterior"]
 
 UNBOUNDED = (-math.inf, math.inf)
@@ -22,6 +25,9 @@ _LOPSIDED = 1.5
 # Wilson's interval is a little wide, so this much of it serves. From about 100 rare counts on,
 # the plain symmetric interval is then the wider.
 _WILSON_SHARE = 0.9
+# A difference takes each estimate's noise from its interval of so many standard errors.
+_MATCHED_SCORE = 2.0
+_NO_SOURCES = Sources()
 
 
 class Bracket(NamedTuple):
@@ -47,6 +53,12 @@ class Bracket(NamedTuple):
             max(self.high + above, self.value + score * self.floor),
         )
 
+    def moved(self, sign: int, offset: float) -> "Bracket":
+        """That of sign · quantity + offset."""
+        low, value, high = (sign * each + offset for each in self[:3][::sign])
+        below, above = (self.low_noise, self.high_noise)[::sign]
+        return Bracket(low, value, high, below, above, self.floor, sign * self.skew)
+
 
 def _reaching_noise(noise: float, growth: float) -> float:
     """The standard error at an interval's end, as in Wilson's interval, if that is the larger."""
@@ -56,6 +68,10 @@ def _reaching_noise(noise: float, growth: float) -> float:
 @dataclass(frozen=True, eq=False)
 class Estimate:
     """A quantity of the state, with an error bar and intervals that belong to it.
+
+    Estimates from separate runs can be subtracted, and so can an estimate and a number. The result
+    is an estimate too, in which a readout calibration that both runs share counts once. Two
+    estimates from the same shots are refused, since their errors are not independent.
 
     Attributes:
         value: The estimate.
@@ -73,6 +89,7 @@ class Estimate:
     draws: Any
     bounds: Bounds = UNBOUNDED
     _bracket: Bracket | None = None
+    _sources: Sources = _NO_SOURCES
 
     def __post_init__(self) -> None:
         # Most callers never read the draws, so they may come as a function that gives them.
@@ -115,6 +132,14 @@ class Estimate:
     def __float__(self) -> float:
         return self.value
 
+    def __sub__(self, other: "Estimate | float") -> "Estimate":
+        if isinstance(other, Estimate):
+            return _difference(self, other)
+        return _moved(self, 1, -float(other)) if isinstance(other, numbers.Real) else NotImplemented
+
+    def __rsub__(self, other: float) -> "Estimate":
+        return _moved(self, -1, float(other)) if isinstance(other, numbers.Real) else NotImplemented
+
     def __format__(self, format_spec: str) -> str:
         """The value and its 68% interval. With no format, to two digits and with any caveat."""
         spec = format_spec or f".{decimals(self)}f"
@@ -143,10 +168,61 @@ def decimals(estimate: Estimate) -> int:
 
 
 def bracketed(
-    bracket: Bracket, kind: Kind, draws: Callable[[], np.ndarray], bounds: Bounds
+    bracket: Bracket,
+    kind: Kind,
+    draws: Callable[[], np.ndarray],
+    bounds: Bounds,
+    sources: Sources = _NO_SOURCES,
 ) -> Estimate:
     """The estimate that a bracket gives, with a standard error to match its intervals."""
     value = float(np.clip(bracket.value, *bounds))
     bracket = bracket._replace(value=value)
     std = max(np.abs(np.clip(bracket.ends(z), *bounds) - value).max() / z for z in (1, 2))
-    return Estimate(value, float(std), kind, draws, bounds, bracket)
+    return Estimate(value, float(std), kind, draws, bounds, bracket, sources)
+
+
+def _moved(estimate: Estimate, sign: int, offset: float) -> Estimate:
+    """sign · estimate + offset."""
+    if not math.isfinite(offset):
+        raise TomographyError("Only a finite number can be compared with an estimate.")
+    low, high = sorted(sign * end + offset for end in estimate.bounds)
+    return Estimate(
+        sign * estimate.value + offset,
+        estimate.std,
+        estimate.kind,
+        lambda: sign * estimate.draws + offset,
+        (low, high),
+        estimate._bracket and estimate._bracket.moved(sign, offset),
+        estimate._sources.scaled(sign),
+    )
+
+
+def _difference(first: Estimate, second: Estimate) -> Estimate:
+    """Allowances for bias add up, and noise adds in squares, on each side by itself."""
+    own, other = first._sources, second._sources
+    own.require_other_shots(other)
+    value, sources = first.value - second.value, own.less(other)
+    bounds = first.bounds[0] - second.bounds[1], first.bounds[1] - second.bounds[0]
+    kind = max(first.kind, second.kind, key=get_args(Kind).index)
+
+    def draws() -> np.ndarray:
+        # Fits with one seed draw alike, so the second's draws are taken in reverse.
+        size = min(first.draws.size, second.draws.size)
+        return first.draws[:size] - second.draws[::-1][:size]
+
+    left, right = _plain_bracket(first), _plain_bracket(second)
+    below = own.noise_of_difference(left.low_noise, other, right.high_noise)
+    above = own.noise_of_difference(left.high_noise, other, right.low_noise)
+    bracket = Bracket(left.low - right.high, value, left.high - right.low, below, above)
+    return bracketed(bracket, kind, draws, bounds, sources)
+
+
+def _plain_bracket(estimate: Estimate) -> Bracket:
+    """The bracket inside the quantity's range, with its floor and skew turned into noise."""
+    value, std = estimate.value, estimate.std
+    bracket = estimate._bracket or Bracket(value, value, value, std, std)
+    lowest, highest = bracket.ends(_MATCHED_SCORE)
+    low = max(min(bracket.low, value), estimate.bounds[0])
+    high = min(max(bracket.high, value), estimate.bounds[1])
+    below, above = (low - lowest) / _MATCHED_SCORE, (highest - high) / _MATCHED_SCORE
+    return Bracket(low, value, high, below, above)

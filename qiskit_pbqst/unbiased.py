@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from qiskit_pbqst.estimate import Bounds, Bracket, Estimate
+from qiskit_pbqst.sources import Sources
 
 # Chance puts a value this many standard errors outside its range less than once in 700 times.
 _BEYOND_CHANCE = 3
@@ -14,6 +15,7 @@ def unbiased(
     value: float,
     std: float,
     bounds: Bounds,
+    sources: Sources,
     skew: float = 0.0,
     draws: Callable[[], np.ndarray] | None = None,
 ) -> Estimate:
@@ -22,7 +24,8 @@ def unbiased(
     bracket = Bracket(value, value, value, std, std, skew=skew)
     # With few rare counts or none, the plain standard error understates the interval.
     reach = float(np.abs(np.subtract(bracket.ends(2), value)).max()) / 2
-    return Estimate(value, max(std, reach), "bias-corrected", draws or np.empty(0), bounds, bracket)
+    std = max(std, reach)
+    return Estimate(value, std, "bias-corrected", draws or np.empty(0), bounds, bracket, sources)
 
 
 def is_beyond(value: float, std: float, bounds: Bounds) -> bool:

@@ -7,8 +7,8 @@ import qiskit_pbqst
 
 PACKAGE = Path(qiskit_pbqst.__file__).parent
 ORDER = [
-    "errors", "files", "machine", "released_paths", "estimate", "unbiased", "kernels", "targets",
-    "measurement", "readers", "sampling", "model", "inference", "results", "fitting",
+    "errors", "files", "machine", "released_paths", "sources", "estimate", "unbiased", "kernels",
+    "targets", "measurement", "readers", "sampling", "model", "inference", "results", "fitting",
     "visualization", "experiment", "cli",
 ]  # fmt: skip
 

@@ -9,6 +9,7 @@ import numpy as np
 from qiskit_pbqst.errors import printable
 from qiskit_pbqst.estimate import Estimate, decimals
 from qiskit_pbqst.results.posterior import Posterior
+from qiskit_pbqst.results.summary import goodness_of_fit
 from qiskit_pbqst.results.tables import QUANTITIES, quantities
 
 _LEVEL = 0.95
@@ -44,6 +45,7 @@ def as_record(posterior: Posterior) -> dict[str, Any]:
         "acceptance_rate": diagnostics.acceptance_rate,
         "divergences": diagnostics.divergences,
         "fits_data": diagnostics.fits_data,
+        "goodness_of_fit": diagnostics.goodness_of_fit,
         "dispersion": diagnostics.dispersion,
         "over_corrected": diagnostics.over_corrected,
     }
@@ -72,7 +74,7 @@ def as_text(name: str, posterior: Posterior, target_name: str) -> str:
         *((quantity.capitalize(), text) for quantity, text in estimates.items()),
         ("Eigenvalues", ", ".join(leading + ["..."] * (len(eigenvalues) > len(leading))) + caveat),
         ("Converged", convergence(posterior)),
-        ("Fits the data", _goodness_of_fit(posterior)),
+        ("Fits the data", goodness_of_fit(posterior.diagnostics)),
     ]
     return f"{printable(name)}\n{aligned(rows)}"
 
@@ -103,12 +105,6 @@ def _with_error(estimate: Estimate) -> str:
 def _with_interval(estimate: Estimate) -> str:
     kind = estimate.caveat or estimate.kind
     return f"{_with_error(estimate)}, {_LEVEL:.0%} interval {interval(estimate)} ({kind})"
-
-
-def _goodness_of_fit(posterior: Posterior) -> str:
-    diagnostics = posterior.diagnostics
-    verdict = "yes" if diagnostics.fits_data else "NO"
-    return f"{verdict} (dispersion {diagnostics.dispersion:.2f}; shot noise alone gives about 1)"
 
 
 def _plain(value: Any) -> Any:

@@ -41,4 +41,5 @@ def diagnose(
         fits_data=goodness.fits_data,
         warnings=tuple(found),
         over_corrected=goodness.over_corrected,
+        is_checkable=goodness.is_checkable,
     )

@@ -36,6 +36,8 @@ class Goodness:
     fits_data: bool
     #: Whether the counts are far better explained without the readout error.
     over_corrected: bool = False
+    #: Whether the counts hold more independent numbers than a state needs to match them.
+    is_checkable: bool = True
 
     @property
     def inflation(self) -> float:
@@ -74,7 +76,10 @@ def judge(best: BestFit, observations: Observations, readout: Readout | None) ->
     if deviance > min(limit, over_corrected) and readout is not None and readout.is_uncertain:
         deviance = min(deviance, _deviance_over_calibrations(best, observations, readout))
     return Goodness(
-        float(deviance / freedom), bool(deviance <= limit), bool(deviance > over_corrected)
+        float(deviance / freedom),
+        bool(deviance <= limit),
+        bool(deviance > over_corrected),
+        data.is_overdetermined,
     )
 
 
@@ -101,7 +106,8 @@ def judge_marginals(observations: Observations, readout: Readout | None) -> Good
     misfits = [verdict.dispersion for verdict in found if not verdict.fits_data]
     usual = float(np.mean([verdict.dispersion for verdict in wide]))
     over_corrected = any(verdict.over_corrected for verdict in found)
-    return Goodness(max(misfits, default=usual), not misfits, over_corrected)
+    is_checkable = any(verdict.is_checkable for verdict in found)
+    return Goodness(max(misfits, default=usual), not misfits, over_corrected, is_checkable)
 
 
 def simulations(

@@ -1,12 +1,13 @@
 """All that a fit leaves behind, from which every result can be worked out."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from qiskit_pbqst.inference.options import Options
 from qiskit_pbqst.measurement.counts import TomographyCounts
+from qiskit_pbqst.measurement.designs.base import MOST_DENSE_QUBITS
 from qiskit_pbqst.model.draws import Draws, PauliDraws
 
 
@@ -23,9 +24,11 @@ class Diagnostics:
         divergences: How many Hamiltonian trajectories failed after warm-up.
         steps: The length of each chain after warm-up.
         dispersion: The deviance of the best of all states, over what shot noise alone would give.
-        fits_data: False if no state explains the counts.
+        fits_data: False if no state explains the counts. See also :attr:`goodness_of_fit`.
         warnings: The text of each warning that the fit gave.
         over_corrected: True if the counts call for less readout error than was given.
+        is_checkable: False if the counts hold no more independent numbers than the estimate has
+            parameters, so that it can match them even if the measurement is described wrongly.
     """
 
     converged: bool
@@ -38,6 +41,14 @@ class Diagnostics:
     fits_data: bool
     warnings: tuple[str, ...]
     over_corrected: bool = False
+    is_checkable: bool = True
+
+    @property
+    def goodness_of_fit(self) -> str:
+        """``"fits"``, ``"misfit"`` or ``"cannot be checked"``."""
+        if not self.fits_data:
+            return "misfit"
+        return "fits" if self.is_checkable else "cannot be checked"
 
 
 @dataclass(frozen=True)
@@ -63,3 +74,12 @@ class Record:
         if isinstance(state["draws"], np.ndarray):  # As release 0.1.0 pickled them.
             state["draws"] = PauliDraws(state["counts"].num_qubits, state["draws"])
         vars(self).update(state)
+        if "is_checkable" not in vars(self.diagnostics):
+            vars(self).update(vars(self.with_checkability()))
+
+    def with_checkability(self) -> "Record":
+        """Find ``is_checkable`` for a record of release 0.2.0 or earlier, which did not keep it."""
+        if self.cut_from or self.counts.num_qubits > MOST_DENSE_QUBITS:
+            return self  # The counts are not those that were tested, or too large to examine.
+        is_checkable = self.counts.observations.dataset(None).is_overdetermined
+        return replace(self, diagnostics=replace(self.diagnostics, is_checkable=is_checkable))

@@ -5,13 +5,14 @@ estimate from them has no bias. Averaging over the folds then uses all the data.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import stdtrit
 
+from qiskit_pbqst.measurement.dataset import Dataset
 from qiskit_pbqst.measurement.designs.base import Design
 from qiskit_pbqst.measurement.designs.shadows import Shadows
 from qiskit_pbqst.measurement.maps.base import deal
@@ -56,13 +57,17 @@ class OverShots(CrossFit):
     """For settings that determine the state: each fold has its share of every setting's shots."""
 
     def __init__(
-        self, model: Model, design: Design, mean: np.ndarray, rng: np.random.Generator
+        self,
+        model: Model,
+        design: Design,
+        mean: np.ndarray,
+        dispersion: float,
+        rng: np.random.Generator,
     ) -> None:
-        data = model.data
-        measurement, is_scored = data.measurement, design.exposure > 0
+        data, is_scored = model.data, design.exposure > 0
         self._data, self._mean, self._expected = data, mean, data.expected(mean)
         self.folds, self._solvers = [], []
-        for part, share in measurement.split(data.counts, FOLDS, rng):
+        for part, share in _split(data, dispersion, rng):
             # Both are scaled up to the whole experiment, which a known background belongs to.
             rest = (data.counts - part) / np.where(share < 1, 1 - share, 1)
             own = part / np.where(share > 0, share, 1)
@@ -84,6 +89,27 @@ class OverShots(CrossFit):
     def response(self, change: np.ndarray) -> np.ndarray:
         """That of the first fold, which stands for all."""
         return self._solvers[0].invert(change)
+
+
+def _split(
+    data: Dataset, dispersion: float, rng: np.random.Generator
+) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Each fold's counts, and its share of each setting.
+
+    Counts with k times the variance of shot noise are like shots that come in clumps of k. Dealt
+    one by one, every clump would reach every fold, and no fold would be independent of the others.
+    """
+    if dispersion == 1:
+        yield from data.measurement.split(data.counts, FOLDS, rng)
+        return
+    clumps = np.ceil(data.counts / dispersion).astype(np.int64)
+    flat = data.constraint.mixed
+    whole = data.measurement.exposure(data.counts, flat).clip(1e-300)
+    for dealt, share in data.measurement.split(clumps, FOLDS, rng):
+        part = data.counts * dealt / clumps.clip(1)
+        # Clumps differ in size, so a fold has its share of the shots only roughly.
+        scaled = part / np.where(share > 0, share, 1)
+        yield part, share * data.measurement.exposure(scaled, flat) / whole
 
 
 class OverBases(CrossFit):

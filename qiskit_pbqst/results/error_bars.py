@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -11,10 +11,12 @@ from qiskit_pbqst.inference.record import Record
 from qiskit_pbqst.kernels.blas import single_threaded_blas
 from qiskit_pbqst.kernels.pauli import to_coefficients, to_matrix
 from qiskit_pbqst.measurement.constraint import nearest_state
-from qiskit_pbqst.results.brackets import Brackets
+from qiskit_pbqst.results.anchors import FitAnchors
+from qiskit_pbqst.results.brackets import bracket_of, spectrum_brackets
 from qiskit_pbqst.results.evidence import Evidence
 from qiskit_pbqst.results.quantities.base import Quantity
 from qiskit_pbqst.results.subspace import Subspace
+from qiskit_pbqst.unbiased import unbiased
 
 
 class ErrorBars:
@@ -33,7 +35,8 @@ class ErrorBars:
         self.evidence = Evidence(record, self._subspace)
         self._corrects = record.options.method != "paper"
         widening = self.evidence.dispersion * max(record.sharpness, 1)
-        self._inflation = widening if self._corrects else 1.0
+        #: The factor on a variance over the draws.
+        self.inflation = widening if self._corrects else 1.0
 
     @single_threaded_blas()
     def of_observable(self, matrix: np.ndarray, bounds: Bounds, is_projector: bool) -> Estimate:
@@ -48,38 +51,39 @@ class ErrorBars:
             else None
         )
         if found is None:
-            readout = sum((observable @ shift) ** 2 for shift in self._readout_shifts)
-            std = math.sqrt(self._inflation * draws().var() + readout)
-            return Estimate(float(np.clip(fitted, *bounds)), std, "posterior", draws, bounds)
+            slopes = np.array([observable @ shift for shift in self._readout_shifts])
+            std = math.sqrt(self.inflation * draws().var() + slopes @ slopes)
+            value, sources = float(np.clip(fitted, *bounds)), self.evidence.sources(slopes)
+            return Estimate(value, std, "posterior", draws, bounds, None, sources)
         value, std = found.value, math.sqrt(found.variance)
         if self._is_unphysical(value, bounds):
             bracket = Bracket(min(value, fitted), fitted, max(value, fitted), std, std)
-            return bracketed(bracket, "calibrated", draws, bounds)
-        value = float(np.clip(value, *bounds))
-        bracket = Bracket(value, value, value, std, std, skew=found.skew)
-        # With few rare counts or none, the plain standard error understates the interval.
-        reach = float(np.abs(np.subtract(bracket.ends(2), value)).max()) / 2
-        return Estimate(value, max(std, reach), "bias-corrected", draws, bounds, bracket)
+            return bracketed(bracket, "calibrated", draws, bounds, found.sources)
+        return unbiased(value, std, bounds, found.sources, found.skew, draws)
 
     @single_threaded_blas()
     def of_quantity(self, quantity: Quantity) -> Estimate:
         """A nonlinear quantity."""
         draws = functools.partial(quantity.over, self.draws)
-        if self._brackets is None:
+        if self.anchors is None:
             return self._from_draws(draws()[:, None], quantity.value, quantity.bounds)[0]
-        return bracketed(self._brackets.of_quantity(quantity), "calibrated", draws, quantity.bounds)
+        bracket, sources = bracket_of(quantity, self.anchors)
+        return bracketed(bracket, "calibrated", draws, quantity.bounds, sources)
 
     @single_threaded_blas()
     def of_spectrum(self) -> list[Estimate]:
         """The eigenvalues, largest first."""
         spectra = functools.cache(self.draws.spectra)
-        if self._brackets is None:
+        if self.anchors is None:
             return self._from_draws(spectra(), _spectrum, (0.0, 1.0))
+
+        def draws_of(k: int) -> Callable[[], np.ndarray]:
+            return lambda: spectra()[:, k]
+
+        sources = self.anchors.spectrum_sources()
         return [
-            bracketed(
-                bracket, "calibrated", functools.partial(lambda k: spectra()[:, k], k), bounds
-            )
-            for k, (bracket, bounds) in enumerate(self._brackets.of_spectrum())
+            bracketed(bracket, "calibrated", draws_of(k), bounds, sources[k])
+            for k, (bracket, bounds) in enumerate(spectrum_brackets(self.anchors))
         ]
 
     @single_threaded_blas()
@@ -91,32 +95,32 @@ class ErrorBars:
     @single_threaded_blas()
     def of_entries(self) -> np.ndarray:
         """The error bars of the real and imaginary parts of each entry, as one complex matrix."""
-        readout = self._readout_variance(lambda matrix: matrix.view(float))
-        return np.sqrt(self._inflation * self.draws.entry_variances() + readout).view(complex)
+        readout = sum(slope**2 for slope in self.readout_slopes(lambda matrix: matrix.view(float)))
+        return np.sqrt(self.inflation * self.draws.entry_variances() + readout).view(complex)
 
     def _from_draws(
         self, values: np.ndarray, function: Callable[[np.ndarray], object], bounds: Bounds
     ) -> list[Estimate]:
         """One estimate for each column of ``values``, which are ``function`` of each draw."""
-        variances = self._inflation * values.var(axis=0) + self._readout_variance(function)
+        slopes = np.reshape([*self.readout_slopes(function)], (-1, values.shape[1]))
+        stds = np.sqrt(self.inflation * values.var(axis=0) + np.sum(slopes**2, axis=0))
+        means, sources = values.mean(axis=0).clip(*bounds), map(self.evidence.sources, slopes.T)
         return [
-            Estimate(float(np.clip(draws.mean(), *bounds)), float(std), "posterior", draws, bounds)
-            for draws, std in zip(values.T, np.sqrt(variances), strict=True)
+            Estimate(float(mean), float(std), "posterior", draws, bounds, None, own)
+            for mean, std, draws, own in zip(means, stds, values.T, sources, strict=True)
         ]
 
-    def _readout_variance(self, function: Callable[[np.ndarray], object]) -> np.ndarray:
+    def readout_slopes(self, function: Callable[[np.ndarray], object]) -> Iterator[np.ndarray]:
+        """How far one standard error of each calibrated rate moves a function of the mean."""
+
         def at(coefficients: np.ndarray) -> np.ndarray:
             return np.asarray(function(nearest_state(to_matrix(coefficients))))
 
-        variance = np.zeros(())
-        if not self._readout_shifts:
-            return variance
-        centre = at(self.mean)
+        centre = at(self.mean) if self._readout_shifts else np.zeros(())
         for shift in self._readout_shifts:
             # Next to a pure state, the projection undoes the shift on one side.
-            changes = [(at(self.mean + sign * shift) - centre) ** 2 for sign in (1, -1)]
-            variance = variance + np.maximum(*changes)
-        return variance
+            up, down = at(self.mean + shift) - centre, centre - at(self.mean - shift)
+            yield np.where(np.abs(up) > np.abs(down), up, down)
 
     @functools.cached_property
     def _readout_shifts(self) -> list[np.ndarray]:
@@ -132,9 +136,12 @@ class ErrorBars:
         return diagnostics.over_corrected or (is_suspect and not diagnostics.fits_data)
 
     @functools.cached_property
-    def _brackets(self) -> Brackets | None:
+    def anchors(self) -> FitAnchors | None:
+        """What calibrates a nonlinear quantity, or ``None`` if nothing can."""
         folds = self.evidence.cross_fit if self._corrects else None
-        return None if folds is None else Brackets(self.evidence, folds, self._subspace, self.draws)
+        return (
+            None if folds is None else FitAnchors(self.evidence, folds, self._subspace, self.draws)
+        )
 
 
 def _spectrum(state: np.ndarray) -> np.ndarray:

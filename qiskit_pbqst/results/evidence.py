@@ -1,7 +1,7 @@
 """What the counts of a fit say by themselves, free of the prior. Each part is built on demand."""
 
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +17,7 @@ from qiskit_pbqst.model.base import BestFit, Model
 from qiskit_pbqst.results.cross_fit import FOLDS, CrossFit, OverBases, OverShots
 from qiskit_pbqst.results.linear import OneStep, shot_variance, skew
 from qiskit_pbqst.results.subspace import Subspace
+from qiskit_pbqst.sources import Sources
 
 # With fewer, a fold's pilot is arbitrary, and its estimate is far from normal.
 _FEWEST_SHOTS = 6 * FOLDS
@@ -28,7 +29,8 @@ class Linear(NamedTuple):
 
     value: float
     variance: float
-    skew: float = 0.0
+    skew: float
+    sources: Sources
 
 
 class Evidence:
@@ -71,18 +73,23 @@ class Evidence:
             folds = self._over_bases
             if folds is None:
                 return None
-            return Linear(
-                folds.value([observable] * FOLDS), self.variance(folds, [observable] * FOLDS)
-            )
+            repeated = [observable] * FOLDS
+            sources = self.sources(observable @ shift for shift in self.shifts_of(folds))
+            return Linear(folds.value(repeated), self.variance(folds, repeated), 0.0, sources)
         expected = data.expected(mean)
         candidates = [design.scores(offsets)]
         if pilot is not None:
             candidates.append(OneStep(design, data.expected(pilot)).scores(offsets))
         scores = min(candidates, key=lambda each: data.measurement.variance(each, expected))
         value = observable @ mean + np.vdot(scores, data.counts - data.measurement.background)
-        readout = sum((observable @ shift) ** 2 for shift in self.readout_shifts)
-        variance = self.dispersion * shot_variance(data, scores, expected) + readout
-        return Linear(float(value), variance, skew(data, scores, expected))
+        slopes = np.array([observable @ shift for shift in self.readout_shifts])
+        variance = self.dispersion * shot_variance(data, scores, expected) + slopes @ slopes
+        growth = self.dispersion * skew(data, scores, expected)
+        return Linear(float(value), variance, growth, self.sources(slopes))
+
+    def sources(self, slopes: Iterable[float]) -> Sources:
+        """Those of an estimate that each of the :attr:`readout_shifts` moves by so much."""
+        return self._record.counts.sources(self._record.options.readout, slopes)
 
     @functools.cached_property
     def cross_fit(self) -> CrossFit | None:
@@ -100,12 +107,12 @@ class Evidence:
         probe = self._subspace.lifted(np.random.default_rng(0).uniform(1, 2, size))
         if not (self._can_condition(design) and design.determines(probe)):
             return self._over_bases
-        return OverShots(self.model, design, self._record.mean, self._generator())
+        return OverShots(self.model, design, self._record.mean, self.dispersion, self._generator())
 
     def variance(self, folds: CrossFit, observables: Sequence[np.ndarray]) -> float:
         """That of ``folds.value(observables)``, with the uncertainty of a readout calibration."""
         mean = np.mean(observables, axis=0)
-        readout = sum((mean @ shift) ** 2 for shift in self._shifts_of(folds))
+        readout = sum((mean @ shift) ** 2 for shift in self.shifts_of(folds))
         return folds.variance(observables, self.dispersion) + readout
 
     @functools.cached_property
@@ -119,7 +126,9 @@ class Evidence:
         return self._shifts(response, self._model)
 
     @functools.cached_property
-    def _shifts_of(self) -> Callable[[CrossFit], list[np.ndarray]]:
+    def shifts_of(self) -> Callable[[CrossFit], list[np.ndarray]]:
+        """Gives the :attr:`readout_shifts` of the estimates of some folds."""
+
         @functools.cache
         def shifts(folds: CrossFit) -> list[np.ndarray]:
             return self._shifts(

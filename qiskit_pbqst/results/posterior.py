@@ -20,13 +20,18 @@ from qiskit_pbqst.inference.record import Diagnostics, Record
 from qiskit_pbqst.kernels.pauli import to_matrix
 from qiskit_pbqst.measurement.counts import TomographyCounts
 from qiskit_pbqst.measurement.labels import checked_qubits
-from qiskit_pbqst.results import report, storage, summary
+from qiskit_pbqst.results import comparison, report, storage, summary
 from qiskit_pbqst.results.error_bars import ErrorBars
 from qiskit_pbqst.results.marginal import marginal_record
 from qiskit_pbqst.results.quantities.base import Quantity
-from qiskit_pbqst.results.quantities.entanglement import Concurrence, Negativity
+from qiskit_pbqst.results.quantities.distance import TraceDistance
+from qiskit_pbqst.results.quantities.entanglement import (
+    Concurrence,
+    Negativity,
+    biseparable_fidelity,
+)
 from qiskit_pbqst.results.quantities.fidelity import Fidelity, FidelityUpToPhases
-from qiskit_pbqst.results.quantities.mixedness import Entropy, Purity
+from qiskit_pbqst.results.quantities.mixedness import Entropy, MutualInformation, Purity
 from qiskit_pbqst.targets.checks import as_observable, as_target
 from qiskit_pbqst.targets.subsystems import reduced_state
 
@@ -113,9 +118,13 @@ class Posterior:
         """F = (Tr √(√σ·ρ·√σ))², which is ⟨ψ|ρ|ψ⟩ for a pure target.
 
         Args:
-            target: The state σ.
+            target: The state σ, or the posterior of another run, whose noise then counts too.
             up_to_phases: Whether to give the best fidelity over a Z rotation of each qubit.
         """
+        if isinstance(target, Posterior):
+            if up_to_phases:
+                raise TomographyError("up_to_phases needs an exact target, and not a posterior.")
+            return comparison.fidelity(self._error_bars, target._error_bars)
         state = self._target(target)
         key = hashlib.sha256(state.data.tobytes()).digest(), bool(up_to_phases)
         if up_to_phases or not isinstance(state, Statevector):
@@ -124,6 +133,27 @@ class Posterior:
             projector = np.outer(state.data, state.data.conj())
             self._estimates[key] = self._error_bars.of_observable(projector, (0.0, 1.0), True)
         return self._estimates[key]
+
+    def trace_distance(self, target: Any = None) -> Estimate:
+        """Half the sum of the absolute eigenvalues of ρ − σ. No probability differs by more.
+
+        The two states differ if the interval lies above 0.
+
+        Args:
+            target: The state σ, or the posterior of another run, whose noise then counts too.
+        """
+        if isinstance(target, Posterior):
+            return comparison.trace_distance(self._error_bars, target._error_bars)
+        return self._error_bars.of_quantity(TraceDistance(DensityMatrix(self._target(target)).data))
+
+    def witness(self, target: Any = None) -> Estimate:
+        """The largest fidelity to a pure target that a biseparable state has, less the measured.
+
+        A biseparable state is a mixture of states that each factor across some cut of the qubits.
+        So an interval below 0 shows genuine multipartite entanglement.
+        """
+        state = self._target(target)
+        return biseparable_fidelity(state) - self.fidelity(state)
 
     def expectation(self, operator: Any) -> Estimate:
         """Tr(Oρ), bias-corrected, for a Pauli label such as ``"XIZ"``, an operator or a matrix."""
@@ -150,12 +180,14 @@ class Posterior:
 
     def negativity(self, qubits: Sequence[int]) -> Estimate:
         """The negativity between these qubits and the rest. A Bell state has 1/2."""
-        side = checked_qubits(qubits, self.num_qubits)
-        if len(side) == self.num_qubits:
-            raise TomographyError(
-                f"Negativity is between some qubits and the rest, and {side} leaves none."
-            )
+        side = self._side_of_cut("Negativity", qubits)
         return self._of(frozenset(side), Negativity(self.num_qubits, side))
+
+    def mutual_information(self, qubits: Sequence[int]) -> Estimate:
+        """S(A) + S(B) − S(AB) in bits, between these qubits and the rest. A Bell state has 2."""
+        side = self._side_of_cut("Mutual information", qubits)
+        quantity = MutualInformation(self.num_qubits, side)
+        return self._of(("mutual information", frozenset(side)), quantity)
 
     def marginal(self, qubits: Sequence[int]) -> "Posterior":
         """The posterior of these qubits' reduced state. The first becomes qubit 0.
@@ -273,6 +305,14 @@ class Posterior:
                 raise TomographyError("Give a target state: these counts did not come with one.")
             target = reduced_state(target, kept) if kept else target
         return as_target(target, self.num_qubits)
+
+    def _side_of_cut(self, name: str, qubits: Sequence[int]) -> list[int]:
+        side = checked_qubits(qubits, self.num_qubits)
+        if len(side) == self.num_qubits:
+            raise TomographyError(
+                f"{name} is between some qubits and the rest, and {side} leaves none."
+            )
+        return side
 
     def _of(self, key: Hashable, quantity: Quantity) -> Estimate:
         if key not in self._estimates:

@@ -112,8 +112,7 @@ def _convergence(record: Record) -> str:
 def _goodness(record: Record, data: Dataset) -> str:
     found = record.diagnostics
     dispersion = f"deviance {found.dispersion:.2f} times that expected from shot noise"
-    # A marginal's own counts are not those that were tested.
-    if found.fits_data and not (record.cut_from or data.is_overdetermined):
+    if found.fits_data and not found.is_checkable:
         return (
             "A state explains the counts, but they hold no spare numbers, so the goodness of fit "
             "says little about systematic errors."

@@ -46,6 +46,7 @@ def write(record: Record, file: IO[bytes]) -> None:
         "measurement": observations.kind,
         "counts_warnings": record.counts.warnings,
         "counts_notes": record.counts.notes,
+        "provenance": asdict(record.counts.provenance),
         "draw_form": record.draws.form,
         "kept": record.kept,
         "cut_from": record.cut_from,
@@ -118,6 +119,7 @@ def _assemble(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> Record:
     counts = TomographyCounts(observations, target=arrays.get("target"))
     counts = counts.with_warnings(*map(str, header.get("counts_warnings", ())))
     counts = counts.with_notes(*map(str, header.get("counts_notes", ())))
+    counts = counts.with_provenance(**header.get("provenance", {}))
     kept = header["kept"] and tuple(checked_qubits(header["kept"], counts.num_qubits))
     readout = None
     if "readout_matrices" in arrays:
@@ -130,7 +132,7 @@ def _assemble(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> Record:
     )
     found = header["diagnostics"]
     found |= {"r_hat": found["r_hat"] or math.inf, "warnings": tuple(found["warnings"])}
-    return Record(
+    record = Record(
         counts=counts,
         options=Options(**header["options"], readout=readout),
         diagnostics=Diagnostics(**found),
@@ -142,3 +144,4 @@ def _assemble(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> Record:
         kept=kept,
         cut_from=header.get("cut_from"),
     )
+    return record if "is_checkable" in found else record.with_checkability()

@@ -3,7 +3,7 @@
 import html
 
 from qiskit_pbqst.estimate import Estimate
-from qiskit_pbqst.inference.record import Record
+from qiskit_pbqst.inference.record import Diagnostics, Record
 
 _LEADING_EIGENVALUES = 3
 
@@ -30,12 +30,17 @@ def rows(
         ("Purity", str(purity)),
         ("Eigenvalues", ", ".join(map(str, eigenvalues[:_LEADING_EIGENVALUES]))),
         ("Converged", f"{verdict[diagnostics.converged]} ({chains})"),
-        (
-            "Fits data",
-            f"{verdict[diagnostics.fits_data]} (dispersion {diagnostics.dispersion:.2f})",
-        ),
+        ("Fits data", goodness_of_fit(diagnostics)),
         *(("Warning", message) for message in diagnostics.warnings),
     ]
+
+
+def goodness_of_fit(diagnostics: Diagnostics) -> str:
+    """The answer to "does it fit the data?", with its reason."""
+    if diagnostics.fits_data and not diagnostics.is_checkable:
+        return "cannot be checked (the estimate has as many parameters as there are frequencies)"
+    verdict = "yes" if diagnostics.fits_data else "NO"
+    return f"{verdict} (dispersion {diagnostics.dispersion:.2f}; shot noise alone gives about 1)"
 
 
 def as_text(labelled: list[tuple[str, str]]) -> str:

@@ -23,7 +23,8 @@ QUANTITIES: dict[str, Callable[[Posterior], Estimate | None]] = {
 _ALWAYS_SHOWN = ("fidelity", "purity", "entropy")
 _SUFFIXES = ("", "_std", "_low", "_high", "_kind")
 _WHOLE_NUMBERS = ("num_qubits", "total_shots")
-_OF_THE_FIT = (*_WHOLE_NUMBERS, "seed", "converged", "fits_data", "warnings", "error")
+_CHECKS = ("converged", "fits_data", "warnings", "error", "goodness_of_fit")
+_OF_THE_FIT = (*_WHOLE_NUMBERS, "seed", *_CHECKS)
 
 
 class _Named(NamedTuple):
@@ -39,7 +40,8 @@ def summary_table(results: Any, *, level: float = 0.95) -> "pd.DataFrame":
     The columns are ``fidelity``, ``purity`` and ``entropy``, and for pairs ``concurrence`` and
     ``negativity``. Each has a ``_std``, the ``_low`` and ``_high`` end of its interval, and a
     ``_kind``. Then come ``num_qubits``, ``total_shots``, ``seed``, ``converged``, ``fits_data``,
-    ``warnings`` and ``error``. A quantity that a fit does not have is NaN.
+    ``warnings``, ``error`` and ``goodness_of_fit``, which says where a fit cannot be checked. A
+    quantity that a fit does not have is NaN.
 
     Args:
         results: The mapping or list that :func:`fit_many` returns, or the ``ExperimentData`` of a
@@ -86,6 +88,7 @@ def summary_row(result: Posterior | BaseException, level: float = 0.95) -> dict[
         "seed": result.seed,
         "converged": result.diagnostics.converged,
         "fits_data": result.diagnostics.fits_data,
+        "goodness_of_fit": result.diagnostics.goodness_of_fit,
         "warnings": " ".join(result.diagnostics.warnings),
     }
 

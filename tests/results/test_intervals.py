@@ -12,7 +12,7 @@ from scipy.stats import beta
 from benchmarks import interval_families, states
 from benchmarks.interval_runs import QUANTITIES, Questions, coverage, fitted
 from benchmarks.measurements import one_random
-from benchmarks.replicates import quiet_fit
+from benchmarks.replicates import covers, quiet_fit
 from qiskit_pbqst import TomographyError, TomographyWarning, fit, load_counts, maximum_likelihood
 from tests import dense
 
@@ -137,6 +137,25 @@ def test_errors_of_preparation_in_a_calibration_are_detected():
     assert not fit(counts, readout=matrices(0.02), seed=1).diagnostics.over_corrected
     with pytest.warns(TomographyWarning, match="calibration over-corrects"):
         assert fit(counts, readout=matrices(0.05), seed=1).diagnostics.over_corrected
+
+
+def test_overdispersed_counts_are_covered_without_being_wide():
+    rng, hits, widths = np.random.default_rng(0), [], []
+    for _ in range(12):
+        clumps = states.draw_counts(RHO, 300, rng)
+        found, honest = (quiet_fit(each * clumps, 1, **SHORT) for each in (20, 1))
+        assert not found.diagnostics.fits_data
+        hits.append(covers(found.purity(), np.vdot(RHO, RHO).real))
+        widths.append(np.ptp(found.entropy().interval()) / np.ptp(honest.entropy().interval()))
+    assert np.mean(hits) >= 0.8
+    assert 0.7 < np.median(widths) < 1.4
+
+
+def test_intervals_agree_with_each_other_after_a_misfit_of_photon_counts(measured_data):
+    found = quiet_fit(load_counts(measured_data / "photons_misfit.csv"), 1)
+    assert found.purity().interval() == pytest.approx((0.68, 0.82), abs=0.02)
+    second = found.eigenvalues()[1].interval()[0]
+    assert found.entropy().interval()[0] > -second * np.log2(second) > 0.2
 
 
 def test_the_interval_reaches_the_state_that_fits_on_ibm_data(measured_data):

@@ -3,7 +3,15 @@ import re
 import numpy as np
 import pytest
 
-from qiskit_pbqst import Posterior, TomographyCounts, TomographyWarning, __version__, fit
+from qiskit_pbqst import (
+    Posterior,
+    TomographyCounts,
+    TomographyWarning,
+    __version__,
+    fit,
+    summary_table,
+)
+from qiskit_pbqst.cli.report import as_record, as_text
 from tests import dense
 
 BELL = np.array([1, 0, 0, 1j]) / 2**0.5
@@ -70,6 +78,18 @@ def test_it_claims_a_test_of_the_fit_only_if_numbers_are_to_spare(letters, is_te
     text = fit(counts, seed=1).report()
     assert ("no significant misfit" in text) == is_tested
     assert "accidentals were not corrected" in text
+
+
+def test_a_fit_that_cannot_be_checked_says_so_everywhere(posterior, tmp_path):
+    labels = [first + second for first in "HVDR" for second in "HVDR"]
+    counts = [510, 260, 380, 370, 240, 490, 360, 390, 370, 380, 500, 370, 380, 360, 390, 250]
+    fit(dict(zip(labels, counts, strict=True)), seed=1).save(tmp_path / "sixteen.npz")
+    loaded = Posterior.load(tmp_path / "sixteen.npz")
+    table = summary_table([loaded, loaded.marginal([0]), posterior, posterior.marginal([0])])
+    assert table.goodness_of_fit.tolist() == ["cannot be checked"] * 2 + ["fits"] * 2
+    for text in repr(loaded), as_text("file", loaded, ""), str(as_record(loaded)):
+        assert "cannot be checked" in text
+        assert not re.search("data +yes", text)
 
 
 def test_one_qubit_s_pauli_counts_have_no_numbers_to_spare(posterior):

@@ -18,6 +18,7 @@ from qiskit_pbqst.measurement.counts.effect_counts import EffectCounts
 from qiskit_pbqst.measurement.counts.expectation import expectation
 from qiskit_pbqst.measurement.counts.observations import Observations
 from qiskit_pbqst.measurement.counts.projector_counts import ProjectorCounts, looks_like_projector
+from qiskit_pbqst.measurement.counts.provenance import Provenance
 from qiskit_pbqst.measurement.counts.remarks import Remarked
 from qiskit_pbqst.measurement.labels import checked_qubits
 from qiskit_pbqst.targets.checks import as_target
@@ -51,8 +52,7 @@ class TomographyCounts(Remarked):
         TomographyError: If the data are malformed or empty.
     """
 
-    __slots__ = ("_observations", "_target")
-    _observations: Observations
+    __slots__ = ("_target",)
     _target: Statevector | DensityMatrix | None
 
     def __init__(
@@ -67,6 +67,7 @@ class TomographyCounts(Remarked):
         if isinstance(data, TomographyCounts):
             target = data._target if target is None else target
             self._warnings, self._notes = data.warnings, data.notes
+            self._provenance = data.provenance
             data = data._observations
         if isinstance(data, Observations):
             if shots is not None or qubit0_first or (random_bases and not data.random_bases):
@@ -151,7 +152,9 @@ class TomographyCounts(Remarked):
                 "no marginal. Fit them whole, and use posterior.marginal(qubits)."
             )
         target = None if self._target is None else reduced_state(self._target, picked)
-        return TomographyCounts(observations, target=target).with_remarks_of(self)
+        part = TomographyCounts(observations, target=target).with_remarks_of(self)
+        part._provenance = part.provenance.marginal(picked)
+        return part
 
     def expectation(self, operator: Any, readout: Any = None) -> Estimate:
         """The unbiased value of a sum of Paulis, at any width, with no fit.
@@ -248,6 +251,7 @@ class TomographyCounts(Remarked):
         self._observations = slots.get("_observations") or PauliCounts(slots["_counts"])
         self._target = slots["_target"]
         self._warnings, self._notes = slots.get("_warnings", ()), slots.get("_notes", ())
+        self._provenance = slots.get("_provenance", Provenance())
 
 
 def _are_projector_counts(data: Mapping[Any, Any]) -> bool:

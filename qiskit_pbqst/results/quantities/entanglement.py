@@ -1,13 +1,16 @@
-"""Negativity and concurrence.
+"""Negativity, concurrence, and the bound behind a witness.
 
-Both are zero for separable states. Here they go on below zero, by how far a state is from being
-entangled, so that an interval can tell "surely none" from "too little to see".
+The first two are zero for separable states. Here they go on below zero, by how far a state is from
+being entangled, so that an interval can tell "surely none" from "too little to see".
 """
 
+import itertools
 from collections.abc import Sequence
 
 import numpy as np
+from qiskit.quantum_info import DensityMatrix, Statevector
 
+from qiskit_pbqst.errors import TomographyError
 from qiskit_pbqst.results.quantities.base import Quantity, smoothed
 
 _SPIN_FLIP = np.fliplr(np.diag([-1.0, 1.0, 1.0, -1.0]))  # Y ⊗ Y
@@ -59,3 +62,22 @@ class Concurrence(Quantity):
         slope = (right.conj().T * _SIGNS) @ left.conj().T
         gradient = (vectors / np.sqrt(values)) @ (slope + slope.T) @ factor.T @ _SPIN_FLIP
         return (gradient + gradient.conj().T) / 4
+
+
+def biseparable_fidelity(target: Statevector | DensityMatrix) -> float:
+    """The largest squared Schmidt coefficient of a pure target, over all cuts of its qubits."""
+    num_qubits = target.num_qubits
+    if num_qubits < 2:
+        raise TomographyError("A witness of entanglement needs at least 2 qubits.")
+    if not isinstance(target, Statevector):
+        raise TomographyError(
+            "A witness needs a pure target, and this one is mixed. Give the pure state that is "
+            "closest to it, such as its leading eigenvector."
+        )
+    amplitudes = target.data.reshape((2,) * num_qubits)
+    largest = max(
+        np.linalg.norm(np.moveaxis(amplitudes, side, range(size)).reshape(2**size, -1), 2) ** 2
+        for size in range(1, num_qubits // 2 + 1)
+        for side in itertools.combinations(range(num_qubits), size)
+    )
+    return min(float(largest), 1.0)

@@ -1,6 +1,7 @@
-"""Purity and entropy."""
+"""Purity, entropy and mutual information."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from scipy.special import entr
@@ -48,6 +49,43 @@ class Entropy(Quantity):
     def over(self, draws: Draws) -> np.ndarray:
         """From each draw's eigenvalues."""
         return _bits(draws.spectra())
+
+
+class MutualInformation(Quantity):
+    """S(A) + S(B) − S(AB).
+
+    It is not convex. Its tangent at σ lies D(ρ‖σ) − D(ρ_A‖σ_A) − D(ρ_B‖σ_B) below it, in relative
+    entropies. The first is the largest of the three, and the marginals are far better measured
+    than the whole, so a tangent crosses it by little if at all.
+    """
+
+    def __init__(self, num_qubits: int, qubits: Sequence[int]) -> None:
+        others = [qubit for qubit in range(num_qubits) if qubit not in qubits]
+        self.bounds = (0.0, 2.0 * min(len(qubits), len(others)))
+        self._entropy = Entropy(num_qubits)
+        axes = [num_qubits - 1 - qubit for qubit in (*qubits, *others)]
+        places = np.arange(2**num_qubits).reshape((2,) * num_qubits).transpose(axes)
+        # The basis states, with a row for each state of one side and a column for each of the rest.
+        self._sides = places.reshape(2 ** len(qubits), -1), places.reshape(2 ** len(qubits), -1).T
+
+    def value(self, state: np.ndarray) -> float:
+        """The mutual information, in bits."""
+        parts = sum(self._entropy.value(_reduced(state, side)) for side in self._sides)
+        return parts - self._entropy.value(state)
+
+    def tangent(self, pilot: np.ndarray, smoothing: float) -> np.ndarray:
+        """log₂ σ − log₂ σ_A − log₂ σ_B."""
+        values, vectors = smoothed(pilot, smoothing)
+        state = (vectors * values) @ vectors.conj().T
+        tangent = (vectors * np.log2(values)) @ vectors.conj().T
+        for side in self._sides:
+            part = self._entropy.tangent(_reduced(state, side), smoothing)
+            tangent[side[:, None], side] += part[:, :, None]
+        return tangent
+
+
+def _reduced(state: np.ndarray, side: np.ndarray) -> np.ndarray:
+    return state[side[:, None], side].sum(axis=2)
 
 
 def _bits(spectra: np.ndarray) -> np.ndarray:
