@@ -11,7 +11,7 @@ from typing import Any, Literal, NamedTuple, get_args
 import numpy as np
 
 from qiskit_pbqst.errors import TomographyError
-from qiskit_pbqst.sources import Sources
+from qiskit_pbqst.sources import NO_SOURCES, Sources
 
 Bounds = tuple[float, float]
 #: In order of trust. A difference is of the lesser kind of its two parts.
@@ -27,7 +27,6 @@ _LOPSIDED = 1.5
 _WILSON_SHARE = 0.9
 # A difference takes each estimate's noise from its interval of so many standard errors.
 _MATCHED_SCORE = 2.0
-_NO_SOURCES = Sources()
 
 
 class Bracket(NamedTuple):
@@ -89,7 +88,7 @@ class Estimate:
     draws: Any
     bounds: Bounds = UNBOUNDED
     _bracket: Bracket | None = None
-    _sources: Sources = _NO_SOURCES
+    _sources: Sources = NO_SOURCES
 
     def __post_init__(self) -> None:
         # Most callers never read the draws, so they may come as a function that gives them.
@@ -172,7 +171,7 @@ def bracketed(
     kind: Kind,
     draws: Callable[[], np.ndarray],
     bounds: Bounds,
-    sources: Sources = _NO_SOURCES,
+    sources: Sources = NO_SOURCES,
 ) -> Estimate:
     """The estimate that a bracket gives, with a standard error to match its intervals."""
     value = float(np.clip(bracket.value, *bounds))

@@ -47,3 +47,7 @@ class Sources:
             covariance = min(covariance, 0.0)
         covariance = min(covariance, noise * other_noise)
         return math.sqrt(max(noise**2 + other_noise**2 - 2 * covariance, 0.0))
+
+
+#: Those of an estimate of unknown origin, which is taken to be independent of any other.
+NO_SOURCES = Sources()

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from qiskit_pbqst.estimate import Bounds, Bracket, Estimate
-from qiskit_pbqst.sources import Sources
+from qiskit_pbqst.sources import NO_SOURCES, Sources
 
 # Chance puts a value this many standard errors outside its range less than once in 700 times.
 _BEYOND_CHANCE = 3
@@ -15,9 +15,9 @@ def unbiased(
     value: float,
     std: float,
     bounds: Bounds,
-    sources: Sources,
     skew: float = 0.0,
     draws: Callable[[], np.ndarray] | None = None,
+    sources: Sources = NO_SOURCES,
 ) -> Estimate:
     """The estimate of a linear quantity. Without a posterior, it has no draws."""
     value = float(np.clip(value, *bounds))

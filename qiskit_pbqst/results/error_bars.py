@@ -59,7 +59,7 @@ class ErrorBars:
         if self._is_unphysical(value, bounds):
             bracket = Bracket(min(value, fitted), fitted, max(value, fitted), std, std)
             return bracketed(bracket, "calibrated", draws, bounds, found.sources)
-        return unbiased(value, std, bounds, found.sources, found.skew, draws)
+        return unbiased(value, std, bounds, found.skew, draws, found.sources)
 
     @single_threaded_blas()
     def of_quantity(self, quantity: Quantity) -> Estimate:

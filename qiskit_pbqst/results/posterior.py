@@ -1,6 +1,7 @@
 """The result of a fit."""
 
 import base64
+import dataclasses
 import functools
 import hashlib
 import io
@@ -16,6 +17,7 @@ from qiskit.quantum_info import DensityMatrix, Statevector
 from qiskit_pbqst.errors import TomographyError, quoted
 from qiskit_pbqst.estimate import UNBOUNDED, Estimate
 from qiskit_pbqst.files import replace_atomically
+from qiskit_pbqst.inference.pipeline import run_fit
 from qiskit_pbqst.inference.record import Diagnostics, Record
 from qiskit_pbqst.kernels.pauli import to_matrix
 from qiskit_pbqst.measurement.counts import TomographyCounts
@@ -236,7 +238,8 @@ class Posterior:
     def report(self, target: Any = None, level: float = 0.95) -> str:
         """A paragraph for a methods section, which ends with every warning of the fit.
 
-        It gives the fidelity if there is a target, the purity, and a pair's concurrence.
+        It gives the fidelity if there is a target, the purity, and a pair's concurrence. Where
+        readout error was corrected, the counts are fitted once more for the uncorrected fidelity.
 
         Args:
             target: The intended state.
@@ -245,11 +248,14 @@ class Posterior:
         estimates = {}
         if target is not None or self.counts.target is not None:
             estimates["fidelity to the target"] = self.fidelity(target)
+            if self._record.options.readout is not None:
+                estimates["fidelity without readout correction"] = self._uncorrected.fidelity(
+                    target
+                )
         estimates["purity"] = self.purity()
         if self.num_qubits == 2:
             estimates["concurrence"] = self.concurrence()
-        data = self._error_bars.evidence.data
-        return report.paragraph(self._record, data, self.alpha, estimates, level)
+        return report.paragraph(self._record, self.alpha, estimates, level)
 
     def to_arviz(self) -> Any:
         """The traces as the ``posterior`` group of ArviZ's data structure. Needs ``arviz``."""
@@ -318,6 +324,12 @@ class Posterior:
         if key not in self._estimates:
             self._estimates[key] = self._error_bars.of_quantity(quantity)
         return self._estimates[key]
+
+    @functools.cached_property
+    def _uncorrected(self) -> "Posterior":
+        record = self._record
+        whole = Posterior(run_fit(record.counts, dataclasses.replace(record.options, readout=None)))
+        return whole.marginal(record.kept) if record.kept else whole
 
     @functools.cached_property
     def _eigenvalues(self) -> list[Estimate]:

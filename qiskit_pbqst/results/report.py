@@ -1,102 +1,114 @@
 """A posterior as a paragraph for a methods section."""
 
 import math
+from collections.abc import Iterable, Iterator, Mapping
 
 import qiskit_pbqst
 from qiskit_pbqst.estimate import Estimate, decimals
 from qiskit_pbqst.inference.record import Record
 from qiskit_pbqst.measurement.counts.projector_counts import ProjectorCounts
-from qiskit_pbqst.measurement.dataset import Dataset
 
 _CITATION = "T. T. Mai, Computational Statistics 38, 827 (2023), doi:10.1007/s00180-022-01264-x"
+_MEANINGS = {
+    "bias-corrected": "A bias-corrected value is an unbiased estimate from the counts.",
+    "calibrated": "A calibrated interval is a confidence interval that allows for the bias of a "
+    "nonlinear estimate.",
+    "posterior": "An interval that is not calibrated is the spread of the posterior, and depends "
+    "on the prior.",
+}
 
 
-def paragraph(
-    record: Record, data: Dataset, alpha: float, estimates: dict[str, Estimate], level: float
-) -> str:
+def paragraph(record: Record, alpha: float, estimates: Mapping[str, Estimate], level: float) -> str:
     """What was measured, how it was fitted, what came out, and each reason for doubt."""
     version = qiskit_pbqst.__version__
     sentences = [
-        _data(record),
-        _estimator(record, alpha),
-        _detectors(record),
-        _quantities(estimates, level, record.diagnostics.fits_data),
-        _origin(estimates),
+        *_data(record),
+        *_provenance(record),
+        *_estimator(record, alpha),
+        *_detectors(record),
+        *_quantities(estimates, level, record.diagnostics.fits_data),
         _convergence(record),
-        _goodness(record, data),
-        f"These numbers come from qiskit-pbqst {version}, with seed {record.options.seed}.",
+        _goodness(record),
+        f"The analysis used qiskit-pbqst {version}, with seed {record.options.seed}.",
         *(f"Warning: {message}" for message in record.diagnostics.warnings),
     ]
-    return " ".join(filter(None, sentences))
+    return " ".join(sentences)
 
 
-def _data(record: Record) -> str:
+def _data(record: Record) -> Iterator[str]:
     counts = record.counts
+    yield f"The {counts.num_qubits}-qubit state was estimated from {counts.describe()}."
     if record.kept:
-        return (
-            f"The state of qubits {list(record.kept)} was reduced from a fit of all "
-            f"{counts.num_qubits} ({counts.describe()}), to which the checks below refer."
+        yield (
+            f"The results are for the reduced state of {_qubits(record.kept)}, and the checks "
+            "are those of the whole fit."
         )
-    if record.cut_from:
-        return (
-            f"The {counts.num_qubits}-qubit state ({counts.describe()}) was reduced from a fit of "
-            f"{record.cut_from} qubits, to which the checks below refer."
+    elif record.cut_from:
+        yield (
+            f"It was reduced from a fit of {record.cut_from} qubits, and the checks are those of "
+            "that whole fit."
         )
-    return f"The {counts.num_qubits}-qubit state was estimated from {counts.describe()}."
 
 
-def _estimator(record: Record, alpha: float) -> str:
+def _provenance(record: Record) -> Iterator[str]:
+    known = record.counts.provenance
+    qubits = known.physical_qubits and f"physical {_qubits(known.physical_qubits)}"
+    backend = known.backend and f"the backend {known.backend}"
+    if qubits or backend:
+        yield f"The data were taken on {' of '.join(filter(None, [qubits, backend]))}."
+    if known.outcome is not None:
+        share = known.kept_share
+        kept = "" if share is None else f", which kept {100 * share:.3g}% of them"
+        yield f"The shots were post-selected on the outcome {known.outcome}{kept}."
+
+
+def _estimator(record: Record, alpha: float) -> Iterator[str]:
     options = record.options
-    prior = f"α = {alpha:.2g}" + (" (chosen from the data)" if options.alpha == "auto" else "")
-    rank = f", assuming rank {options.rank} plus white noise" if options.rank else ""
-    return (
-        f"The density matrix is the mean of a pseudo-Bayesian posterior [{_CITATION}], with the "
-        f"{options.loss} loss, λ = {record.lam:g} and {prior}{rank}."
+    chosen = ", which was learnt from the data" if options.alpha == "auto" else ""
+    yield (
+        f"The estimate is the mean of a pseudo-Bayesian posterior [{_CITATION}]. The fit used the "
+        f"{options.loss} loss with the weight λ = {record.lam:g}, and a prior with the "
+        f"concentration α = {alpha:.2g}{chosen}."
     )
+    if options.rank:
+        yield f"It was made assuming rank {options.rank} plus white noise."
 
 
-def _detectors(record: Record) -> str:
+def _detectors(record: Record) -> Iterator[str]:
     observations, readout = record.counts.observations, record.options.readout
     if isinstance(observations, ProjectorCounts):
         background = "modelled as a known background"
-        return (
-            "Counts were taken as Poisson with a steady, unknown rate, and accidentals were "
-            f"{background if observations.background.any() else 'not corrected'}."
+        yield (
+            "The counts were taken to be Poisson distributed, at a steady but unknown rate, and "
+            f"accidentals were {background if observations.background.any() else 'not corrected'}."
         )
-    if readout is None:
-        return "Readout error was not corrected."
-    model = "by one joint matrix" if readout.is_joint else "qubit by qubit"
-    source = (
-        "from calibration counts whose shot noise is included"
-        if readout.is_uncertain
-        else "with error rates taken as exact"
-    )
-    return f"Readout error was modelled {model}, {source}."
-
-
-def _quantities(estimates: dict[str, Estimate], level: float, fits_data: bool) -> str:
-    def clause(name: str, estimate: Estimate) -> str:
-        digits = decimals(estimate)
-        low, high = estimate.interval(level)
-        kind = estimate.kind if fits_data else f"{estimate.kind} only if the model held"
-        kind = "posterior spread, not calibrated" if estimate.kind == "posterior" else kind
-        return (
-            f"the {name} is {estimate.value:.{digits}f} ({100 * level:g}% interval "
-            f"{low:.{digits}f} to {high:.{digits}f}; {kind})"
+    elif readout is None:
+        yield "Readout error was not corrected."
+    elif readout.shots is None:
+        model = "by one joint matrix" if readout.is_joint else "qubit by qubit"
+        yield f"Readout error was modelled {model}, with error rates taken as exact."
+    else:
+        shots = " to ".join(map(str, sorted({readout.shots.min(), readout.shots.max()})))
+        yield (
+            f"Readout error was modelled qubit by qubit, from a calibration with {shots} shots "
+            "for each of the states 0 and 1 of each qubit. Its shot noise is included in the "
+            "intervals."
         )
 
-    *others, last = (clause(*entry) for entry in estimates.items())
-    text = f"{', '.join(others)} and {last}" if others else last
-    return f"{text[0].upper()}{text[1:]}."
 
-
-def _origin(estimates: dict[str, Estimate]) -> str:
-    if all(estimate.kind == "posterior" for estimate in estimates.values()):
-        return ""
-    return (
-        "Bias-corrected and calibrated values are estimated from the counts, and can differ from "
-        "those of the density matrix."
-    )
+def _quantities(estimates: Mapping[str, Estimate], level: float, fits_data: bool) -> Iterator[str]:
+    for name, estimate in estimates.items():
+        digits, (low, high) = decimals(estimate), estimate.interval(level)
+        kind = estimate.kind if fits_data else f"{estimate.kind} only if the model holds"
+        kind = "not calibrated" if estimate.kind == "posterior" else kind
+        yield (
+            f"The {name} is {estimate.value:.{digits}f} ({100 * level:g}% interval "
+            f"{low:.{digits}f} to {high:.{digits}f}; {kind})."
+        )
+    kinds = {estimate.kind for estimate in estimates.values()}
+    yield from (meaning for kind, meaning in _MEANINGS.items() if kind in kinds)
+    if kinds != {"posterior"}:
+        yield "These values can differ from those worked out from the estimated matrix."
 
 
 def _convergence(record: Record) -> str:
@@ -104,20 +116,30 @@ def _convergence(record: Record) -> str:
     verdict = "converged" if found.converged else "did NOT converge"
     r_hat = f"{found.r_hat:.3f}" if math.isfinite(found.r_hat) else "undefined"
     return (
-        f"Sampling {verdict} ({chains} Markov chain{'s' * (chains > 1)} of {found.steps} steps, "
-        f"R-hat {r_hat}, effective sample size {found.ess:.0f})."
+        f"Sampling {verdict}: after {found.steps} steps of {chains} Markov "
+        f"chain{'s' * (chains > 1)}, the R-hat statistic was {r_hat} and the effective sample size "
+        f"was {found.ess:.0f}."
     )
 
 
-def _goodness(record: Record, data: Dataset) -> str:
+def _goodness(record: Record) -> str:
     found = record.diagnostics
-    dispersion = f"deviance {found.dispersion:.2f} times that expected from shot noise"
-    if found.fits_data and not found.is_checkable:
+    scatter = (
+        f"the counts scatter about the best fit with {found.dispersion:.2f} times the variance "
+        "that shot noise would give"
+    )
+    if not found.fits_data:
+        return f"No state explains the data: {scatter}, so the intervals may miss the truth."
+    if not found.is_checkable:
         return (
-            "A state explains the counts, but they hold no spare numbers, so the goodness of fit "
-            "says little about systematic errors."
+            "The goodness of fit cannot be checked, because the estimate has as many free "
+            "parameters as there are independent frequencies. A systematic error would therefore "
+            "go unnoticed."
         )
-    if found.fits_data:
-        # Many errors leave counts that another state explains, so this is all that can be said.
-        return f"A goodness-of-fit test found no significant misfit ({dispersion})."
-    return f"No state explains the counts ({dispersion}), so the intervals may miss the truth."
+    # Many errors leave counts that another state explains, so this is all that can be said.
+    return f"A goodness-of-fit test found no significant misfit: {scatter}."
+
+
+def _qubits(indices: Iterable[int]) -> str:
+    *others, last = map(str, indices)
+    return f"qubits {', '.join(others)} and {last}" if others else f"qubit {last}"

@@ -119,6 +119,8 @@ def test_a_shared_calibration_cancels_and_a_separate_one_does_not():
     assert first.trace_distance(second).interval()[1] < 0.02 < first.trace_distance(apart).std * 4
     parts = [each.marginal([1]).expectation("Z") for each in (first, second)]
     assert (parts[0] - parts[1]).std < 0.3 * parts[0].std
+    direct = second.counts.expectation("ZI", readout=calibration(0))
+    assert (parts[0] - direct).std < 0.3 * direct.std
 
 
 def test_a_fit_that_rests_on_the_prior_passes_that_on(other):

@@ -67,6 +67,22 @@ def test_it_says_what_was_assumed(options, words):
     assert words in short_fit(COUNTS, **options).report(BELL)
 
 
+def test_it_names_the_device_the_post_selection_and_the_calibration(posterior, tmp_path):
+    counts = posterior.counts.with_provenance(
+        backend="lab_7", physical_qubits=np.array([12, 5]), outcome="01", kept_share=0.257
+    )
+    calibration = {"00": {"00": 1400, "01": 60, "10": 40}, "11": {"11": 1420, "01": 80}}
+    fit(counts, readout=calibration, seed=4321).save(tmp_path / "run.npz")
+    loaded = Posterior.load(tmp_path / "run.npz")
+    text = loaded.report()
+    for fact in "qubits 12 and 5 of the backend lab_7", "outcome 01", "25.7%", "1500 shots":
+        assert fact in text
+    raw = float(re.search(r"without readout correction is (\S+)", text)[1])
+    assert raw == pytest.approx(posterior.fidelity().value, abs=1e-4)
+    assert raw < loaded.fidelity().value - 0.03
+    assert "physical qubit 5 of" in loaded.marginal([1]).report()
+
+
 def test_a_marginal_says_that_its_checks_are_those_of_the_whole_fit(posterior, tmp_path):
     posterior.marginal([1]).save(tmp_path / "part.npz")
     assert "reduced from a fit of 2 qubits" in Posterior.load(tmp_path / "part.npz").report()
@@ -94,4 +110,4 @@ def test_a_fit_that_cannot_be_checked_says_so_everywhere(posterior, tmp_path):
 
 def test_one_qubit_s_pauli_counts_have_no_numbers_to_spare(posterior):
     assert "no significant misfit" in posterior.report()
-    assert "no spare numbers" in fit(posterior.counts.marginal([0]), seed=1).report()
+    assert "cannot be checked" in fit(posterior.counts.marginal([0]), seed=1).report()

@@ -11,18 +11,19 @@ from qiskit.quantum_info import SparsePauliOp
 from qiskit_pbqst.errors import TomographyError, TomographyWarning, some
 from qiskit_pbqst.estimate import Estimate
 from qiskit_pbqst.measurement.counts.basis_counts import LocalCounts, PauliCounts
-from qiskit_pbqst.measurement.counts.observations import Observations
+from qiskit_pbqst.measurement.counts.remarks import Remarked
 from qiskit_pbqst.measurement.parities import Parities
 from qiskit_pbqst.measurement.readout import as_readout
 from qiskit_pbqst.targets.pauli_sums import as_pauli_sum, name_of
 from qiskit_pbqst.unbiased import is_beyond, unbiased
 
 
-def expectation(observations: Observations, operator: Any, readout: Any) -> Estimate:
+def expectation(measured: Remarked, operator: Any, readout: Any) -> Estimate:
     """Average each term over all the shots that measure it, and add up the terms.
 
     Terms that share shots are correlated, so the variance is summed over shots and not over terms.
     """
+    observations = measured._observations
     if not isinstance(observations, PauliCounts | LocalCounts):
         raise TomographyError(
             f"Counts of {observations.kind} have no Pauli basis for each qubit. Use "
@@ -30,7 +31,8 @@ def expectation(observations: Observations, operator: Any, readout: Any) -> Esti
         )
     data, num_qubits = observations.sparse(), observations.num_qubits
     constant, terms = as_pauli_sum(operator, num_qubits)
-    parities = Parities(num_qubits, None if readout is None else as_readout(readout, num_qubits))
+    readout = None if readout is None else as_readout(readout, num_qubits)
+    parities = Parities(num_qubits, readout)
 
     value, shifts = constant, np.zeros((num_qubits, 2))
     deviations = np.zeros(len(data.counts))
@@ -67,7 +69,7 @@ def expectation(observations: Observations, operator: Any, readout: Any) -> Esti
             TomographyWarning,
             stacklevel=3,
         )
-    return unbiased(value, std, bounds, skew)
+    return unbiased(value, std, bounds, skew, sources=measured.sources(readout, shifts.ravel()))
 
 
 def _measured(

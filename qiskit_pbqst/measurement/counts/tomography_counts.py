@@ -168,7 +168,7 @@ class TomographyCounts(Remarked):
         Raises:
             TomographyError: If no setting measures some term. The message names it.
         """
-        return expectation(self._observations, operator, readout)
+        return expectation(self, operator, readout)
 
     @property
     def counts(self) -> NDArray[np.int64]:
