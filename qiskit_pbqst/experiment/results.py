@@ -49,7 +49,6 @@ class Findings:
         common = {
             "converged": bool(diagnostics.converged),
             "fits_data": bool(diagnostics.fits_data),
-            "goodness_of_fit": diagnostics.goodness_of_fit,
             "warnings": messages,
             "artifact_id": artifact.artifact_id,
             **extra,

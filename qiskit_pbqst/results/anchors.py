@@ -113,7 +113,7 @@ class FitAnchors:
     def spectrum_sources(self) -> list[Sources]:
         """Those of each eigenvalue, for which the first fold's eigenvectors stand."""
         basis, shifts = self._bases[0], self._evidence.shifts_of(self._folds)
-        slopes = [np.vecdot(basis, self._subspace.state(s) @ basis, axis=0).real for s in shifts]
+        slopes = [np.vecdot(basis.T, (self._subspace.state(s) @ basis).T).real for s in shifts]
         return [self._evidence.sources(each[k] for each in slopes) for k in range(len(basis))]
 
     @functools.cached_property

@@ -48,7 +48,12 @@ def _between(first: ErrorBars, second: ErrorBars, quantity: Quantity) -> Estimat
             "These two fits are on different numbers of qubits, so they cannot be compared. Cut "
             "the larger state down with marginal(qubits)."
         )
-    first.evidence.sources(()).require_other_shots(second.evidence.sources(()))
+    own, other = first.evidence.sources(()), second.evidence.sources(())
+    own.require_other_shots(other)
+    # The same order for both ways of asking gives the same answer.
+    if sorted(own.shots) > sorted(other.shots):
+        first, second = second, first
+    second = second.apart_from(first)
     draws = functools.partial(_over_draws, first, second, quantity)
     if first.anchors is None or second.anchors is None:
         return _from_draws(first, second, quantity, draws())

@@ -3,6 +3,7 @@
 import functools
 import math
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -97,6 +98,19 @@ class ErrorBars:
         """The error bars of the real and imaginary parts of each entry, as one complex matrix."""
         readout = sum(slope**2 for slope in self.readout_slopes(lambda matrix: matrix.view(float)))
         return np.sqrt(self.inflation * self.draws.entry_variances() + readout).view(complex)
+
+    def apart_from(self, other: "ErrorBars") -> "ErrorBars":
+        """These error bars, with folds that are dealt independently of the other's.
+
+        One seed deals like counts alike. The folds' own noise would then cancel in a difference,
+        and each pilot would share its noise with the fold that is meant to check it.
+        """
+        return self._redealt if self._record.options.seed == other._record.options.seed else self
+
+    @functools.cached_property
+    def _redealt(self) -> "ErrorBars":
+        options = replace(self._record.options, seed=self._record.options.seed + 1)
+        return ErrorBars(replace(self._record, options=options))
 
     def _from_draws(
         self, values: np.ndarray, function: Callable[[np.ndarray], object], bounds: Bounds

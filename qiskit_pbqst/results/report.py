@@ -52,7 +52,7 @@ def _data(record: Record) -> Iterator[str]:
 
 def _provenance(record: Record) -> Iterator[str]:
     known = record.counts.provenance
-    qubits = known.physical_qubits and f"physical {_qubits(known.physical_qubits)}"
+    qubits = f"physical {_qubits(known.physical_qubits)}" if known.physical_qubits else ""
     backend = known.backend and f"the backend {known.backend}"
     if qubits or backend:
         yield f"The data were taken on {' of '.join(filter(None, [qubits, backend]))}."

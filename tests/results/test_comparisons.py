@@ -49,6 +49,12 @@ def test_two_runs_of_one_state_are_rarely_called_different(runs):
     assert np.mean([covers(a.entropy() - b.entropy(), 0) for a, b in pairs]) >= 0.85
 
 
+def test_fits_with_one_seed_are_not_biased_apart(runs):
+    brackets = [a.trace_distance(b)._bracket for a, b in zip(runs, runs[2:], strict=False)]
+    assert np.mean([each.low / each.high_noise for each in brackets]) < 0.6
+    assert runs[0].trace_distance(runs[2]).interval() == runs[2].trace_distance(runs[0]).interval()
+
+
 def test_two_states_are_told_apart_and_their_distance_is_covered(runs):
     pairs = [(each, run(OTHER, 50 + seed)) for seed, each in enumerate(runs[:10])]
     distances = [a.trace_distance(b) for a, b in pairs]

@@ -3,6 +3,7 @@
 import dataclasses
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 
 @dataclass(frozen=True)
@@ -30,7 +31,8 @@ class Provenance:
     def pooled_with(self, other: "Provenance") -> "Provenance":
         """That of counts with the shots of both: only what the two agree on is still true."""
         differing = {name: None for name, own in vars(self).items() if own != vars(other)[name]}
-        return Provenance(**vars(self) | differing | {"parents": self.parents + other.parents})
+        changes: dict[str, Any] = differing | {"parents": self.parents + other.parents}
+        return dataclasses.replace(self, **changes)
 
     def marginal(self, qubits: Sequence[int]) -> "Provenance":
         """That of the counts of some qubits."""

@@ -20,6 +20,10 @@ class Remarked:
 
     __slots__ = ("_digest", "_notes", "_observations", "_provenance", "_warnings")
     _observations: Observations
+    _digest: str
+    _notes: tuple[str, ...]
+    _provenance: Provenance
+    _warnings: tuple[str, ...]
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -51,7 +55,7 @@ class Remarked:
             digest = hashlib.sha256()
             for array in self._observations.canonical().arrays().values():
                 digest.update(repr(array.shape).encode() + np.ascontiguousarray(array).tobytes())
-            self._digest: str = digest.hexdigest()[:32]
+            self._digest = digest.hexdigest()[:32]
         rates = dict(zip(_rates(readout), map(float, slopes), strict=False))
         return Sources(frozenset([self._digest, *self.provenance.parents]), rates)
 
