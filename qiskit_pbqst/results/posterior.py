@@ -301,8 +301,14 @@ class Posterior:
         return summary.as_html(self._summary())
 
     def _summary(self) -> list[tuple[str, str]]:
-        fidelity = None if self.counts.target is None else self.fidelity()
-        return summary.rows(self._record, self.alpha, fidelity, self.purity(), self.eigenvalues())
+        has_target = self.counts.target is not None
+        if summary.is_quick(self._record):
+            results = summary.estimated(
+                self.fidelity() if has_target else None, self.purity(), self.eigenvalues()
+            )
+        else:
+            results = summary.plain(self.mean.data, self._target(None) if has_target else None)
+        return summary.rows(self._record, self.alpha, results)
 
     def _target(self, target: Any) -> Statevector | DensityMatrix:
         if target is None:

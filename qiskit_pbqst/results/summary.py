@@ -2,19 +2,20 @@
 
 import html
 
+import numpy as np
+from qiskit.quantum_info import DensityMatrix, Statevector
+
 from qiskit_pbqst.estimate import Estimate
 from qiskit_pbqst.inference.record import Diagnostics, Record
 
+Rows = list[tuple[str, str]]
+
 _LEADING_EIGENVALUES = 3
+# Up to here, the intervals of a summary take no more than about a second.
+_QUICK_QUBITS, _QUICK_CELLS = 6, 50_000
 
 
-def rows(
-    record: Record,
-    alpha: float,
-    fidelity: Estimate | None,
-    purity: Estimate,
-    eigenvalues: list[Estimate],
-) -> list[tuple[str, str]]:
+def rows(record: Record, alpha: float, results: Rows) -> Rows:
     """Pairs of a label and its text."""
     counts, options, diagnostics = record.counts, record.options, record.diagnostics
     size = f"{counts.num_qubits}-qubit"
@@ -26,12 +27,38 @@ def rows(
     return [
         ("Posterior", f"{size}, {counts.describe()}"),
         ("Method", f"{options.method} ({model}), seed {options.seed}"),
-        *([] if fidelity is None else [("Fidelity", str(fidelity))]),
-        ("Purity", str(purity)),
-        ("Eigenvalues", ", ".join(map(str, eigenvalues[:_LEADING_EIGENVALUES]))),
+        *results,
         ("Converged", f"{verdict[diagnostics.converged]} ({chains})"),
         ("Fits data", goodness_of_fit(diagnostics)),
         *(("Warning", message) for message in diagnostics.warnings),
+    ]
+
+
+def is_quick(record: Record) -> bool:
+    """Whether intervals can be shown. Printing an object must never start long work."""
+    num_qubits = record.counts.num_qubits
+    cells = len(record.counts.settings) * 2**num_qubits
+    return num_qubits <= _QUICK_QUBITS and cells <= _QUICK_CELLS
+
+
+def estimated(fidelity: Estimate | None, purity: Estimate, eigenvalues: list[Estimate]) -> Rows:
+    """The main results of a state, with their error bars."""
+    return [
+        *([] if fidelity is None else [("Fidelity", str(fidelity))]),
+        ("Purity", str(purity)),
+        ("Eigenvalues", ", ".join(map(str, eigenvalues[:_LEADING_EIGENVALUES]))),
+    ]
+
+
+def plain(mean: np.ndarray, target: Statevector | DensityMatrix | None) -> Rows:
+    """Rough values in their place, from the mean state alone."""
+    values = {"Purity": [np.vdot(mean, mean).real]}
+    if isinstance(target, Statevector):
+        values = {"Fidelity": [np.vdot(target.data, mean @ target.data).real]} | values
+    values["Eigenvalues"] = [*np.linalg.eigvalsh(mean)[::-1][:_LEADING_EIGENVALUES].clip(0)]
+    return [
+        *((name, "about " + ", ".join(f"{v:.2f}" for v in own)) for name, own in values.items()),
+        ("Error bars", "take a while at this size: call fidelity(), purity() or eigenvalues()"),
     ]
 
 
@@ -43,12 +70,12 @@ def goodness_of_fit(diagnostics: Diagnostics) -> str:
     return f"{verdict} (dispersion {diagnostics.dispersion:.2f}; shot noise alone gives about 1)"
 
 
-def as_text(labelled: list[tuple[str, str]]) -> str:
+def as_text(labelled: Rows) -> str:
     """The rows in two columns."""
     return "\n".join(f"{label:<12} {text}" for label, text in labelled)
 
 
-def as_html(labelled: list[tuple[str, str]]) -> str:
+def as_html(labelled: Rows) -> str:
     """The rows as a table."""
     left = 'style="text-align: left"'
     cells = (

@@ -1,4 +1,5 @@
 import re
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -111,3 +112,9 @@ def test_a_fit_that_cannot_be_checked_says_so_everywhere(posterior, tmp_path):
 def test_one_qubit_s_pauli_counts_have_no_numbers_to_spare(posterior):
     assert "no significant misfit" in posterior.report()
     assert "cannot be checked" in fit(posterior.counts.marginal([0]), seed=1).report()
+
+
+def test_printing_a_large_fit_works_out_no_interval():
+    loaded = Posterior.load(Path(__file__).parents[1] / "released" / "v0_2_0" / "factored.npz")
+    assert re.search(r"Purity +about (0.9|1.0)\d\n.*call fidelity", repr(loaded), re.DOTALL)
+    assert not {"data", "model", "cross_fit"} & set(vars(loaded._error_bars.evidence))
