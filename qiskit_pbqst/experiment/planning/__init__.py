@@ -1,0 +1,1 @@
+"""How many shots a fidelity needs, and where to spend them. No count is ever looked at."""

@@ -1,0 +1,146 @@
+"""The error bar that a fidelity will have, worked out before anything is measured.
+
+It follows the estimate that a fit makes, and sees only a `Measurement`. So it serves a channel too,
+which is a state of twice as many qubits.
+"""
+
+import functools
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import brentq
+
+from qiskit_pbqst.errors import TomographyError
+from qiskit_pbqst.estimate import UNBOUNDED
+from qiskit_pbqst.measurement.dataset import Dataset
+from qiskit_pbqst.measurement.designs import design_of
+from qiskit_pbqst.measurement.maps.base import Measurement
+from qiskit_pbqst.measurement.maps.detectors import apply_per_qubit
+from qiskit_pbqst.measurement.readout import Readout
+from qiskit_pbqst.results.cross_fit import centred
+from qiskit_pbqst.results.linear import OneStep, skew
+from qiskit_pbqst.unbiased import unbiased
+
+_STEP = 1e-4
+
+
+@dataclass(frozen=True)
+class Goal:
+    """A fidelity that is to be measured.
+
+    Attributes:
+        measurement_of: Gives the measurement, as seen through some readout error.
+        rows: The row of its table that each circuit fills.
+        target: The Pauli coefficients of the pure state to compare with.
+    """
+
+    measurement_of: Callable[[Readout | None], Measurement]
+    rows: np.ndarray
+    target: np.ndarray
+
+
+class Variance(NamedTuple):
+    """Where the variance of a fidelity comes from."""
+
+    #: The part of each circuit's shots.
+    of_circuits: np.ndarray
+    #: The parts of the calibrations of 0 and of 1.
+    of_calibration: np.ndarray
+    skew: float
+
+    @property
+    def total(self) -> float:
+        """The variance."""
+        return float(self.of_circuits.sum() + self.of_calibration.sum())
+
+    @property
+    def std(self) -> float:
+        """The standard error as it would be reported, which allows for rare counts."""
+        return unbiased(0.0, math.sqrt(self.total), UNBOUNDED, self.skew).std
+
+
+class Forecast:
+    """The estimate of a goal's fidelity, from so many shots of each circuit.
+
+    Args:
+        goal: What is measured.
+        shots: The shots of each circuit.
+        readout: The readout error that will be corrected, with the shots that calibrate it.
+        fidelity: The fidelity that is expected.
+
+    Raises:
+        TomographyError: If the circuits do not determine the fidelity.
+    """
+
+    def __init__(
+        self, goal: Goal, shots: np.ndarray, readout: Readout | None, fidelity: float
+    ) -> None:
+        self._goal, self._shots, self._readout, self._fidelity = goal, shots, readout, fidelity
+        self._measurement = measurement = goal.measurement_of(readout)
+        self._exposure = np.bincount(goal.rows, shots, measurement.shape[0])[:, None]
+        self._dim = 2**measurement.num_qubits
+        self._observable = goal.target / self._dim
+
+        design, pilot = design_of(measurement, self._exposure), self._with_white_noise
+        offsets = centred(self._observable, pilot)
+        if not design.determines(offsets):
+            raise TomographyError(
+                "These settings do not determine the fidelity, so its error bar cannot be planned. "
+                "Measure all the settings."
+            )
+        self._scores = OneStep(design, self._expected(pilot)).scores(offsets)
+
+    def with_usual_noise(self) -> Variance:
+        """The variance if every qubit is depolarised."""
+        return self._variance(self._with_local_noise(0))
+
+    def with_any_noise(self) -> list[Variance]:
+        """The variances if the noise is white, or depolarises or dephases every qubit."""
+        states = [self._with_white_noise, *map(self._with_local_noise, range(4))]
+        return [self._variance(state) for state in states]
+
+    @functools.cached_property
+    def _with_white_noise(self) -> np.ndarray:
+        kept = np.clip((self._dim * self._fidelity - 1) / (self._dim - 1), 0, 1)
+        return np.r_[1.0, kept * self._goal.target[1:]]
+
+    def _with_local_noise(self, spared: int) -> np.ndarray:
+        """The state of the expected fidelity, under noise that spares one of I, X, Y and Z."""
+
+        def state(coherence: float) -> np.ndarray:
+            factors = np.diag(np.where(np.isin(range(4), (0, spared)), 1, coherence))
+            return apply_per_qubit([factors] * self._measurement.num_qubits, self._goal.target)
+
+        def excess(coherence: float) -> float:
+            return float(self._observable @ state(coherence)) - self._fidelity
+
+        # Dephasing along its own axis, for one, leaves a product state as it is.
+        is_reached = excess(0) < 0 < excess(1)
+        return state(brentq(excess, 0, 1, xtol=1e-6)) if is_reached else self._with_white_noise
+
+    def _expected(self, state: np.ndarray) -> np.ndarray:
+        return self._exposure * self._measurement.probabilities(state).clip(0)
+
+    def _variance(self, state: np.ndarray) -> Variance:
+        expected, rows = self._expected(state), self._goal.rows
+        of_rows = np.vecdot(self._measurement.deviations(self._scores, expected) ** 2, expected)
+        return Variance(
+            of_rows[rows] * self._shots / self._exposure[rows, 0],
+            self._of_calibration(state, expected),
+            skew(Dataset(self._measurement, expected), self._scores, expected),
+        )
+
+    def _of_calibration(self, state: np.ndarray, expected: np.ndarray) -> np.ndarray:
+        readout = self._readout
+        if readout is None or not readout.is_uncertain:
+            return np.zeros(2)
+
+        def shift(step: np.ndarray) -> float:
+            moved = self._goal.measurement_of(readout.shifted(step)).probabilities(state)
+            return float(np.vdot(self._scores, self._exposure * moved - expected)) / _STEP
+
+        shifts = np.array([shift(step) for step in _STEP * np.eye(2 * readout.num_qubits)])
+        return np.sum(shifts.reshape(-1, 2) ** 2, axis=0)
