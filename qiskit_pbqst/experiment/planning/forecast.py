@@ -20,11 +20,26 @@ from qiskit_pbqst.measurement.designs import design_of
 from qiskit_pbqst.measurement.maps.base import Measurement
 from qiskit_pbqst.measurement.maps.detectors import apply_per_qubit
 from qiskit_pbqst.measurement.readout import Readout
-from qiskit_pbqst.results.cross_fit import centred
 from qiskit_pbqst.results.linear import OneStep, skew
 from qiskit_pbqst.unbiased import unbiased
 
 _STEP = 1e-4
+
+
+def _dephasing(axis: int, coherence: float) -> np.ndarray:
+    return np.diag(np.where(np.isin(range(4), (0, axis)), 1, coherence))
+
+
+def _depolarising(coherence: float) -> np.ndarray:
+    return np.diag([1, coherence, coherence, coherence])
+
+
+def _damping(coherence: float) -> np.ndarray:
+    return np.diag([1, coherence, coherence, coherence**2]) + (1 - coherence**2) * np.eye(4, k=-3)
+
+
+# Each gives the map of one qubit's I, X, Y and Z, for a coherence from 0 to 1.
+_LOCAL_NOISES = (_depolarising, _damping, *(functools.partial(_dephasing, k) for k in (1, 2, 3)))
 
 
 @dataclass(frozen=True)
@@ -85,7 +100,7 @@ class Forecast:
         self._observable = goal.target / self._dim
 
         design, pilot = design_of(measurement, self._exposure), self._with_white_noise
-        offsets = centred(self._observable, pilot)
+        offsets = measurement.constraint.centred(self._observable, pilot)
         if not design.determines(offsets):
             raise TomographyError(
                 "These settings do not determine the fidelity, so its error bar cannot be planned. "
@@ -95,11 +110,11 @@ class Forecast:
 
     def with_usual_noise(self) -> Variance:
         """The variance if every qubit is depolarised."""
-        return self._variance(self._with_local_noise(0))
+        return self._variance(self._with_local_noise(_depolarising))
 
     def with_any_noise(self) -> list[Variance]:
-        """The variances if the noise is white, or depolarises or dephases every qubit."""
-        states = [self._with_white_noise, *map(self._with_local_noise, range(4))]
+        """The variances if the noise is white, or depolarises, dephases or damps every qubit."""
+        states = [self._with_white_noise, *map(self._with_local_noise, _LOCAL_NOISES)]
         return [self._variance(state) for state in states]
 
     @functools.cached_property
@@ -107,12 +122,12 @@ class Forecast:
         kept = np.clip((self._dim * self._fidelity - 1) / (self._dim - 1), 0, 1)
         return np.r_[1.0, kept * self._goal.target[1:]]
 
-    def _with_local_noise(self, spared: int) -> np.ndarray:
-        """The state of the expected fidelity, under noise that spares one of I, X, Y and Z."""
+    def _with_local_noise(self, noise: Callable[[float], np.ndarray]) -> np.ndarray:
+        """The target with so much of this noise on every qubit that it has the right fidelity."""
 
         def state(coherence: float) -> np.ndarray:
-            factors = np.diag(np.where(np.isin(range(4), (0, spared)), 1, coherence))
-            return apply_per_qubit([factors] * self._measurement.num_qubits, self._goal.target)
+            maps = [noise(coherence)] * self._measurement.num_qubits
+            return apply_per_qubit(maps, self._goal.target)
 
         def excess(coherence: float) -> float:
             return float(self._observable @ state(coherence)) - self._fidelity

@@ -26,6 +26,9 @@ _MOST_ROUNDS, _SMALLEST_GAIN = 30, 0.002
 _MOST_SHOTS = 10**10
 # A fit reports the larger of two estimates of the variance, which adds about this much.
 _MARGIN = 1.15
+# The prior lowers a high fidelity by about this many shots for each dimension of the state. It was
+# read off fits of GHZ and W states, at 2 to 4 qubits.
+_PULL_OF_THE_PRIOR = 4
 
 
 @dataclass(frozen=True)
@@ -64,13 +67,23 @@ class Plan:
         @functools.cache
         def shortfall(log_shots: float) -> float:
             kept, part, extra = self.parts(round(math.exp(log_shots)))
-            forecasts = self._forecasts(kept + part * extra, fidelity)
+            shots = kept + part * extra
+            forecasts = self._forecasts(shots, self._as_fitted(fidelity, shots))
             return math.log(max(self._growth(each, std) for each in forecasts))
 
         most = math.log(_MOST_SHOTS)
         if shortfall(most) > 0:
-            raise TomographyError(f"A standard error of {std:g} needs over {_MOST_SHOTS:.0e} shots.")
+            raise TomographyError(
+                f"A standard error of {std:g} needs over {_MOST_SHOTS:.0e} shots."
+            )
         return 1 if shortfall(0) < 0 else math.ceil(math.exp(brentq(shortfall, 0, most, xtol=1e-3)))
+
+    def _as_fitted(self, fidelity: float, shots: np.ndarray) -> float:
+        """Return the fidelity of the posterior mean, whose noise the error bar allows for."""
+        of_each_goal = shots[self._num_shared_calibrations :].sum() / len(self.goals)
+        pull = _PULL_OF_THE_PRIOR * (self.goals[0].target.size ** 0.5 - 1) / of_each_goal
+        # The variance is largest near one half, so going past it would ask for too few shots.
+        return max(fidelity - pull, min(fidelity, 0.5))
 
     def _growth(self, forecast: Forecast, std: float) -> float:
         """Return the factor on the shots that would bring the standard error to `std`."""
