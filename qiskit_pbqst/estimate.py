@@ -128,6 +128,14 @@ class Estimate:
         """In plain words, why the error bar is not to be printed as it is; or else nothing."""
         return "not calibrated: rests on the prior" if self.kind == "posterior" else ""
 
+    @property
+    def calibration_share(self) -> float:
+        """The share of the variance that is the shot noise of a readout calibration."""
+        part = sum(slope**2 for slope in self._sources.slopes.values())
+        bracket = self._bracket
+        noise = self.std if bracket is None else max(bracket.low_noise, bracket.high_noise)
+        return part / max(noise**2, part) if part else 0.0
+
     def __float__(self) -> float:
         return self.value
 

@@ -7,6 +7,7 @@ import qiskit_pbqst
 from qiskit_pbqst.estimate import Estimate, decimals
 from qiskit_pbqst.inference.record import Record
 from qiskit_pbqst.measurement.counts.projector_counts import ProjectorCounts
+from qiskit_pbqst.results.summary import CALIBRATION_REMEDY
 
 _CITATION = "T. T. Mai, Computational Statistics 38, 827 (2023), doi:10.1007/s00180-022-01264-x"
 _MEANINGS = {
@@ -105,10 +106,19 @@ def _quantities(estimates: Mapping[str, Estimate], level: float, fits_data: bool
             f"The {name} is {estimate.value:.{digits}f} ({100 * level:g}% interval "
             f"{low:.{digits}f} to {high:.{digits}f}; {kind})."
         )
+    yield from _calibration(estimates)
     kinds = {estimate.kind for estimate in estimates.values()}
     yield from (meaning for kind, meaning in _MEANINGS.items() if kind in kinds)
     if kinds != {"posterior"}:
         yield "These values can differ from those worked out from the estimated matrix."
+
+
+def _calibration(estimates: Mapping[str, Estimate]) -> Iterator[str]:
+    name = next((name for name in estimates if "fidelity" in name), None)
+    if name is not None and (share := estimates[name].calibration_share):
+        yield f"The readout calibration gives {share:.0%} of the variance of the {name}."
+        if share > 0.5:
+            yield CALIBRATION_REMEDY
 
 
 def _convergence(record: Record) -> str:

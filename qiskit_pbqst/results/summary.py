@@ -10,6 +10,11 @@ from qiskit_pbqst.inference.record import Diagnostics, Record
 
 Rows = list[tuple[str, str]]
 
+CALIBRATION_REMEDY = (
+    "To narrow the interval, calibrate with more shots, as with calibration_shots= or "
+    "focus='fidelity'."
+)
+
 _LEADING_EIGENVALUES = 3
 # Up to here, the intervals of a summary take no more than about a second.
 _QUICK_QUBITS, _QUICK_CELLS = 6, 50_000
@@ -44,10 +49,18 @@ def is_quick(record: Record) -> bool:
 def estimated(fidelity: Estimate | None, purity: Estimate, eigenvalues: list[Estimate]) -> Rows:
     """The main results of a state, with their error bars."""
     return [
-        *([] if fidelity is None else [("Fidelity", str(fidelity))]),
+        *([] if fidelity is None else [("Fidelity", str(fidelity)), *calibration(fidelity)]),
         ("Purity", str(purity)),
         ("Eigenvalues", ", ".join(map(str, eigenvalues[:_LEADING_EIGENVALUES]))),
     ]
+
+
+def calibration(fidelity: Estimate) -> Rows:
+    """How much of a fidelity's variance a readout calibration gives, if there is one."""
+    share = fidelity.calibration_share
+    remedy = f". {CALIBRATION_REMEDY}" * (share > 0.5)
+    text = f"gives {share:.0%} of the fidelity's variance{remedy}"
+    return [("Calibration", text)] if share else []
 
 
 def plain(mean: np.ndarray, target: Statevector | DensityMatrix | None) -> Rows:
