@@ -1,4 +1,4 @@
-"""Checks of the experiment's arguments, which come back as plain integers."""
+"""Checks of the experiments' arguments, which come back as plain values."""
 
 import numbers
 from collections import Counter
@@ -6,10 +6,32 @@ from collections.abc import Iterable
 from typing import Any
 
 from qiskit.circuit import Clbit, QuantumCircuit, Qubit
+from qiskit.providers import Backend
+from qiskit_experiments.framework import BaseAnalysis
 
 from qiskit_pbqst.errors import TomographyError, quoted
 from qiskit_pbqst.measurement.labels import MAX_QUBITS
 from qiskit_pbqst.targets.layout import logical_qubits
+
+
+def check_backend(backend: Any) -> None:
+    """Refuse what is neither a backend nor ``None``."""
+    if not isinstance(backend, Backend | None):
+        raise TomographyError(
+            f"backend must be a Qiskit backend, got {type(backend).__name__}. A sampler goes to "
+            "run(sampler=...)."
+        )
+
+
+def own_analysis(analysis: Any, default: type[BaseAnalysis]) -> BaseAnalysis | None:
+    """Return an analysis that no other experiment has, since they would share a target."""
+    if isinstance(analysis, BaseAnalysis):
+        return analysis.copy()
+    if analysis is None:
+        return None
+    if analysis == "default":
+        return default()
+    raise TomographyError(f"analysis must be an analysis, 'default' or None, got {analysis!r}.")
 
 
 def checked_physical_qubits(value: Any, circuit: QuantumCircuit) -> list[int]:

@@ -9,20 +9,16 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
-import numpy as np
 from qiskit.primitives import BitArray, PrimitiveResult, PubResult
 
 from qiskit_pbqst.errors import TomographyError, located, quoted
 from qiskit_pbqst.measurement.counts import TomographyCounts
 from qiskit_pbqst.measurement.labels import MAX_WIDTH, checked_qubits
 from qiskit_pbqst.measurement.readout import Readout, as_readout
-from qiskit_pbqst.readers.json_reader import complex_array
+from qiskit_pbqst.readers.circuit_metadata import PAULI_ASSUMED, CircuitMetadata, is_wrapper
 from qiskit_pbqst.readers.reading import EXPECTATION_VALUES, Conventions, Reading
 
-# Our circuits keep their metadata under this key. Those of StateTomography keep it flat.
-_OWN_METADATA = "qiskit_pbqst"
 _USUAL_REGISTER = re.compile(r"c_tomo(_?\d+)?")
-_BASIS_OF_INDEX = {0: "Z", 1: "X", 2: "Y"}
 _USE_THE_ANALYSIS = "Run the experiment itself, or add its jobs to an ExperimentData."
 
 
@@ -38,7 +34,7 @@ class CircuitResult(NamedTuple):
 
 
 class _Circuit(NamedTuple):
-    metadata: Mapping[str, Any]
+    metadata: CircuitMetadata
     counts: dict[str, int]
 
 
@@ -63,8 +59,8 @@ def read_circuit_results(results: Sequence[CircuitResult], conventions: Conventi
         with located(f"Circuit {index} of the result"):
             metadata = _tomography_metadata(result)
             circuits.append(_Circuit(metadata, _outcomes(result.registers, metadata)))
-    tomography = [circuit for circuit in circuits if "m_idx" in circuit.metadata]
-    calibration = [circuit for circuit in circuits if "m_idx" not in circuit.metadata]
+    tomography = [circuit for circuit in circuits if circuit.metadata.is_measurement]
+    calibration = [circuit for circuit in circuits if circuit.metadata.is_calibration]
     if not tomography:
         raise TomographyError("There is no data: the result holds no tomography circuits.")
     if _differ(tomography, "preparation") or _differ(circuits, "m_qubits"):
@@ -74,17 +70,19 @@ def read_circuit_results(results: Sequence[CircuitResult], conventions: Conventi
         )
     spread = _numbering(tomography[0].metadata)
     counts = _counts(tomography, spread, conventions.random_bases)
+    if any(circuit.metadata.is_stock for circuit in tomography):
+        counts = counts.with_warnings(PAULI_ASSUMED)
     readout = _readout(calibration, spread, counts.num_qubits) if calibration else None
     return Reading(counts, readout)
 
 
-def _numbering(metadata: Mapping[str, Any]) -> Spread:
+def _numbering(metadata: CircuitMetadata) -> Spread:
     """Number the qubits of subsystems as their circuit does, though only some may be measured."""
     qubits = metadata.get("circuit_qubits")
-    if qubits is None or qubits == list(range(len(metadata["m_idx"]))):
+    if qubits is None or qubits == list(range(metadata.num_qubits)):
         return lambda text, filler: text
     qubits = checked_qubits(qubits, MAX_WIDTH)
-    if len(qubits) != len(metadata["m_idx"]) or "unitaries" in metadata:
+    if len(qubits) != metadata.num_qubits or "unitaries" in metadata:
         raise TomographyError("The metadata's circuit_qubits do not match its bases.")
 
     def spread(text: str, filler: str) -> str:
@@ -94,36 +92,30 @@ def _numbering(metadata: Mapping[str, Any]) -> Spread:
     return spread
 
 
-def _tomography_metadata(result: CircuitResult) -> Mapping[str, Any]:
+def _tomography_metadata(result: CircuitResult) -> CircuitMetadata:
     if "evs" in result.registers and not isinstance(result.registers["evs"], BitArray):
         raise TomographyError(EXPECTATION_VALUES)
-    metadata = result.metadata if isinstance(result.metadata, Mapping) else {}
-    metadata = metadata.get(_OWN_METADATA, metadata)
-    if isinstance(metadata, Mapping) and "composite_metadata" in metadata:
+    if is_wrapper(result.metadata):
         raise TomographyError(f"It is from a batch or parallel experiment. {_USE_THE_ANALYSIS}")
-    if not isinstance(metadata, Mapping) or not (
-        isinstance(metadata.get("m_idx"), list | tuple)
-        or ("m_idx" not in metadata and isinstance(metadata.get("state_label"), str))
-    ):
+    metadata = CircuitMetadata(result.metadata)
+    if not (metadata.is_measurement or metadata.is_calibration):
         raise TomographyError(
             "It lacks the metadata that names its basis: the sampler dropped it, or the circuit "
             "is not from experiment.circuits(). The bases are never guessed. If you know them, "
             "pass {basis: counts}."
         )
-    if "p_idx" in metadata:
+    if metadata.is_process:
         raise TomographyError("It is from process tomography, not state tomography.")
     if metadata.get("cond_clbits"):
         raise TomographyError(
             f"It is conditional, with a state for each value of some bits. {_USE_THE_ANALYSIS}"
         )
-    if "basis" in metadata and "unitaries" not in metadata and "register" in metadata:
-        raise TomographyError(f"It measures a POVM that it does not describe. {_USE_THE_ANALYSIS}")
     return metadata
 
 
-def _outcomes(registers: Mapping[str, Any], metadata: Mapping[str, Any]) -> dict[str, int]:
+def _outcomes(registers: Mapping[str, Any], metadata: CircuitMetadata) -> dict[str, int]:
     name = _register_name(list(registers), metadata)
-    bits, width = registers[name], len(metadata.get("m_idx", metadata.get("state_label")))
+    bits, width = registers[name], metadata.num_qubits
     if not isinstance(bits, BitArray):
         raise TomographyError(f"The register {quoted(name)} holds no bits.")
     if bits.num_bits != width:
@@ -139,7 +131,7 @@ def _outcomes(registers: Mapping[str, Any], metadata: Mapping[str, Any]) -> dict
     return bits.get_counts()
 
 
-def _register_name(names: list[str], metadata: Mapping[str, Any]) -> str:
+def _register_name(names: list[str], metadata: CircuitMetadata) -> str:
     stated = metadata.get("register")
     if stated is not None:
         found = [name for name in names if name == stated]
@@ -158,7 +150,7 @@ def _differ(circuits: Sequence[_Circuit], key: str) -> bool:
 
 
 def _counts(circuits: Sequence[_Circuit], spread: Spread, random_bases: bool) -> TomographyCounts:
-    kinds = {("unitaries" in each.metadata, "draw" in each.metadata) for each in circuits}
+    kinds = {(not each.metadata.is_pauli, "draw" in each.metadata) for each in circuits}
     if len(kinds) > 1:
         raise TomographyError(
             "The circuits are from experiments with different kinds of bases. Fit each by itself."
@@ -169,10 +161,10 @@ def _counts(circuits: Sequence[_Circuit], spread: Spread, random_bases: bool) ->
     bases: dict[str, Any] = {}
     for metadata, counts in circuits:
         if has_unitaries:
-            basis: Any = complex_array(metadata["unitaries"], 3, "'unitaries'")
+            basis: Any = metadata.unitaries()
             key = basis.tobytes().hex()
         else:
-            key = basis = spread(_label(metadata["m_idx"]), "I")
+            key = basis = spread(metadata.pauli_label(), "I")
         key += str(metadata.get("draw", ""))
         bases[key] = basis
         histograms[key].update({spread(bits, "0"): count for bits, count in counts.items()})
@@ -181,14 +173,6 @@ def _counts(circuits: Sequence[_Circuit], spread: Spread, random_bases: bool) ->
     return TomographyCounts.from_bases(
         list(bases.values()), list(histograms.values()), random_bases or is_drawn
     )
-
-
-def _label(indices: Sequence[Any]) -> str:
-    if not all(isinstance(each, int | np.integer) and each in _BASIS_OF_INDEX for each in indices):
-        raise TomographyError(
-            f"The basis indices {quoted(indices)} are not those of Pauli measurements, 0 to 2."
-        )
-    return "".join(_BASIS_OF_INDEX[index] for index in reversed(indices))
 
 
 def _readout(circuits: Sequence[_Circuit], spread: Spread, num_qubits: int) -> Readout:

@@ -49,7 +49,8 @@ def tomography(circuit, **arguments):
 
 
 def run(experiment, backend=None, **options):
-    options = {"shots": 2000, "seed_simulator": 1, **options}
+    seed = None if "sampler" in options else 1  # A sampler has its own.
+    options = {"shots": 2000, "seed_simulator": seed, **options}
     data = experiment.run(backend or AerSimulator(), **options).block_for_results()
     assert data.errors() == ""
     return data

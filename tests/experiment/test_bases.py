@@ -15,7 +15,7 @@ from qiskit_experiments.library.tomography.basis import LocalMeasurementBasis
 
 from qiskit_pbqst.errors import TomographyError
 from qiskit_pbqst.experiment import PseudoBayesTomography
-from qiskit_pbqst.experiment.basis import BasisModel
+from qiskit_pbqst.experiment.circuits.basis import BasisModel
 from tests.experiment.support import (
     RecordingSampler,
     analyse,

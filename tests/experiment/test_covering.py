@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from qiskit.transpiler import CouplingMap
 
-from qiskit_pbqst.experiment.covering import covering_settings, uncovered
+from qiskit_pbqst.experiment.circuits.covering import covering_settings, uncovered
 
 
 def num_settings(groups):

@@ -15,7 +15,7 @@ from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 from qiskit_ibm_runtime.utils import validate_isa_circuits
 
 from qiskit_pbqst.experiment import PseudoBayesTomography
-from qiskit_pbqst.experiment.delays import with_delays_on_grid
+from qiskit_pbqst.experiment.circuits.delays import with_delays_on_grid
 from tests import dense
 from tests.experiment.support import asymmetric_circuit, fidelity, round_trip, row, run, tomography
 

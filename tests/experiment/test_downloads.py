@@ -8,7 +8,7 @@ from qiskit_experiments.framework import BatchExperiment, ExperimentData
 from qiskit_experiments.library import StateTomography
 
 from qiskit_pbqst.errors import TomographyWarning
-from qiskit_pbqst.experiment import downloads
+from qiskit_pbqst.experiment.jobs import downloads
 from tests.experiment.support import (
     RecordingSampler,
     analyse,

@@ -25,13 +25,15 @@ from tests.experiment.support import (
     tomography,
 )
 
+XZ = "(0, 1)"
+
 
 def crash():
     raise RuntimeError("the fridge warmed up")
 
 
 class FlakySampler(RecordingSampler):
-    """Calls `trouble` in place of running job number `unlucky`."""
+    """Calls `trouble` in place of each job whose first circuit's name ends in `unlucky`."""
 
     def __init__(self, unlucky, trouble):
         super().__init__()
@@ -39,7 +41,7 @@ class FlakySampler(RecordingSampler):
 
     def run(self, pubs, *, shots=None):
         job = super().run(pubs, shots=shots)
-        return self.trouble() if len(self.sent) == self.unlucky else job
+        return self.trouble() if pubs[0].name.endswith(self.unlucky) else job
 
 
 class ForgetfulSampler(RecordingSampler):
@@ -78,13 +80,13 @@ def test_one_circuit_a_job_in_any_order():
     ("trouble", "message"),
     [
         (lambda: started(crash), "1 of 9 jobs gave no results"),
-        (crash, "Job 2 could not be sent .the fridge warmed up"),
+        (crash, r"Job \d could not be sent .the fridge warmed up"),
     ],
     ids=["running", "sending"],
 )
 def test_the_rest_are_analysed_when_a_job_fails(trouble, message):
     with pytest.warns(TomographyWarning) as caught:
-        data = one_circuit_a_job(2).run(sampler=FlakySampler(2, trouble)).block_for_results()
+        data = one_circuit_a_job(2).run(sampler=FlakySampler(XZ, trouble)).block_for_results()
     assert any(re.search(message, str(each.message)) for each in caught)
     state = row(data, "state")
     assert state.missing_settings == ["XZ"]
@@ -96,7 +98,7 @@ def test_the_rest_are_analysed_when_a_job_fails(trouble, message):
 def test_a_composite_with_a_failed_job_can_be_analysed_afterwards():
     experiment = BatchExperiment([tomography(asymmetric_circuit(2))])
     experiment.set_experiment_options(max_circuits=1)
-    data = experiment.run(sampler=FlakySampler(2, lambda: started(crash))).block_for_results()
+    data = experiment.run(sampler=FlakySampler(XZ, lambda: started(crash))).block_for_results()
     with pytest.warns(TomographyWarning, match="XZ"):
         data = experiment.analysis.run(data).block_for_results()
     assert row(data, "state").missing_settings == ["XZ"]
@@ -105,15 +107,18 @@ def test_a_composite_with_a_failed_job_can_be_analysed_afterwards():
 @pytest.mark.filterwarnings("ignore:ExperimentData object data is empty")
 def test_a_component_that_lost_everything_is_not_given_the_next_ones_state(caplog):
     experiment = BatchExperiment([tomography(asymmetric_circuit(1, seed)) for seed in range(3)])
+    experiment.component_experiment(1).experiment_type = "lost"
     experiment.set_experiment_options(max_circuits=3)
-    data = experiment.run(sampler=FlakySampler(2, lambda: started(crash))).block_for_results()
+    data = experiment.run(
+        sampler=FlakySampler("lost_(0,)", lambda: started(crash))
+    ).block_for_results()
     data = experiment.analysis.run(data).block_for_results()
     assert "handed another's results" in caplog.text
     assert row(data, "state_fidelity").value.n > 0.95  # The first component's, and no other.
 
 
 def test_nothing_more_is_sent_if_the_first_job_is_refused():
-    sampler = FlakySampler(1, crash)
+    sampler = FlakySampler("", crash)
     with pytest.raises(RuntimeError, match="fridge"):
         one_circuit_a_job(1).run(sampler=sampler)
     assert len(sampler.sent) == 1
@@ -122,7 +127,9 @@ def test_nothing_more_is_sent_if_the_first_job_is_refused():
 def test_a_lost_calibration_leaves_an_unmitigated_result_that_says_so():
     experiment = one_circuit_a_job(1, mitigate_readout=True)
     with pytest.warns(TomographyWarning):
-        data = experiment.run(sampler=FlakySampler(2, lambda: started(crash))).block_for_results()
+        data = experiment.run(
+            sampler=FlakySampler("readout_1", lambda: started(crash))
+        ).block_for_results()
     state = row(data, "state")
     assert (state.mitigated, state.quality) == (False, "bad")
     assert any("calibration is missing or incomplete" in each for each in state.warnings)

@@ -6,7 +6,8 @@ from qiskit.primitives import PrimitiveResult
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
 from qiskit_pbqst.errors import TomographyError
-from qiskit_pbqst.experiment import PseudoBayesTomography, limits
+from qiskit_pbqst.experiment import PseudoBayesTomography
+from qiskit_pbqst.experiment.jobs.providers import ibm
 from tests.experiment.support import RecordingSampler, started
 
 
@@ -25,18 +26,16 @@ def jobs_sent(circuit, **options):
 
 
 def test_ten_million_executions_a_job():
-    assert jobs_sent(QuantumCircuit(5), shots=100_000) == [(100, 100_000)] * 2 + [(43, 100_000)]
-    assert (
-        jobs_sent(QuantumCircuit(1), shots=10_000_001)
-        == [(1, 5_000_001)] * 3 + [(1, 5_000_000)] * 3
-    )
+    shares = [(243, 33_334), (243, 33_333), (243, 33_333)]
+    assert jobs_sent(QuantumCircuit(5), shots=100_000) == shares
+    assert jobs_sent(QuantumCircuit(1), shots=10_000_000) == [(3, 2_500_000)] * 4
 
 
 def test_a_samplers_own_shots_count():
     sampler = IdleSampler(FakeManilaV2())
     sampler.options.default_shots = 2_000_000
     PseudoBayesTomography(QuantumCircuit(2)).run(sampler=sampler, analysis=None)
-    assert sampler.sent == [(5, 2_000_000), (4, 2_000_000)]
+    assert sampler.sent == [(9, 1_000_000)] * 2
 
 
 def test_the_instructions_on_one_qubit():
@@ -48,7 +47,7 @@ def test_the_instructions_on_one_qubit():
 
 
 def test_two_qubit_gates(monkeypatch):
-    monkeypatch.setitem(limits._IBM_LIMITS, "two-qubit gates", 50)
+    monkeypatch.setitem(ibm._GATE_LIMITS, "two-qubit gates", 50)
     circuit = QuantumCircuit(2)
     circuit.cx([0] * 10, [1] * 10)
     assert jobs_sent(circuit, shots=1) == [(5, 1), (4, 1)]

@@ -16,9 +16,10 @@ from qiskit_experiments.library.tomography import StateTomographyAnalysis
 
 from qiskit_pbqst.errors import TomographyError
 from qiskit_pbqst.experiment import PseudoBayesTomography
-from qiskit_pbqst.experiment.fingerprint import are_unlike, fingerprint
-from qiskit_pbqst.experiment.metadata import KEY, sendable
-from qiskit_pbqst.experiment.portable import portable, restored
+from qiskit_pbqst.experiment.circuits.fingerprint import are_unlike, fingerprint
+from qiskit_pbqst.experiment.circuits.metadata import sendable
+from qiskit_pbqst.experiment.configs import portable, restored
+from qiskit_pbqst.readers.circuit_metadata import KEY
 from tests.experiment.support import (
     RecordingSampler,
     asymmetric_circuit,

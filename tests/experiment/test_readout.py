@@ -11,8 +11,8 @@ from qiskit_experiments.framework import ExperimentData
 from qiskit_experiments.library import MitigatedStateTomography
 from qiskit_experiments.library.tomography.basis import PauliMeasurementBasis
 
-from qiskit_pbqst.experiment.circuit_results import read_results
-from qiskit_pbqst.experiment.readout import calibrated_readout
+from qiskit_pbqst.experiment.analysis.circuit_results import read_results
+from qiskit_pbqst.experiment.analysis.readout import calibrated_readout
 from tests.experiment.support import (
     analyse,
     assignment,
@@ -34,7 +34,7 @@ MITIGATOR = LocalReadoutMitigator([assignment(qubit) for qubit in range(5)])
 
 
 def calibration_of(data):
-    measurements, calibration = read_results(data)
+    measurements, calibration = read_results(data.data(), data.metadata)
     return calibrated_readout(calibration, measurements[0])(range(2))
 
 

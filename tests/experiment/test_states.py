@@ -9,8 +9,8 @@ from qiskit.quantum_info import DensityMatrix, Operator, Statevector, state_fide
 from uncertainties import UFloat
 
 from qiskit_pbqst.errors import TomographyWarning
-from qiskit_pbqst.experiment.circuit_results import read_results
-from qiskit_pbqst.experiment.tables import Tables
+from qiskit_pbqst.experiment.analysis.circuit_results import read_results
+from qiskit_pbqst.experiment.analysis.tables import Tables
 from qiskit_pbqst.results.posterior import Posterior
 from tests.experiment.support import asymmetric_circuit, fidelity, row, rows, run, tomography
 
@@ -111,7 +111,7 @@ def test_classical_bits_leave_the_state_alone(classical):
 
     # A backend's own results list the bits, where a sampler's list the registers.
     direct = run(experiment, backend_run=True, analysis=None)
-    (table,) = Tables(read_results(direct)[0]).by_condition()
+    (table,) = Tables(read_results(direct.data(), {})[0]).by_condition()
     expected = data.artifacts("posterior").data.counts.frequencies
     np.testing.assert_allclose(table.counts.frequencies, expected, atol=0.06)
 

@@ -14,7 +14,7 @@ from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel, ReadoutError
 from qiskit_experiments.data_processing import CorrelatedReadoutMitigator
 from qiskit_experiments.database_service import LocalExperimentService
-from qiskit_experiments.framework import BatchExperiment, ExperimentData
+from qiskit_experiments.framework import ExperimentData
 from qiskit_experiments.library.tomography import StateTomographyAnalysis
 from qiskit_experiments.library.tomography.basis import LocalMeasurementBasis
 from qiskit_ibm_runtime.fake_provider import FakeSherbrooke
@@ -23,7 +23,7 @@ from qiskit_ibm_runtime.utils import validate_isa_circuits
 from qiskit_pbqst import fit_many, load_counts, summary_table
 from qiskit_pbqst.errors import TomographyError, TomographyWarning
 from qiskit_pbqst.experiment import PseudoBayesTomography
-from qiskit_pbqst.experiment.metadata import KEY
+from qiskit_pbqst.readers.circuit_metadata import KEY
 from tests.experiment.support import (
     RecordingSampler,
     analyse,
@@ -85,14 +85,7 @@ def test_jobs_fetched_later_on_an_executor_and_through_json(mixed_sizes):
         assert DensityMatrix(target) == part(CIRCUIT, group)
 
 
-def test_the_rows_are_those_that_qiskit_experiments_would_add(mixed_sizes):
-    # A composite analysis adds the rows of its components one by one.
-    batch = BatchExperiment([tomography(CIRCUIT, subsystems=[(2, 0)])])
-    theirs = run(batch, sampler=RecordingSampler()).analysis_results(dataframe=True, columns="all")
-    ours = mixed_sizes.analysis_results(dataframe=True, columns="all")
-    assert list(ours.dtypes.items()) == list(theirs.dtypes.items())
-    assert [*map(type, ours.iloc[1])] == [*map(type, theirs.iloc[1])]
-
+def test_the_rows_of_groups_are_saved(mixed_sizes):
     saved, service = analyse(mixed_sizes), LocalExperimentService()
     saved.service = service
     saved.save(suppress_errors=False)

@@ -4,18 +4,15 @@ import itertools
 
 import numpy as np
 import pytest
-from qiskit_experiments.framework import ExperimentData
 
 from qiskit_pbqst.errors import TomographyError
-from qiskit_pbqst.experiment.circuit_results import read_results
-from qiskit_pbqst.experiment.tables import Tables
+from qiskit_pbqst.experiment.analysis.circuit_results import read_results
+from qiskit_pbqst.experiment.analysis.tables import Tables
 from tests import dense
 
 
 def tables(*data):
-    experiment_data = ExperimentData()
-    experiment_data.add_data(list(data))
-    return list(Tables(read_results(experiment_data)[0]).by_condition())
+    return list(Tables(read_results(data, {})[0]).by_condition())
 
 
 def datum(counts=None, **metadata):
@@ -55,7 +52,6 @@ def in_batch(index, **metadata):
         ),
         ([{"metadata": datum()["metadata"], "memory": [[0.1, 0.2]]}], "needs meas_level=2"),
         ([{"counts": {"0": 5}, "metadata": {"state_label": "0"}}], "only readout calibration"),
-        ([datum(p_idx=[1])], "process tomography"),
         ([datum(m_idx=[3])], r"indices \[3\] are not those of Pauli"),
         ([datum(clbits=[])], "which classical bits hold the outcomes"),
         ([datum(clbits=[1])], "at least 2 bits.*got '0'"),

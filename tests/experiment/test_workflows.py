@@ -143,7 +143,7 @@ def test_a_composite_can_decline_figures():
 
 
 def test_a_failed_figure_keeps_the_results(with_figures, monkeypatch):
-    monkeypatch.setattr("qiskit_pbqst.experiment.analysis.draw_figures", lambda *_: 1 / 0)
+    monkeypatch.setattr("qiskit_pbqst.experiment.analysis.states.draw_figures", lambda *_: 1 / 0)
     with pytest.warns(TomographyWarning, match="figures could not be drawn: ZeroDivisionError"):
         data = analyse(with_figures, plot=True)
     assert row(data, "state").value == row(with_figures, "state").value
@@ -223,11 +223,3 @@ def test_what_replaces_earlier_results_stays_saved(with_figures, replace_results
     data.save(suppress_errors=False)
     assert ExperimentData.load(data.experiment_id, service).artifacts("posterior").data.seed == 2
     assert all(service.figure(data.experiment_id, name) for name in data.figure_names)
-
-
-def test_what_a_composite_replaces_stays_saved():
-    experiment = ParallelExperiment([tomography(asymmetric_circuit(1))])
-    data = run(experiment, sampler=RecordingSampler())
-    data.service = LocalExperimentService()
-    experiment.analysis.run(data, replace_results=True).block_for_results().save()
-    assert len(ExperimentData.load(data.experiment_id, data.service).artifacts()) == 1

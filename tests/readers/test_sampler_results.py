@@ -93,7 +93,8 @@ def test_the_circuits_of_state_tomography_are_read():
     circuit = preparation()
     circuit.add_register(ClassicalRegister(2, "zeta"))
     result = sample(StateTomography(circuit))
-    assert fidelity(changed(result, lambda fields: dict(sorted(fields.items())))) > 0.98
+    with pytest.warns(TomographyWarning, match="the Pauli basis was assumed"):
+        assert fidelity(changed(result, lambda fields: dict(sorted(fields.items())))) > 0.98
 
 
 @pytest.mark.parametrize("rotated", [False, True])

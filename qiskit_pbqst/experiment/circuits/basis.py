@@ -11,7 +11,8 @@ from qiskit.circuit.library import HGate, SdgGate
 from qiskit_experiments.library.tomography.basis import LocalMeasurementBasis, PauliMeasurementBasis
 
 from qiskit_pbqst.errors import TomographyError
-from qiskit_pbqst.experiment.fingerprint import fingerprint
+from qiskit_pbqst.experiment.circuits.fingerprint import fingerprint
+from qiskit_pbqst.experiment.internals.qiskit_experiments import basis_arguments
 from qiskit_pbqst.measurement.counts.observations import MOST_ENTRIES
 
 _PAULI_ROTATIONS = ((), (HGate(),), (SdgGate(), HGate()))
@@ -84,7 +85,7 @@ class BasisModel:
                 f"{list(qubits)} two levels and two outcomes. For counts of any other POVM, use "
                 "TomographyCounts.from_effects."
             )
-        if len(qubits) > 1 and qubits in basis.__json_encode__().get("qubit_povms", ()):
+        if len(qubits) > 1 and qubits in basis_arguments(basis).get("qubit_povms", ()):
             return cls(basis, qubits, None, None)
         effects = np.array(
             [

@@ -5,12 +5,11 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from qiskit_experiments.framework import ExperimentData
-
 from qiskit_pbqst.errors import TomographyError
-from qiskit_pbqst.experiment.downloads import is_from_sampler
-from qiskit_pbqst.experiment.fingerprint import are_unlike
-from qiskit_pbqst.experiment.metadata import is_wrapper, own_part
+from qiskit_pbqst.experiment.analysis.outcomes import Outcomes
+from qiskit_pbqst.experiment.circuits.fingerprint import are_unlike
+from qiskit_pbqst.experiment.jobs.downloads import is_from_sampler
+from qiskit_pbqst.readers.circuit_metadata import CircuitMetadata
 
 
 @dataclass(frozen=True)
@@ -21,14 +20,12 @@ class CircuitResult:
         counts: The counts, over all the classical bits of the circuit.
         metadata: The part of the circuit's metadata that describes the measurement.
         experiment: The metadata of the experiment that made the circuit, or nothing if it is lost.
-        component: The indices that lead to that experiment inside batch experiments.
         from_sampler: Whether a sampler gave it, and not a backend.
     """
 
     counts: Mapping[Any, Any]
-    metadata: Mapping[str, Any]
+    metadata: CircuitMetadata
     experiment: Mapping[str, Any]
-    component: tuple[int, ...]
     from_sampler: bool
 
     @property
@@ -37,59 +34,68 @@ class CircuitResult:
         qubits = self.metadata.get("m_qubits", self.experiment.get("m_qubits"))
         return None if qubits is None else tuple(map(int, qubits))
 
-    @property
-    def conditional_clbits(self) -> list[int]:
-        """The classical bits to condition on, in ascending order."""
-        clbits = self.metadata.get("cond_clbits")
-        return [] if clbits is None else sorted(clbits)
+    def outcomes(self) -> Outcomes:
+        """Return the bits of the measured qubits, qubit 0 first, and then any conditional bits."""
+        clbits = [*self.metadata["clbits"], *self.metadata.conditional_clbits]
+        return Outcomes.read(self.counts, clbits)
 
 
 def read_results(
-    experiment_data: ExperimentData, losses: Sequence[str] = ()
+    data: Sequence[Mapping[str, Any]], experiment: Mapping[str, Any], losses: Sequence[str] = ()
 ) -> tuple[list[CircuitResult], list[CircuitResult]]:
     """Return the results of tomography, of which there is at least one, and of calibration.
 
     Args:
-        experiment_data: The data.
+        data: The ``data()`` of an ``ExperimentData``.
+        experiment: Its ``metadata``.
         losses: Messages about jobs that left no results, for the error if there are none at all.
 
     Raises:
         TomographyError: If there are none, or it is not certain what some circuit measured.
     """
-    results = [_read(datum, experiment_data.metadata) for datum in experiment_data.data()]
-    tomography = [result for result in results if "m_idx" in result.metadata]
-    others = [result for result in results if "m_idx" not in result.metadata]
-    if unknown := sum("state_label" not in result.metadata for result in others):
+    results = [_read(datum, experiment) for datum in data]
+    tomography = [result for result in results if result.metadata.is_measurement]
+    others = [result for result in results if result.metadata.is_calibration]
+    if unknown := len(results) - len(tomography) - len(others):
         raise TomographyError(
             f"{unknown} of {len(results)} results lack the circuit metadata that names their "
-            "measurement basis: the provider dropped it, or they are not from state tomography. "
-            "The bases are never guessed. If you know them, pass the counts to fit."
+            "measurement basis: the provider dropped it, or they are not from tomography. The "
+            "bases are never guessed. Add all the run's jobs, in the order that they were sent, to "
+            "ExperimentData(experiment=...), with the experiment and the run options that made "
+            "them. Or pass the counts to fit."
         )
     if not tomography:
         found = ", only readout calibration" if others else ""
         raise TomographyError(" ".join([f"There is no data to analyse{found}.", *losses]))
-    # In our own older circuits, which say whether they mitigate, that key can only be the user's.
-    if any(
-        {"p_idx", "mitigate_readout"} & each.metadata.keys() == {"p_idx"} for each in tomography
-    ):
-        raise TomographyError("These results are from process tomography, not state tomography.")
-    if len({result.component for result in tomography}) > 1:
+    if len({result.metadata.component for result in tomography}) > 1:
         raise TomographyError(_several_experiments("BatchExperiment"))
-    is_component = experiment_data.parent_id or experiment_data.experiment is None
-    if is_component and all(map(_is_anothers, tomography)):
-        raise TomographyError(
-            "This component was handed another's results. qiskit-experiments shifts them along "
-            "when a component of a batch loses all its jobs: run the lost one again."
-        )
     _check_alike(tomography)
     for result in results:
         _check_registers(result)
     return tomography, others
 
 
+def check_ownership(tomography: Sequence[CircuitResult]) -> None:
+    """Refuse the results of a composite's component, if they are those of another."""
+    if all(
+        are_unlike([result.experiment.get("preparation"), result.metadata.get("preparation")])
+        for result in tomography
+    ):
+        raise TomographyError(
+            "This component was handed another's results. qiskit-experiments shifts them along "
+            "when a component of a batch loses all its jobs: run the lost one again."
+        )
+
+
 def doubts(tomography: Sequence[CircuitResult]) -> list[str]:
     """Return the reasons that the metadata gives to doubt that these show one state on a device."""
-    found = []
+    found = list({text: None for each in tomography for text in each.metadata.get("cautions", ())})
+    if any(map(_has_stray_bits, tomography)):
+        found.append(
+            "Bits that the circuit never writes came back as 1, so these counts are probably "
+            "another component's. ParallelExperiment mixes up its components when a sampler "
+            "returns the registers in another order. Use subsystems or BatchExperiment instead."
+        )
     if are_unlike([result.metadata.get("preparation") for result in tomography]):
         found.append(
             "The pooled jobs ran different circuits to prepare the state, so this result is their "
@@ -116,34 +122,33 @@ def _read(datum: Mapping[str, Any], experiment: Mapping[str, Any]) -> CircuitRes
         counts = Counter(memory)
     if counts is None:
         raise TomographyError("A result holds no counts. Tomography needs meas_level=2.")
-    metadata = datum.get("metadata") or {}
-    component: list[int] = []
-    # MitigatedStateTomography is a batch, which wraps the metadata of its components.
-    while is_wrapper(metadata):
-        if "composite_clbits" in metadata:
-            raise TomographyError(_several_experiments("ParallelExperiment"))
-        component.append(int(metadata["composite_index"][0]))
-        metadata = metadata["composite_metadata"][0]
+    metadata = CircuitMetadata(datum.get("metadata"))
+    if metadata.is_parallel:
+        raise TomographyError(_several_experiments("ParallelExperiment"))
+    # MitigatedStateTomography is a batch.
+    for index in metadata.component:
         parts = experiment.get("component_metadata")
-        experiment = parts[component[-1]] if parts else {}
-    own = own_part(metadata)
-    return CircuitResult(counts, own, experiment, tuple(component), is_from_sampler(datum))
+        experiment = parts[index] if parts else {}
+    return CircuitResult(counts, metadata, experiment, is_from_sampler(datum))
 
 
-def _is_anothers(result: CircuitResult) -> bool:
-    return are_unlike([result.experiment.get("preparation"), result.metadata.get("preparation")])
+def _has_stray_bits(result: CircuitResult) -> bool:
+    if not (spare := result.metadata.get("spare_clbits")):
+        return False
+    outcomes = Outcomes.read(result.counts, spare)
+    return bool((outcomes.counts @ outcomes.bits).any())
 
 
 def _check_alike(results: Sequence[CircuitResult]) -> None:
     """Refuse results whose bits or basis indices do not mean the same."""
     sizes = set()
     for result in results:
-        num_qubits = len(result.metadata["m_idx"])
+        num_qubits = result.metadata.num_qubits
         if len(result.metadata.get("clbits", ())) != num_qubits:
             raise TomographyError(
                 "The circuit metadata does not say which classical bits hold the outcomes."
             )
-        sizes.add((num_qubits, len(result.conditional_clbits)))
+        sizes.add((num_qubits, len(result.metadata.conditional_clbits)))
     start = "The results are from different experiments, and cannot be pooled: their"
     if len(sizes) > 1:
         raise TomographyError(
@@ -165,7 +170,7 @@ def _check_registers(result: CircuitResult) -> None:
         return  # Under any name, there is nothing to mistake it for.
     # Without the names, positions are trusted only if both orders that samplers use give them.
     bits, found = _bit_names(sent), _bit_names(sorted(sent) if returned is None else returned)
-    needed = [*result.metadata["clbits"], *result.conditional_clbits]
+    needed = [*result.metadata["clbits"], *result.metadata.conditional_clbits]
     if all(found[bit : bit + 1] == bits[bit : bit + 1] for bit in needed):
         return
     if returned is not None:

@@ -1,4 +1,4 @@
-"""Option values in forms that survive ``ExperimentEncoder``, and back again."""
+"""Configs of experiments and analyses, with values in forms that survive ``ExperimentEncoder``."""
 
 import dataclasses
 from collections.abc import Mapping
@@ -8,7 +8,8 @@ from qiskit.circuit import Delay, QuantumCircuit
 from qiskit_experiments.data_processing import CorrelatedReadoutMitigator, LocalReadoutMitigator
 from qiskit_experiments.library.tomography.basis import LocalMeasurementBasis, PauliMeasurementBasis
 
-from qiskit_pbqst.experiment.delays import with_delays_changed
+from qiskit_pbqst.experiment.circuits.delays import with_delays_changed
+from qiskit_pbqst.experiment.internals.qiskit_experiments import basis_arguments
 from qiskit_pbqst.measurement.readout import Readout
 
 
@@ -21,11 +22,11 @@ def portable(value: Any) -> Any:
         qubits = list(value.qubits)
         return LocalReadoutMitigator([value.assignment_matrix([each]) for each in qubits], qubits)
     if isinstance(value, PauliMeasurementBasis):
-        return PauliMeasurementBasis(portable(value.__json_encode__().get("mitigator")))
+        return PauliMeasurementBasis(portable(basis_arguments(value).get("mitigator")))
     if isinstance(value, CorrelatedReadoutMitigator):
         return CorrelatedReadoutMitigator(value.settings["assignment_matrix"], list(value.qubits))
     if isinstance(value, LocalMeasurementBasis):
-        return {"LocalMeasurementBasis": _basis_arguments(value)}
+        return {"LocalMeasurementBasis": _plain_arguments(value)}
     if isinstance(value, Readout):
         return {"Readout": dataclasses.asdict(value)}
     return value
@@ -57,9 +58,9 @@ def _with_units_apart(circuit: QuantumCircuit) -> Any:
     )
 
 
-def _basis_arguments(basis: LocalMeasurementBasis) -> dict[str, Any]:
+def _plain_arguments(basis: LocalMeasurementBasis) -> dict[str, Any]:
     # Its own encoding has tuples for keys, and the encoder loses what a custom instruction does.
-    given = LocalMeasurementBasis.__json_encode__(basis)
+    given = basis_arguments(basis)
     circuits = []
     for instruction in given["instructions"] or ():
         circuits.append(QuantumCircuit(1))

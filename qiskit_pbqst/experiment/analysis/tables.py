@@ -8,14 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qiskit_pbqst.errors import TomographyError
-from qiskit_pbqst.experiment.basis import BasisModel, is_pauli
-from qiskit_pbqst.experiment.circuit_results import CircuitResult
-from qiskit_pbqst.experiment.outcomes import Outcomes
+from qiskit_pbqst.experiment.analysis.circuit_results import CircuitResult
+from qiskit_pbqst.experiment.circuits.basis import BasisModel, is_pauli
 from qiskit_pbqst.measurement.counts import TomographyCounts
 from qiskit_pbqst.measurement.counts.pooling import Entry, Pool
 from qiskit_pbqst.measurement.labels import check_num_qubits
 
-_LETTERS = {0: "Z", 1: "X", 2: "Y"}
 # Repeats are compared in so many cells at most, which is ample to tell two states apart.
 _MAX_COMPARED_CELLS = 2**16
 _UNLIKE_REPEATS = (
@@ -29,14 +27,12 @@ class Table:
     """The counts of one state.
 
     Attributes:
-        counts: The counts.
-        doubts: Reasons to doubt that they are of one state.
+        counts: The counts, whose warnings say if they may not be of one state.
         outcome: The conditional bits as an integer, the lowest first, or ``None`` without any.
         probability: The share of all shots that gave this outcome.
     """
 
     counts: TomographyCounts
-    doubts: list[str]
     outcome: int | None = None
     probability: float = 1.0
 
@@ -46,11 +42,8 @@ class Tables:
 
     def __init__(self, results: Sequence[CircuitResult], model: BasisModel | None = None) -> None:
         self._results, self._model = results, model
-        self._num_qubits = len(results[0].metadata["m_idx"])
-        self._outcomes = [
-            Outcomes.read(each.counts, [*each.metadata["clbits"], *each.conditional_clbits])
-            for each in results
-        ]
+        self._num_qubits = results[0].metadata.num_qubits
+        self._outcomes = [each.outcomes() for each in results]
         self._total = sum(each.counts.sum() for each in self._outcomes)
         if not self._total:
             raise TomographyError("There is no data to analyse: every count is zero.")
@@ -66,20 +59,22 @@ class Tables:
         qubits = range(self._num_qubits)
         columns = range(self._num_qubits, self._outcomes[0].bits.shape[1])
         if not columns:
-            yield self.of_group(qubits, target)
+            yield Table(self.of_group(qubits, target))
             return
         if len(columns) > 62:
             raise TomographyError(f"{len(columns)} conditional bits are too many to analyse.")
         occurred = [each.values(columns)[each.counts > 0] for each in self._outcomes]
         for outcome in np.unique(np.concatenate(occurred)).tolist():
             rows = np.array([o.where(columns, outcome).histogram(qubits) for o in self._outcomes])
-            counts = self._counts(rows, qubits, target)
-            yield Table(counts, self._doubts(rows), outcome, float(rows.sum() / self._total))
+            counts = self._counts(rows, qubits, target).with_warnings(*self._doubts(rows))
+            share = float(rows.sum() / self._total)
+            bits = format(outcome, f"0{len(columns)}b")
+            yield Table(counts.with_provenance(outcome=bits, kept_share=share), outcome, share)
 
-    def of_group(self, positions: Sequence[int], target: Any = None) -> Table:
-        """Return the table of the measured qubits at these positions, from every shot."""
+    def of_group(self, positions: Sequence[int], target: Any = None) -> TomographyCounts:
+        """Return the counts of the measured qubits at these positions, from every shot."""
         rows = np.array([each.histogram(positions) for each in self._outcomes])
-        return Table(self._counts(rows, positions, target), self._doubts(rows))
+        return self._counts(rows, positions, target).with_warnings(*self._doubts(rows))
 
     def _counts(
         self, rows: NDArray[np.float64], positions: Sequence[int], target: Any
@@ -87,12 +82,13 @@ class Tables:
         measured = [numbers for numbers in self._repeats.values() if rows[numbers].any()]
         histograms = [rows[numbers].sum(axis=0) for numbers in measured]
         metadata = [self._results[numbers[0]].metadata for numbers in measured]
-        settings = [[int(each["m_idx"][place]) for place in positions] for each in metadata]
         if self._model is not None and not is_pauli(self._model.basis):
+            settings = [[int(each["m_idx"][place]) for place in positions] for each in metadata]
             return _in_model(self._model, settings, histograms, target)
-        if "basis" in metadata[0]:
-            return _in_stated_bases(metadata, histograms, target)
-        labels = [_pauli_label(setting) for setting in settings]
+        if not metadata[0].is_pauli:
+            bases = np.array([each.unitaries() for each in metadata])
+            return TomographyCounts.from_bases(bases, _keyed(histograms), target=target)
+        labels = [each.pauli_label(positions) for each in metadata]
         if all("draw" in each for each in metadata):
             return TomographyCounts.from_bases(labels, _keyed(histograms), True, target)
         pooled: dict[str, Any] = {}
@@ -112,15 +108,6 @@ class Tables:
         return [_UNLIKE_REPEATS] if differ else []
 
 
-def _pauli_label(setting: Sequence[int]) -> str:
-    if not set(setting) <= _LETTERS.keys():
-        raise TomographyError(
-            f"The basis indices {list(setting)} are not those of Pauli measurements, 0 to 2. Give "
-            "the analysis the measurement_basis of the experiment."
-        )
-    return "".join(_LETTERS[index] for index in reversed(setting))
-
-
 def _in_model(
     model: BasisModel, settings: list[list[int]], histograms: list[Any], target: Any
 ) -> TomographyCounts:
@@ -132,16 +119,6 @@ def _in_model(
     if model.unitaries is None:
         return TomographyCounts.from_effects(model.effects(settings), histograms, target)
     bases = model.unitaries[np.arange(len(model.qubits)), settings]
-    return TomographyCounts.from_bases(bases, _keyed(histograms), target=target)
-
-
-def _in_stated_bases(metadata: list[Any], histograms: list[Any], target: Any) -> TomographyCounts:
-    if any("unitaries" not in each for each in metadata):
-        raise TomographyError(
-            "These results were measured in a basis that is not projective, which their metadata "
-            "cannot describe. Give the analysis the measurement_basis of the experiment."
-        )
-    bases = np.array([each["unitaries"] for each in metadata], float) @ [1, 1j]
     return TomographyCounts.from_bases(bases, _keyed(histograms), target=target)
 
 

@@ -9,7 +9,7 @@ from typing import Any
 from qiskit.circuit import QuantumCircuit
 
 from qiskit_pbqst.errors import TomographyError, quoted
-from qiskit_pbqst.experiment.covering import Group, covering_settings, uncovered
+from qiskit_pbqst.experiment.circuits.covering import Group, covering_settings, uncovered
 from qiskit_pbqst.targets.checks import as_target
 from qiskit_pbqst.targets.ideal_state import IdealStates, reduced
 from qiskit_pbqst.targets.layout import logical_qubits

@@ -8,7 +8,7 @@ import numpy as np
 from qiskit_experiments.library.tomography.basis import LocalMeasurementBasis
 
 from qiskit_pbqst.errors import TomographyError
-from qiskit_pbqst.experiment.basis import BasisModel, basis_fingerprint
+from qiskit_pbqst.experiment.circuits.basis import BasisModel, basis_fingerprint
 
 Setting = dict[str, Any]
 

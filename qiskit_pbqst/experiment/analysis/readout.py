@@ -8,9 +8,9 @@ import numpy as np
 from qiskit_experiments.data_processing import CorrelatedReadoutMitigator, LocalReadoutMitigator
 
 from qiskit_pbqst.errors import TomographyError
-from qiskit_pbqst.experiment.basis import BasisModel
-from qiskit_pbqst.experiment.circuit_results import CircuitResult
-from qiskit_pbqst.experiment.outcomes import Outcomes
+from qiskit_pbqst.experiment.analysis.circuit_results import CircuitResult
+from qiskit_pbqst.experiment.analysis.outcomes import Outcomes
+from qiskit_pbqst.experiment.circuits.basis import BasisModel
 from qiskit_pbqst.measurement.readout import Readout, as_readout
 
 #: Gives the readout error of the measured qubits at some positions.
@@ -66,7 +66,7 @@ def calibrated_readout(
     calibration: Sequence[CircuitResult], tomography: CircuitResult
 ) -> ReadoutOf | None:
     """Return the calibration of the qubits that `tomography` read, or ``None`` if it is partial."""
-    num_qubits = len(tomography.metadata["m_idx"])
+    num_qubits = tomography.metadata.num_qubits
     tallies = np.zeros((num_qubits, 2, 2))  # [qubit, read, prepared]
     for result in calibration:
         label = result.metadata["state_label"]
@@ -88,7 +88,7 @@ def _calibration_indices(calibration: CircuitResult, tomography: CircuitResult) 
     measured = tomography.physical_qubits
     calibrated = calibration.metadata.get("m_qubits", calibration.experiment.get("physical_qubits"))
     if measured is None or calibrated is None:
-        if len(calibration.metadata["state_label"]) == 1:
+        if calibration.metadata.num_qubits == 1:
             return [0]
         raise TomographyError(
             "The results do not say which qubits the readout calibration is for. Add the jobs to "

@@ -8,6 +8,8 @@ from qiskit.circuit import ControlFlowOp, Delay, Gate, Operation, QuantumCircuit
 from qiskit.transpiler import Target
 from qiskit.utils import apply_prefix
 
+from qiskit_pbqst.experiment.internals.qiskit import stored_definition
+
 #: Gives what takes a delay's place, or ``None`` if it stays.
 Change = Callable[[Delay], Delay | None]
 
@@ -47,7 +49,7 @@ def _changed(operation: Operation, change: Change) -> Operation | None:
         after = [with_delays_changed(block, change) for block in before]
         return operation.replace_blocks(after) if any(map(is_not, before, after)) else None
     # Only an instruction that was made from a circuit can hold a delay, and it has its definition.
-    definition = None if isinstance(operation, Gate) else getattr(operation, "_definition", None)
+    definition = None if isinstance(operation, Gate) else stored_definition(operation)
     if definition is None or (inner := with_delays_changed(definition, change)) is definition:
         return None
     return inner.to_instruction()

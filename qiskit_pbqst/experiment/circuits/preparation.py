@@ -8,7 +8,7 @@ from qiskit.circuit import ClassicalRegister, Operation, QuantumCircuit, Quantum
 from qiskit.quantum_info import Statevector
 
 from qiskit_pbqst.errors import TomographyError
-from qiskit_pbqst.experiment.metadata import KEY
+from qiskit_pbqst.readers.circuit_metadata import KEY
 
 
 def as_circuit(source: Any) -> QuantumCircuit:
@@ -32,12 +32,21 @@ def as_circuit(source: Any) -> QuantumCircuit:
             f"The metadata key {KEY!r} is where the experiment says what it measured. Remove it "
             "from circuit.metadata."
         )
+    return circuit
+
+
+def check_bound(circuit: QuantumCircuit) -> None:
+    """Refuse a circuit with parameters that have no value."""
     if circuit.parameters:
         names = ", ".join(parameter.name for parameter in circuit.parameters[:5])
         raise TomographyError(
             f"The circuit has unbound parameters ({names}). Bind them with assign_parameters."
         )
-    return circuit
+
+
+def without_layout(circuit: QuantumCircuit) -> QuantumCircuit:
+    """Return what the circuit does, without its metadata or any record of its transpilation."""
+    return QuantumCircuit(circuit.qubits, circuit.clbits, *circuit.cregs).compose(circuit)
 
 
 def with_outcome_register(

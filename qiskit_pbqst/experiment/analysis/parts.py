@@ -1,0 +1,91 @@
+"""The parts of one run that are fitted apart, such as groups of qubits, and what went wrong."""
+
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from qiskit_experiments.database_service import Qubit
+
+from qiskit_pbqst.errors import some
+from qiskit_pbqst.experiment.analysis.rows import Findings, row
+
+
+@dataclass
+class Part:
+    """One data set of a run, and what became of it.
+
+    Attributes:
+        name: What it is called in messages.
+        columns: What tells its rows from those of the others.
+        positions: The places of its qubits among the measured ones.
+        target: Returns its target or ``None``, or raises `TomographyError` to say why it has none.
+        counts: Returns its counts, given that target.
+        found: Its findings, or the exception that its fit raised.
+        no_target: Why it has no target, if the run has one.
+    """
+
+    name: Hashable
+    columns: Mapping[str, Any]
+    positions: Sequence[int]
+    target: Callable[[], Any]
+    counts: Callable[[Any], Any]
+    found: Findings | BaseException = field(init=False)
+    no_target: str = ""
+
+    @property
+    def posterior(self) -> Any:
+        """The posterior, or the exception."""
+        return self.found.posterior if isinstance(self.found, Findings) else self.found
+
+    @property
+    def warnings(self) -> Sequence[str]:
+        """The reasons to read its results with care."""
+        if isinstance(self.found, Findings):
+            return self.found.posterior.diagnostics.warnings
+        return [f"Not fitted. {self.found}"]
+
+    def qubits(self, physical_qubits: Sequence[int]) -> tuple[int, ...]:
+        """Return its physical qubits, given all that were measured."""
+        return tuple(physical_qubits[place] for place in self.positions)
+
+    def results(
+        self, physical_qubits: Sequence[int], notes: Sequence[str], columns: Mapping[str, Any]
+    ) -> list[Any]:
+        """Return its rows and its artifact, given what holds for the whole run."""
+        columns = {**self.columns, **columns}
+        if isinstance(self.found, Findings):
+            results = self.found.results(columns)
+        else:
+            failure = {"converged": False, "fits_data": False, "warnings": [*notes, *self.warnings]}
+            results = [row("state", None, failure | columns)]
+        for result in results:
+            result.device_components = list(map(Qubit, self.qubits(physical_qubits)))
+        return results
+
+
+def summed_up(parts: Sequence[Part], notes: Sequence[str], plural: str) -> list[str]:
+    """Return one message for each kind of trouble beyond `notes`, however many parts have it."""
+
+    def own_warnings(part: Part) -> list[str]:
+        return [message for message in part.warnings if message not in notes]
+
+    def naming(chosen: Sequence[Part]) -> str:
+        return f"{len(chosen)} of {len(parts)} {plural} ({some([part.name for part in chosen])})"
+
+    failed = [part for part in parts if not isinstance(part.found, Findings)]
+    doubtful = [part for part in parts if isinstance(part.found, Findings) and own_warnings(part)]
+    aimless = [part for part in parts if part.no_target]
+    messages = []
+    if failed:
+        messages.append(f"{naming(failed)} could not be fitted. The first: {failed[0].found}")
+    if doubtful:
+        messages.append(
+            f"{naming(doubtful)} have warnings, which are in their rows. The first: "
+            f"{own_warnings(doubtful[0])[0]}"
+        )
+    if aimless:
+        messages.append(
+            f"There is no target, and so no fidelity, for {naming(aimless)}. For the first, "
+            f"{aimless[0].no_target}."
+        )
+    return messages

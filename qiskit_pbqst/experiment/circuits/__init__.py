@@ -1,0 +1,1 @@
+"""The circuits of an experiment, and the metadata that says what each one measures."""

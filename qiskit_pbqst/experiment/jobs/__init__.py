@@ -1,0 +1,1 @@
+"""Circuits cut into jobs, sent to a provider, and their results fetched."""

@@ -1,0 +1,161 @@
+"""IBM's devices through the runtime's sampler, and the simulators that rehearse for them."""
+
+import copy
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+from qiskit.circuit import QuantumCircuit
+from qiskit.primitives import BackendSamplerV2
+from qiskit_aer import AerSimulator
+from qiskit_ibm_runtime import IBMBackend, SamplerV2
+
+from qiskit_pbqst.errors import TomographyError
+from qiskit_pbqst.experiment.backends import is_ibm
+from qiskit_pbqst.experiment.internals.qiskit import changed_options
+from qiskit_pbqst.experiment.jobs.plan import Limits
+from qiskit_pbqst.experiment.jobs.providers.base import Provider
+
+# From IBM's "Job limits" guide. Its validation weighs each instruction as below, and adds 50 for
+# initialising a qubit.
+_GATE_LIMITS = {
+    "control instructions on one qubit": 26_800_000,
+    "two-qubit gates": 5_000_000,
+    "rz gates": 30_000_000,
+    "sx gates": 20_000_000,
+}
+_WEIGHTS = {"barrier": 0, "rz": 1, "delay": 1, "sx": 2, "x": 2, "measure": 10, "reset": 17}
+_GATE_WEIGHT, _INITIALISATION_WEIGHT = 5, 50
+# The switches that True or False stands for, in place of a section of the sampler's options.
+_SWITCHES = {"dynamical_decoupling": ("enable",), "twirling": ("enable_gates", "enable_measure")}
+# The options of a device that are meant for its jobs.
+_OF_THE_DEVICE = ("rep_delay", "init_qubits", "rep_time", "use_measure_esp", "noise_model")
+
+
+def is_runtime_sampler(sampler: Any) -> bool:
+    """Return whether a sampler is one of those of IBM's runtime."""
+    return any(each.__module__.startswith("qiskit_ibm_runtime") for each in type(sampler).__mro__)
+
+
+class Runtime(Provider):
+    """Sends jobs through the runtime's sampler, whose options are the run options.
+
+    On a simulator that sampler restarts a seed for every circuit, which gives all settings the same
+    shot noise, and it takes none of Aer's options. With those, ``BackendSamplerV2`` is used.
+    """
+
+    def __init__(self, backend: Any, options: Mapping[str, Any], sampler: Any = None) -> None:
+        super().__init__(backend, options)
+        is_simulated = sampler is None and not isinstance(backend, IBMBackend)
+        names = [name for name in self.options if is_simulated and hasattr(backend.options, name)]
+        self._for_aer = {name: self.options.pop(name) for name in names if name != "memory"}
+        if sampler is None:
+            self._sampler = SamplerV2(backend)
+            self.options = (
+                changed_options(backend, _OF_THE_DEVICE * (not is_simulated)) | self.options
+            )
+        else:
+            self._sampler = copy.copy(sampler)
+            self._sampler.options = copy.deepcopy(sampler.options)
+            self.shots = self.shots if options.get("shots") is not None else None
+        self._set_options()
+
+        is_rewritten = any(self._is_on(section) for section in _SWITCHES)
+        if is_rewritten and self._for_aer:
+            raise TomographyError(
+                f"Twirling and dynamical decoupling cannot go with the run option "
+                f"{', '.join(self._for_aer)}. Set it on the simulator."
+            )
+        if is_rewritten or not is_simulated:
+            self._drop_seed("IBM's sampler")
+
+    @staticmethod
+    def serves(backend: Any) -> bool:
+        """Return whether it is IBM's, a fake of IBM's, or Aer."""
+        return is_ibm(backend) or isinstance(backend, AerSimulator)
+
+    def limits(self, circuits: Sequence[QuantumCircuit]) -> Limits:
+        """Return IBM's limits, allowing for the shots that twirling adds."""
+        limits = super().limits(circuits)
+        if is_ibm(self.backend):
+            limits = replace(limits, circuits=min(limits.circuits, *_sizes(max(circuits, key=len))))
+        if not self._is_on("twirling"):
+            return limits
+        twirling = self._sampler.options.twirling
+        draws, each = (
+            value if isinstance(value, int) else 0
+            for value in (twirling.num_randomizations, twirling.shots_per_randomization)
+        )
+        if draws and each:  # The sampler then runs their product, whatever it is asked for.
+            return replace(limits, least_shots=draws * each, most_shots=draws * each)
+
+        def rounded(shots: int) -> int:
+            step = draws or each or max(64, -(-shots // 32))
+            return step * -(-shots // step)
+
+        return replace(limits, rounded=rounded)
+
+    def default_shots(self, limits: Limits) -> int:
+        """Return the sampler's default."""
+        shots = self._sampler.options.default_shots
+        is_free = isinstance(shots, int) and limits.least_shots < limits.most_shots
+        return shots if is_free else super().default_shots(limits)
+
+    def send(self, circuits: list[QuantumCircuit], shots: int, seed: int | None) -> Any:
+        """Send the circuits as one job, and return it."""
+        sampler = self._sampler
+        if seed is not None or self._for_aer:
+            options = {"seed_simulator": seed, "run_options": self._for_aer}
+            sampler = BackendSamplerV2(backend=self.backend, options=options)
+        return sampler.run(circuits, shots=shots)
+
+    def _set_options(self) -> None:
+        """Put each run option where the sampler has one of that name."""
+        root = self._sampler.options
+        paths = {"environment": root.environment, "execution": root.execution, "": root}
+        places = {
+            name: path
+            for path, section in paths.items()
+            for name in self.options
+            if hasattr(section, name)
+        }
+        remedy = "It takes the names in SamplerOptions, and in its execution and environment."
+        self._refuse_others(places, "IBM's sampler", remedy)
+        for name, path in places.items():
+            value = self.options[name]
+            if name in _SWITCHES and isinstance(value, bool):
+                value = dict.fromkeys(_SWITCHES[name], value)
+            try:
+                root.update(**({path: {name: value}} if path else {name: value}))
+            except (TypeError, ValueError) as error:
+                raise TomographyError(f"The run option {name} is invalid: {error}") from None
+        if root.execution.meas_type in ("kerneled", "avg_kerneled"):
+            raise TomographyError("Tomography needs counts, so meas_type must be 'classified'.")
+
+    def _is_on(self, section: str) -> bool:
+        options = getattr(self._sampler.options, section)
+        return any(getattr(options, switch) is True for switch in _SWITCHES[section])
+
+
+def _sizes(circuit: QuantumCircuit) -> Iterator[int]:
+    """Yield the number of such circuits that each limit on gates allows."""
+    loads: Counter[object] = Counter()
+    for each in circuit.data:
+        for qubit in each.qubits:
+            loads[qubit] += _WEIGHTS.get(each.name, _GATE_WEIGHT)
+    gates = circuit.count_ops()
+    # On any one qubit, another setting may need a longer rotation than this one.
+    spare = 2 * _GATE_WEIGHT
+    amounts = (
+        max(loads.values()) + _INITIALISATION_WEIGHT + spare,
+        circuit.num_nonlocal_gates(),
+        gates.get("rz", 0),
+        gates.get("sx", 0),
+    )
+    for (name, limit), amount in zip(_GATE_LIMITS.items(), amounts, strict=True):
+        if amount > limit:
+            raise TomographyError(
+                f"One circuit has {amount:,} {name}, and IBM allows {limit:,} in a job."
+            )
+        yield limit // max(amount, 1)

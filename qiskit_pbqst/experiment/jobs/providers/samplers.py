@@ -1,0 +1,73 @@
+"""A sampler that the user brings, other than the runtime's."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from qiskit.circuit import QuantumCircuit
+from qiskit.converters import circuit_to_dag, dag_to_circuit
+from qiskit.primitives import BackendSamplerV2, StatevectorSampler
+
+from qiskit_pbqst.errors import TomographyError
+from qiskit_pbqst.experiment.jobs.plan import Limits
+from qiskit_pbqst.experiment.jobs.providers.base import Provider
+
+
+class UsersSampler(Provider):
+    """Sends jobs through a sampler, within the limits of the provider behind it."""
+
+    def __init__(self, behind: Provider, options: Mapping[str, Any], sampler: Any) -> None:
+        super().__init__(None, options)
+        self._refuse_others((), "A sampler", "Set it on the sampler or its backend instead.")
+        self._behind, self._sampler = behind, sampler
+        if behind.cautions:
+            self.cautions.append(
+                "Unless the sampler's own options forbid it, this provider may run each circuit on "
+                "other physical qubits. Leave the sampler out, and call run(backend)."
+            )
+        owners = (sampler, getattr(sampler, "options", None))
+        defaults = (getattr(owner, "default_shots", None) for owner in owners)
+        self.shots = self.shots or next((each for each in defaults if isinstance(each, int)), None)
+        # Qiskit's own two are rebuilt for each job, since their seeds would restart.
+        if type(sampler) is StatevectorSampler:
+            self._rng = np.random.default_rng(sampler.seed if self.seed is None else abs(self.seed))
+        elif type(sampler) is BackendSamplerV2:
+            self.seed = sampler.options.seed_simulator if self.seed is None else self.seed
+        else:
+            self._drop_seed(type(sampler).__name__)
+
+    def limits(self, circuits: Sequence[QuantumCircuit]) -> Limits:
+        """Return the limits of the provider behind the sampler."""
+        self._behind.check_sampler(circuits)
+        limits = self._behind.limits(circuits)
+        # A sampler that hides its backend may be a device's.
+        is_hidden = self._behind.backend is None and type(self._sampler) is not StatevectorSampler
+        return replace(limits, in_turn=limits.in_turn or is_hidden)
+
+    def send(self, circuits: list[QuantumCircuit], shots: int, seed: int | None) -> Any:
+        """Send the circuits as one job, and return it."""
+        sampler = self._sampler
+        if type(sampler) is StatevectorSampler:
+            sampler = StatevectorSampler(seed=self._rng.spawn(1)[0])
+            circuits = list(map(_for_state_vector, circuits))
+        elif seed is not None:
+            options = vars(sampler.options) | {"seed_simulator": seed}
+            sampler = BackendSamplerV2(backend=sampler.backend, options=options)
+        return sampler.run(circuits, shots=shots)
+
+
+def _for_state_vector(circuit: QuantumCircuit) -> QuantumCircuit:
+    """Return the circuit without its idle qubits, if one state vector can stand for its shots."""
+    entangled: set[object] = set()
+    for each in circuit.data:
+        if each.name in ("reset", "initialize") and not entangled.isdisjoint(each.qubits):
+            raise TomographyError(
+                "StatevectorSampler draws the outcome of a reset once for all shots, so it cannot "
+                "run this circuit. Use AerSimulator."
+            )
+        if len(each.qubits) > 1 and each.name != "barrier":
+            entangled.update(each.qubits)
+    dag = circuit_to_dag(circuit)
+    dag.remove_qubits(*set(dag.idle_wires()).intersection(dag.qubits))
+    return dag_to_circuit(dag)
