@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qiskit_pbqst.errors import TomographyError, TomographyWarning, located, quoted
+from qiskit_pbqst.measurement import notations
 from qiskit_pbqst.measurement.histogram import (
     are_frequencies,
     as_bytes,
@@ -173,11 +174,13 @@ def _from_calibration(calibration: Mapping[Any, Any], num_qubits: int) -> Readou
     def bits_of(outcomes: list[int]) -> NDArray[np.uint8]:
         return np.unpackbits(as_bytes(outcomes, num_qubits), 1, num_qubits, "little")
 
+    spellings = {*calibration, *notations.outcomes_in(calibration.values())}
+    usual = notations.respelling(spellings, num_qubits)
     tallies = np.zeros((num_qubits, 2, 2), dtype=np.int64)
     for prepared, outcomes in calibration.items():
         with located(f"readout, prepared state {quoted(prepared)}"):
-            prepared_bits = bits_of([parse_outcome(prepared, num_qubits)])[0]
-            seen, histogram = sparse_histogram(outcomes, num_qubits)
+            prepared_bits = bits_of([parse_outcome(usual.get(prepared, prepared), num_qubits)])[0]
+            seen, histogram = sparse_histogram(notations.respelt(outcomes, usual), num_qubits)
             if are_frequencies(histogram):
                 raise TomographyError(
                     "These are frequencies. Give the calibration's counts, or a 2 × 2 assignment "

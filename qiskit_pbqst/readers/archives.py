@@ -1,5 +1,6 @@
 """Zip archives: NumPy's ``.npz`` files, and telling them from workbooks."""
 
+import contextlib
 import io
 import zipfile
 from collections.abc import Sequence
@@ -44,7 +45,12 @@ def numpy_fields(content: io.BytesIO, names: Sequence[str]) -> Members:
             f"The arrays are called {quoted(arrays)}. Expected 'unitaries' and 'outcomes', or "
             "'counts', alone or beside 'projectors' or 'effects'."
         )
-    return Members((name, _array(content, name)) for name in wanted)
+    members = [(name, _array(content, name)) for name in wanted]
+    # Beside projectors, another array may be a correction, of which the reader warns.
+    for name in arrays if "projectors" in map(field_name, wanted) else ():
+        with contextlib.suppress(TomographyError):
+            members += [] if name in wanted else [(name, _array(content, name))]
+    return Members(members)
 
 
 def _array(content: io.BytesIO, name: str) -> object:

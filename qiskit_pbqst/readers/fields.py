@@ -9,8 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qiskit_pbqst.errors import TomographyError, located, quoted
+from qiskit_pbqst.measurement.counts.bit_input import labels_of_recipes
 from qiskit_pbqst.measurement.counts.tomography_counts import TomographyCounts, sized_state
 from qiskit_pbqst.measurement.labels import looks_like_basis
+from qiskit_pbqst.measurement.qubit_order import in_opposite_order
 from qiskit_pbqst.readers.json_reader import (
     Members,
     complex_array,
@@ -24,12 +26,19 @@ from qiskit_pbqst.readers.reading import (
     EXPECTATION_VALUES,
     Conventions,
     Reading,
-    in_opposite_order,
 )
-from qiskit_pbqst.readers.tables import headings
+from qiskit_pbqst.readers.tables import headings, units
 from qiskit_pbqst.readers.tables.cells import projector_label
 
-Fields = dict[str, Any]
+
+class Fields(dict[str, Any]):
+    """The values of a document by their field, with the key of each, and the other members."""
+
+    def __init__(self, **values: Any) -> None:
+        super().__init__(values)
+        self.keys_as_typed: dict[str, str] = {}
+        self.others: list[tuple[str, Any]] = []
+
 
 _SPELLINGS: dict[str, headings.Role] = {
     "counts": ("counts",),
@@ -38,9 +47,11 @@ _SPELLINGS: dict[str, headings.Role] = {
     "random_bases": ("randombases",),
     "projectors": ("projectors",),
     "times": headings.TIME,
-    "background": headings.BACKGROUND,
+    "background": headings.BACKGROUND + headings.BACKGROUND_RATE,
+    "efficiency": headings.EFFICIENCY,
     "kets": ("kets",),
-    "bases": ("bases|unitaries",),
+    "bases": ("bases|unitaries|recipes",),
+    "bits": ("bits",),
     "outcomes": ("outcomes",),
     "effects": ("effects",),
 }
@@ -67,9 +78,8 @@ def read_fields(document: Any, conventions: Conventions) -> Reading:
     if "target" not in fields:
         return Reading(counts)
     target = state_array(fields["target"])
-    return Reading(counts).with_target(
-        ordered_state(target, counts.num_qubits, conventions.qubit0_first)
-    )
+    is_mirrored = bool(conventions.qubit0_first) and conventions.qubit0_first != "counts"
+    return Reading(counts).with_target(ordered_state(target, counts.num_qubits, is_mirrored))
 
 
 def ordered_state(array: Any, num_qubits: int, qubit0_first: bool) -> NDArray[np.complex128]:
@@ -88,25 +98,24 @@ def kets_of(value: Any) -> dict[str, NDArray[np.complex128]]:
 
 def _fields(document: Any) -> Fields:
     if not isinstance(document, Members):
-        return {"counts": document}
-    fields: Fields = {}
-    others = []
+        return Fields(counts=document)
+    fields = Fields()
     for key, value in document:
         name = field_name(key)
         if name is None:
-            others.append((key, value))
+            fields.others.append((key, value))
         elif name == "times" and key != name and isinstance(value, str | numbers.Real):
             continue  # It is a time stamp, or one time for all, which has no effect.
         elif name in fields:
             raise TomographyError(f"The field {name!r} is given 2 times, or more.")
-        else:
-            fields[name] = value
-    fields = {name: value for name, value in fields.items() if value is not None}
-    if "counts" in fields or "outcomes" in fields:
+        elif value is not None:
+            fields[name], fields.keys_as_typed[name] = value, key
+    if "counts" in fields or "outcomes" in fields or {"bases", "bits"} <= fields.keys():
         return fields
-    if any(headings.names(headings.EXPECTATION, key) for key, _ in others):
+    if any(headings.names(headings.EXPECTATION, key) for key, _ in fields.others):
         raise TomographyError(EXPECTATION_VALUES)
-    return fields | {"counts": Members(others)}
+    fields["counts"], fields.others = Members(fields.others), []
+    return fields
 
 
 def _reader(fields: Fields) -> Callable[[Fields, Conventions], TomographyCounts]:
@@ -149,7 +158,8 @@ def _flat_mapping(fields: Fields, conventions: Conventions) -> TomographyCounts:
     is_lettered = all(not projector_label(key).strip(conventions.letters) for key in labels)
     if all(map(looks_like_basis, labels)) and not (is_lettered or "kets" in fields):
         raise TomographyError(EXPECTATION_VALUES)
-    return _projectors(fields | {"projectors": labels, "counts": counts}, conventions)
+    fields.update(projectors=labels, counts=counts)
+    return _projectors(fields, conventions)
 
 
 def _projectors(fields: Fields, conventions: Conventions) -> TomographyCounts:
@@ -167,7 +177,35 @@ def _projectors(fields: Fields, conventions: Conventions) -> TomographyCounts:
         with located("'counts'"):
             counts = list(map(count_value, counts))
     times, background = (_for_each(fields, name, projectors) for name in ("times", "background"))
-    return conventions.projector_counts(projectors, counts, times, background)
+    typed = fields.keys_as_typed
+    if background is not None and headings.names(headings.BACKGROUND_RATE, typed["background"]):
+        factor = units.counts_per_unit(typed["background"], typed.get("times"))
+        background = factor * _product(background, times, "The background rate and the times")
+    if (efficiency := _for_each(fields, "efficiency", projectors)) is not None:
+        times = _product(efficiency, 1 if times is None else times, "The efficiencies and times")
+    unread = [
+        f"The field {quoted(key)} has a number for each projector, and was not read. If it holds "
+        "counting times, a background or efficiencies, the result is wrong without it: call it "
+        "'times', 'background' or 'efficiency'."
+        for key, value in fields.others
+        if _is_one_number_each(value, len(projectors)) and not headings.names(headings.ASIDE, key)
+    ]
+    return conventions.projector_counts(projectors, counts, times, background).with_warnings(
+        *unread
+    )
+
+
+def _product(first: Any, second: Any, subject: str) -> Any:
+    try:
+        return np.array(first, dtype=float) * np.array(second, dtype=float)
+    except (TypeError, ValueError, OverflowError):
+        raise TomographyError(f"{subject} must be numbers, one for each projector.") from None
+
+
+def _is_one_number_each(value: Any, size: int) -> bool:
+    values = [each for _, each in value] if isinstance(value, Members) else value
+    is_sized = isinstance(values, list | np.ndarray) and len(values) == size
+    return is_sized and all(isinstance(each, numbers.Real) for each in values)
 
 
 def _for_each(fields: Fields, name: str, projectors: Any) -> Any:
@@ -183,9 +221,14 @@ def _for_each(fields: Fields, name: str, projectors: Any) -> Any:
 
 def _bases(fields: Fields, conventions: Conventions) -> TomographyCounts:
     conventions.refuse("a list of bases and their outcomes", "shots", "kets")
-    bases = fields["bases"]
+    bases = labels_of_recipes(fields["bases"]) if "bits" in fields else fields["bases"]
     if not (isinstance(bases, list) and all(isinstance(each, str) for each in bases)):
         bases = complex_array(bases, 4, "'unitaries'")
+    if "bits" in fields and not fields.keys() & {"outcomes", "counts"}:
+        is_mirrored = bool(conventions.qubit0_first) and bases is fields["bases"]
+        return TomographyCounts.from_bits(
+            bases, fields["bits"], conventions.random_bases, qubit0_first=is_mirrored
+        )
     if "outcomes" in fields or not isinstance(fields["counts"], list | np.ndarray):
         outcomes = [_histogram(row) for row in _required(fields, "outcomes", "bases")]
     else:

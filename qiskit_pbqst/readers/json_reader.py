@@ -38,6 +38,8 @@ def parse_json(text: str) -> Any:
     try:
         return json.loads(text, object_pairs_hook=Members)
     except json.JSONDecodeError as error:
+        if records := _one_object_a_line(text):
+            return records
         cause = error.msg.removesuffix(" at").removesuffix(" starting")
         is_python = text[error.pos : error.pos + 1] == "'"
         hint = " Write it with json.dump: a printed dict is not JSON." if is_python else ""
@@ -122,6 +124,16 @@ def complex_array(value: Any, ndim: int, name: str) -> NDArray[np.complex128]:
 
 def _could_be_pairs(array: NDArray[np.complex128]) -> bool:
     return array.shape[-1] == 2 and not array.imag.any()
+
+
+def _one_object_a_line(text: str) -> list[Members]:
+    """Return the records of a file in JSON Lines, or none if it is not one."""
+    try:
+        lines = filter(str.strip, text.split("\n"))
+        records = [json.loads(line, object_pairs_hook=Members) for line in lines]
+    except ValueError:
+        return []
+    return records if all(isinstance(record, Members) for record in records) else []
 
 
 def _check_nesting(text: str) -> None:

@@ -13,10 +13,11 @@ from numpy.typing import NDArray
 from qiskit_pbqst.errors import TomographyError, TomographyWarning, located, printable, quoted
 from qiskit_pbqst.measurement.counts import Shots, TomographyCounts
 from qiskit_pbqst.measurement.labels import MAX_QUBITS
+from qiskit_pbqst.measurement.qubit_order import QubitOrder, ordered_readout
 from qiskit_pbqst.measurement.readout import Readout, as_readout
 from qiskit_pbqst.readers import archives, json_reader, kwiat, runtime_json
 from qiskit_pbqst.readers.fields import kets_of, ordered_state, read_fields
-from qiskit_pbqst.readers.reading import Conventions, Reading, in_opposite_order
+from qiskit_pbqst.readers.reading import Conventions, Reading
 from qiskit_pbqst.readers.sampler_results import (
     circuit_results,
     is_primitive_result,
@@ -24,6 +25,7 @@ from qiskit_pbqst.readers.sampler_results import (
 )
 from qiskit_pbqst.readers.tables import sheets
 from qiskit_pbqst.readers.tables.data_sets import Group, read_table
+from qiskit_pbqst.readers.tables.records import record_rows
 from qiskit_pbqst.readers.tables.rows import TextTable
 from qiskit_pbqst.readers.text import read_content, read_text
 
@@ -45,11 +47,12 @@ def load_counts(  # type: ignore[misc]
     path: Any,
     *,
     shots: Shots | None = None,
-    qubit0_first: bool = False,
+    qubit0_first: QubitOrder = False,
     by: str | Sequence[str] | None = None,
     sheet: str | None = None,
     kets: Mapping[str, Any] | None = None,
     random_bases: bool = False,
+    columns: Mapping[str, str | None] | None = None,
 ) -> TomographyCounts | dict[Any, TomographyCounts]:
     """Read tomography counts from a table, a workbook, JSON or a NumPy archive.
 
@@ -59,15 +62,20 @@ def load_counts(  # type: ignore[misc]
     from the content, and repeated rows add up. Nothing in a file is unpickled or imported.
 
     Args:
-        path: The file. A pandas ``DataFrame`` or a sampler's result may take its place.
+        path: The file. A pandas ``DataFrame``, its records or a sampler's result may take its
+            place.
         shots: The shots behind each setting, needed when the file holds frequencies.
         qubit0_first: Whether the file has qubit 0 leftmost, as Cirq and Braket write. This
-            covers its labels, its outcomes and the order of its amplitudes.
+            covers its labels, its outcomes and the order of its amplitudes. With ``"counts"``, the
+            file's target is in Qiskit's order.
         by: The heading of a column that tells data sets apart, or a list of headings.
         sheet: The sheet of a workbook, needed when several hold counts.
         kets: The lab's own kets for letters of projectors, such as
             ``{"R": [1, -1j], "L": [1, 1j]}``. By default R = (H + iV)/√2.
         random_bases: Whether the bases were drawn independently and uniformly.
+        columns: What a table's columns hold, where their headings do not say it, such as
+            ``{"N_acc": "background", "gate": "time", "temperature": None}``. ``None`` leaves a
+            column out.
 
     Returns:
         The counts. With `by`, ``{value: counts}`` in file order, with numbers as numbers, and
@@ -78,10 +86,10 @@ def load_counts(  # type: ignore[misc]
             the file, the place in it and the cause.
 
     Warns:
-        TomographyWarning: If a table pools runs that differ by more than shot noise, or a
-            sampler's result holds calibration circuits, which the counts leave out.
+        TomographyWarning: If the file may not have been read as it was meant: a column of numbers
+            was left out, say, or unlike runs were pooled. The counts keep these ``warnings``.
     """
-    conventions = Conventions(shots, qubit0_first, kets, random_bases)
+    conventions = Conventions(shots, qubit0_first, kets, random_bases, columns)
     readings = read_source(path, conventions, column_names(by), sheet)
     counts = {
         group[0] if isinstance(by, str) else group: reading.counts
@@ -102,10 +110,13 @@ def read_source(
     if sheets.is_data_frame(source):
         _refuse_sheet(sheet)
         with located("The data frame"):
-            return read_table(sheets.frame_table(source, conventions.letters, by), conventions)
+            return read_table(sheets.frame_table(source, conventions, by), conventions)
+    if rows := record_rows(source):
+        _refuse_sheet(sheet)
+        return _read_records(rows, conventions, by)
     if is_primitive_result(source):
         _refuse_sheet(sheet)
-        _refuse_by(by)
+        _refuse_table_options(by, conventions)
         return {(): read_circuit_results(circuit_results(source), conventions)}
     with _reading(source) as file:
         return _read_file(file, conventions, by, sheet)
@@ -115,9 +126,14 @@ def read_counts(data: Any, conventions: Conventions) -> Reading:
     """Return the data set of anything that `fit` takes."""
     if isinstance(data, Reading):
         return data
-    if sheets.is_data_frame(data) or is_primitive_result(data):
+    if is_table(data) or is_primitive_result(data):
         return read_source(data, conventions)[()]
     return Reading(conventions.pauli_counts(data))
+
+
+def is_table(data: Any) -> bool:
+    """Return whether an object is a data frame, or a list of its records."""
+    return sheets.is_data_frame(data) or record_rows(data) is not None
 
 
 def load_readout(path: FilePath, num_qubits: int, *, qubit0_first: bool = False) -> Readout:
@@ -130,12 +146,9 @@ def load_readout(path: FilePath, num_qubits: int, *, qubit0_first: bool = False)
         is_array = file.suffix.lower() == ".npy"
         value = _read_npy(file) if is_array else json_reader.parse_json(read_text(file))
         if isinstance(value, json_reader.Members):
-            readout = as_readout(json_reader.histograms(value, "Prepared state"), num_qubits)
-            return readout.reverse_qubits() if qubit0_first else readout
-        readout = as_readout(value, num_qubits)
-        if qubit0_first and np.ndim(value) == 2:
-            return as_readout(in_opposite_order(np.asarray(value), axes=[0, 1]), num_qubits)
-        return readout
+            value = json_reader.histograms(value, "Prepared state")
+        ordered, _ = ordered_readout(value, num_qubits, "all" if qubit0_first else False)
+        return as_readout(ordered, num_qubits)
 
 
 def load_target(
@@ -162,15 +175,18 @@ def _read_file(
     content = read_content(file)
     members = [] if isinstance(content, str) else archives.member_names(content)
     if not isinstance(content, str) and archives.is_workbook(members):
-        with sheets.workbook_table(content, sheet, conventions.letters, by) as table:
+        with sheets.workbook_table(content, sheet, conventions, by) as table:
             return read_table(table, conventions)
     _refuse_sheet(sheet)
     if isinstance(content, str) and not json_reader.looks_like_json(content):
-        return read_table(TextTable(content, conventions.letters, by), conventions)
-    _refuse_by(by)
+        return read_table(TextTable(content, conventions, by), conventions)
     if not isinstance(content, str):
+        _refuse_table_options(by, conventions)
         return {(): read_fields(archives.numpy_fields(content, members), conventions)}
     document = json_reader.parse_json(content)
+    if not runtime_json.is_encoded(document) and (rows := record_rows(document)):
+        return _read_records(rows, conventions, by)
+    _refuse_table_options(by, conventions)
     if runtime_json.is_encoded(document):
         return {(): read_circuit_results(runtime_json.circuit_results(document), conventions)}
     if kwiat.is_kwiat(document):
@@ -178,9 +194,17 @@ def _read_file(
     return {(): read_fields(document, conventions)}
 
 
-def _refuse_by(by: Sequence[str]) -> None:
-    if by:
-        raise TomographyError("by (--by) names a column of a table, and this is not a table.")
+def _read_records(
+    rows: list[list[Any]], conventions: Conventions, by: Sequence[str]
+) -> dict[Group, Reading]:
+    with located("The records, of which the first is row 2"):
+        return read_table(TextTable(sheets.as_text(rows), conventions, by), conventions)
+
+
+def _refuse_table_options(by: Sequence[str], conventions: Conventions) -> None:
+    if by or conventions.columns:
+        option = "by (--by)" if by else "columns (--column)"
+        raise TomographyError(f"{option} names a column of a table, and this is not a table.")
 
 
 def _refuse_sheet(sheet: str | None) -> None:

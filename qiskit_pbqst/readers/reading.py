@@ -5,13 +5,13 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from qiskit_pbqst.errors import TomographyError, quoted
 from qiskit_pbqst.measurement.counts import Shots, TomographyCounts
-from qiskit_pbqst.measurement.labels import reversed_bits
+from qiskit_pbqst.measurement.qubit_order import QubitOrder, check_order, in_opposite_order
 from qiskit_pbqst.measurement.readout import Readout
 from qiskit_pbqst.readers.tables.cells import POLARISATIONS
+from qiskit_pbqst.readers.tables.columns import Roles, check_roles
 
 EXPECTATION_VALUES = (
     "These are expectation values, with no counts. Error bars need the counts of each outcome in "
@@ -24,11 +24,15 @@ class Conventions:
     """What the user says about data that they do not say themselves. See `load_counts`."""
 
     shots: Shots | None = None
-    qubit0_first: bool = False
+    qubit0_first: QubitOrder = False
     kets: Mapping[str, Any] | None = None
     random_bases: bool = False
+    columns: Roles | None = None
 
     def __post_init__(self) -> None:
+        check_order(self.qubit0_first)
+        if self.columns is not None:
+            check_roles(self.columns)
         is_mapping = isinstance(self.kets, Mapping) and all(isinstance(k, str) for k in self.kets)
         if self.kets is not None and not is_mapping:
             raise TomographyError(
@@ -86,13 +90,3 @@ class Reading(NamedTuple):
         counts = self.counts.marginal(qubits)
         readout = None if self.readout is None else self.readout.marginal(qubits)
         return self._replace(counts=counts, readout=readout)
-
-
-def in_opposite_order(array: NDArray[Any], axes: Sequence[int]) -> NDArray[Any]:
-    """Return an array with the qubits numbered the other way round along `axes`."""
-    for axis in axes:
-        size = array.shape[axis]
-        if size < 2 or size & (size - 1):
-            raise TomographyError(f"Expected 2^n entries for n qubits, got shape {array.shape}.")
-        array = array.take(reversed_bits(size.bit_length() - 1), axis)
-    return array

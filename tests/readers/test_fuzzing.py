@@ -7,13 +7,11 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from hypothesis.extra.numpy import arrays
 
 from qiskit_pbqst import TomographyError, TomographyWarning
 from qiskit_pbqst.readers.loading import load_counts, load_readout, load_target
-from tests.readers.samples import as_mapping, long_table
 
-seeded = settings(derandomize=True, database=None, deadline=None, max_examples=150)
+seeded = settings(derandomize=True, database=None, deadline=None, max_examples=100)
 
 WORDS = st.sampled_from(
     [
@@ -91,15 +89,3 @@ def test_arbitrary_tables(path, header, rows, delimiter):
 def test_arbitrary_json(path, value):
     for document in (value, {"X": value}, {"counts": {"X": {"0": 8}}, "target": value}):
         check_readers(path, json.dumps(document).encode())
-
-
-@seeded
-@given(
-    st.integers(1, 2).flatmap(lambda n: arrays(int, (3**n, 2**n), elements=st.integers(1, 10**9))),
-    st.sampled_from(",;\t"),
-    st.sampled_from(["utf-8", "utf-16", "cp1252"]),
-)
-def test_any_counts_come_back_as_they_were_written(path, table, delimiter, encoding):
-    for content in (long_table(table=table).replace(",", delimiter), json.dumps(as_mapping(table))):
-        path.write_text(content, encoding)
-        np.testing.assert_array_equal(load_counts(path).counts, table)

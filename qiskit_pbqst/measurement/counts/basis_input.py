@@ -10,8 +10,11 @@ from numpy.typing import ArrayLike, NDArray
 from qiskit.primitives import BitArray
 
 from qiskit_pbqst.errors import TomographyError, located, quoted
-from qiskit_pbqst.measurement.counts.basis_counts import LocalCounts, PauliCounts
-from qiskit_pbqst.measurement.counts.observations import complex_array
+from qiskit_pbqst.measurement import notations
+from qiskit_pbqst.measurement.counts.basis_counts import LocalCounts, PauliCounts, pack
+from qiskit_pbqst.measurement.counts.bit_input import bit_array, labels_of_recipes
+from qiskit_pbqst.measurement.counts.effect_counts import EffectCounts
+from qiskit_pbqst.measurement.counts.observations import Observations, complex_array
 from qiskit_pbqst.measurement.histogram import (
     MAX_COUNT,
     are_frequencies,
@@ -40,23 +43,32 @@ _AXIS_OF_LETTER = np.eye(4, 3, k=-1, dtype=np.int8)  # I, X, Y, Z
 
 def from_settings(
     data: object, shots: Shots | None, qubit0_first: bool, random_bases: bool
-) -> PauliCounts | LocalCounts:
+) -> Observations:
     """Return ``{label: histogram}``, or the full table, in whichever form is the smaller."""
     settings = _settings(data)
     num_qubits = len(parse_basis(next(iter(settings))))
     shots_of = None if shots is None else _shots_by_basis(shots, num_qubits)
     labels = [parse_basis(basis, num_qubits) for basis in settings]
+    spellings = notations.outcomes_in(settings.values())
+    usual = notations.respelling(spellings, num_qubits)
+    num_bits = 1 if notations.are_products(spellings, num_qubits) else num_qubits
 
     def histograms() -> Iterator[tuple[list[int], NDArray[np.int64]]]:
         for label, outcomes in zip(labels, settings.values(), strict=True):
             with located(f"Basis {label}"):
-                seen, weights = sparse_histogram(outcomes, num_qubits)
+                seen, weights = sparse_histogram(notations.respelt(outcomes, usual), num_bits)
                 if shots_of is None or not weights.any():
                     yield seen, _counts_as_given(weights)
                 else:
                     yield seen, _counts_for_shots(weights, shots_of(label))
 
     ordered = [label[::-1] for label in labels] if qubit0_first else labels
+    if num_bits < num_qubits:
+        if random_bases:
+            raise TomographyError(
+                "random_bases needs each qubit's outcome, not only their product."
+            )
+        return EffectCounts.of_pauli_products(ordered, list(histograms()))
     has_table = num_qubits <= MAX_QUBITS and not any("I" in label for label in labels)
     if has_table and not random_bases and 2 * len(labels) >= 3**num_qubits:
         columns = reversed_bits(num_qubits) if qubit0_first else np.arange(2**num_qubits)
@@ -78,17 +90,7 @@ def from_settings(
 
 def from_shots(bases: Any, outcomes: Any, random_bases: bool) -> LocalCounts:
     """Return the outcomes of a list of bases, which are labels or unitaries."""
-    if isinstance(bases, str) or not isinstance(bases, Iterable):
-        raise TomographyError(f"bases must be a list of labels or unitaries, got {quoted(bases)}.")
-    bases = bases if isinstance(bases, np.ndarray) else list(bases)
-    if not len(bases):
-        raise TomographyError("There is no data: the list of bases is empty.")
-    if isinstance(bases[0], str):
-        width = len(parse_basis(bases[0]))
-        axes = _axes_of_labels([parse_basis(basis, width) for basis in bases])
-    else:
-        axes = _axes_of_unitaries(bases)
-
+    axes = _axes_of_bases(bases)
     if isinstance(outcomes, BitArray):
         outcomes = (
             [outcomes[row] for row in range(outcomes.shape[0])] if outcomes.ndim else [outcomes]
@@ -100,11 +102,35 @@ def from_shots(bases: Any, outcomes: Any, random_bases: bool) -> LocalCounts:
     outcomes = list(outcomes)
     if len(outcomes) != len(axes):
         raise TomographyError(f"There are {len(axes)} bases, and outcomes for {len(outcomes)}.")
+    usual = notations.respelling(notations.outcomes_in(outcomes), axes.shape[1])
     entries = []
     for index, own in enumerate(outcomes):
         with located(f"Basis {index}"):
-            entries.append(_entries(own, axes.shape[1]))
+            entries.append(_entries(notations.respelt(own, usual), axes.shape[1]))
     return _pooled(axes, np.full(len(axes), int(bool(random_bases))), entries)
+
+
+def from_bit_array(bases: Any, bits: Any, random_bases: bool, qubit0_first: bool) -> LocalCounts:
+    """Return the shots of an array indexed (basis, qubit) or (basis, shot, qubit)."""
+    named = labels_of_recipes(bases)
+    axes = _axes_of_bases(named, qubit0_first and named is bases)
+    shots = pack(bit_array(bits, *axes.shape[:2]))
+    ones = np.ones(shots.shape[1], dtype=np.int64)
+    repeats = np.full(len(axes), int(bool(random_bases)))
+    return _pooled(axes, repeats, [(own, ones) for own in shots])
+
+
+def _axes_of_bases(bases: Any, are_mirrored_labels: bool = False) -> np.ndarray:
+    if isinstance(bases, str) or not isinstance(bases, Iterable):
+        raise TomographyError(f"bases must be a list of labels or unitaries, got {quoted(bases)}.")
+    bases = bases if isinstance(bases, np.ndarray) else list(bases)
+    if not len(bases):
+        raise TomographyError("There is no data: the list of bases is empty.")
+    if not isinstance(bases[0], str):
+        return _axes_of_unitaries(bases)
+    width = len(parse_basis(bases[0]))
+    axes = _axes_of_labels([parse_basis(basis, width) for basis in bases])
+    return axes[:, ::-1] if are_mirrored_labels else axes
 
 
 def _pooled(
@@ -134,6 +160,13 @@ def _entries(outcomes: Any, num_qubits: int) -> tuple[np.ndarray, np.ndarray]:
     shots = outcomes.tolist() if isinstance(outcomes, np.ndarray) else outcomes
     if isinstance(shots, str) or not isinstance(shots, Iterable):
         shots = [shots]
+    shots = list(shots)
+    if any(isinstance(shot, list | tuple | np.ndarray | bool) or shot == -1 for shot in shots):
+        raise TomographyError(
+            f"Expected shots as integers or bit strings, got {quoted(shots)}. For an array with a "
+            "bit or an eigenvalue for each qubit, use TomographyCounts.from_bits(bases, bits), or "
+            "in a file call it 'bits'."
+        )
     seen = [parse_outcome(shot, num_qubits) for shot in shots]
     return as_bytes(seen, num_qubits), np.ones(len(seen), dtype=np.int64)
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from qiskit.quantum_info import Pauli
 
 from qiskit_pbqst.errors import TomographyError, located
 from qiskit_pbqst.measurement.counts.observations import (
@@ -58,6 +59,22 @@ class EffectCounts(Observations):
             with located(f"Setting {setting}"):
                 given[setting] = _checked_povm(povm, row)
         return cls(given, table)
+
+    @classmethod
+    def of_pauli_products(
+        cls, labels: list[str], histograms: list[tuple[list[int], np.ndarray]]
+    ) -> "EffectCounts":
+        """Counts of the two eigenvalues of whole Pauli operators, with +1 as outcome 0."""
+        if 2 * len(labels) * 4 ** len(labels[0]) > MOST_ENTRIES:
+            raise TomographyError(
+                "Each outcome is one eigenvalue, for the product of all the qubits, and such "
+                "counts are too large to fit at this size. Give each qubit's own outcome."
+            )
+        paulis = np.array([Pauli(label).to_matrix() for label in labels])
+        effects = (np.eye(paulis.shape[1]) + np.stack([paulis, -paulis], axis=1)) / 2
+        return cls.checked(
+            effects, [np.bincount(*each, 2) if each[0] else [0, 0] for each in histograms]
+        )
 
     @property
     def num_qubits(self) -> int:

@@ -1,6 +1,7 @@
 """The counts that every estimator starts from, of any kind of measurement."""
 
 import numbers
+import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -9,11 +10,12 @@ from numpy.typing import ArrayLike, NDArray
 from qiskit import QuantumCircuit
 from qiskit.quantum_info import DensityMatrix, StabilizerState, Statevector
 
-from qiskit_pbqst.errors import TomographyError, quoted
+from qiskit_pbqst.errors import TomographyError, TomographyWarning, quoted
 from qiskit_pbqst.estimate import Estimate
 from qiskit_pbqst.measurement.counts.basis_counts import LocalCounts, PauliCounts
 from qiskit_pbqst.measurement.counts.basis_input import Shots as Shots
-from qiskit_pbqst.measurement.counts.basis_input import from_settings, from_shots
+from qiskit_pbqst.measurement.counts.basis_input import from_bit_array, from_settings, from_shots
+from qiskit_pbqst.measurement.counts.bit_input import LOOKS_LIKE_BITS, looks_like_bits
 from qiskit_pbqst.measurement.counts.effect_counts import EffectCounts
 from qiskit_pbqst.measurement.counts.expectation import expectation
 from qiskit_pbqst.measurement.counts.observations import Observations
@@ -21,6 +23,7 @@ from qiskit_pbqst.measurement.counts.projector_counts import ProjectorCounts, lo
 from qiskit_pbqst.measurement.counts.provenance import Provenance
 from qiskit_pbqst.measurement.counts.remarks import Remarked
 from qiskit_pbqst.measurement.labels import checked_qubits
+from qiskit_pbqst.measurement.qubit_order import QubitOrder, check_order, ordered_target
 from qiskit_pbqst.targets.checks import as_target
 from qiskit_pbqst.targets.subsystems import reduced_state
 
@@ -45,6 +48,7 @@ class TomographyCounts(Remarked):
         shots: The shots behind each setting, needed when `data` holds frequencies: one number,
             a mapping ``{basis: shots}``, or 3^n numbers in row order.
         qubit0_first: Whether `data` and `shots` have qubit 0 leftmost, as Cirq and Braket write.
+            ``"all"`` says that an array `target` has too, and ``"counts"`` that it has not.
         target: The state that was meant to be prepared, in Qiskit's order, or its circuit.
         random_bases: Whether each qubit's basis was drawn independently and uniformly.
 
@@ -60,10 +64,11 @@ class TomographyCounts(Remarked):
         data: "Mapping[str, Any] | ArrayLike | TomographyCounts | Observations",
         *,
         shots: Shots | None = None,
-        qubit0_first: bool = False,
+        qubit0_first: QubitOrder = False,
         target: Statevector | DensityMatrix | QuantumCircuit | ArrayLike | None = None,
         random_bases: bool = False,
     ) -> None:
+        check_order(qubit0_first)
         if isinstance(data, TomographyCounts):
             target = data._target if target is None else target
             self._warnings, self._notes = data.warnings, data.notes
@@ -85,8 +90,12 @@ class TomographyCounts(Remarked):
             labels = [label[::-1] if qubit0_first else label for label in data]
             self._observations = self.from_projectors(labels, [*data.values()])._observations
         else:
-            self._observations = from_settings(data, shots, qubit0_first, random_bases)
+            self._observations = from_settings(data, shots, bool(qubit0_first), random_bases)
+        target, doubts = ordered_target(target, qubit0_first)
         self._target = None if target is None else sized_state(target, self.num_qubits)
+        for message in doubts:
+            self._warnings = (*self.warnings, message)
+            warnings.warn(message, TomographyWarning, stacklevel=2)
 
     @classmethod
     def from_projectors(
@@ -128,7 +137,34 @@ class TomographyCounts(Remarked):
                 X, Y and Z or from all rotations.
             target: The state that was meant to be prepared.
         """
-        return cls(from_shots(bases, outcomes, random_bases), target=target)
+        counts = cls(from_shots(bases, outcomes, random_bases), target=target)
+        if not looks_like_bits(outcomes, counts.num_qubits):
+            return counts
+        warnings.warn(LOOKS_LIKE_BITS, TomographyWarning, stacklevel=2)
+        return counts.with_warnings(LOOKS_LIKE_BITS)
+
+    @classmethod
+    def from_bits(
+        cls,
+        bases: Any,
+        bits: ArrayLike,
+        random_bases: bool = False,
+        target: Any = None,
+        *,
+        qubit0_first: bool = False,
+    ) -> "TomographyCounts":
+        """Shots as an array with a column for each qubit, as classical shadows are stored.
+
+        Args:
+            bases: As in :meth:`from_bases`, or an array indexed (basis, qubit) of 0, 1 and 2 for
+                X, Y and Z, which PennyLane calls recipes.
+            bits: An array indexed (basis, qubit) or (basis, shot, qubit), of 0 and 1 or of the
+                eigenvalues +1 and −1. In every array, qubit 0 comes first.
+            random_bases: As in :meth:`from_bases`.
+            target: The state that was meant to be prepared, in Qiskit's order.
+            qubit0_first: Whether labels start with qubit 0 too. By default they end with it.
+        """
+        return cls(from_bit_array(bases, bits, random_bases, qubit0_first), target=target)
 
     @classmethod
     def from_effects(cls, effects: Any, counts: Any, target: Any = None) -> "TomographyCounts":

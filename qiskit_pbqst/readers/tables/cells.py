@@ -8,6 +8,7 @@ from collections.abc import Callable, Collection, Iterable
 from qiskit_pbqst.errors import TomographyError, quoted
 from qiskit_pbqst.measurement.histogram import check_count
 from qiskit_pbqst.measurement.labels import parse_outcome
+from qiskit_pbqst.measurement.notations import values_of
 
 POLARISATIONS = "HVDARL"
 
@@ -79,7 +80,8 @@ def looks_like_expectation(cell: str) -> bool:
 def looks_like_projector(cell: str, letters: str) -> bool:
     """Return whether a cell spells a projector, such as ``HV``, ``h v`` or ``|HV>``."""
     label = projector_label(cell)
-    return bool(label) and not label.strip(letters)
+    # pandas heads its totals with this word, which is made of polarisations too.
+    return bool(label) and not label.strip(letters) and cell != "All"
 
 
 def projector_label(cell: str) -> str:
@@ -112,9 +114,14 @@ def looks_like_outcome(cell: str) -> bool:
     return _OUTCOME_LIKE.fullmatch(_without_ket(cell)) is not None
 
 
+def looks_like_any_outcome(cell: str) -> bool:
+    """Return whether a heading is meant as an outcome, or is one such as ``+-`` or ``(0, 1)``."""
+    return looks_like_outcome(cell) or values_of(_without_ket(cell)) is not None
+
+
 def are_decimal_outcomes(cells: Collection[str], num_qubits: int) -> bool:
     """Return whether a table numbers its outcomes 0, 1, 2, 3 and so on, rather than in bits."""
-    numbers = [_WHOLE_NUMBER.fullmatch(_plain_outcome(cell)) for cell in cells]
+    numbers = [_WHOLE_NUMBER.fullmatch(plain_outcome(cell)) for cell in cells]
     digits = [number[1] for number in numbers if number]
     return (
         len(digits) == len(cells)
@@ -125,7 +132,7 @@ def are_decimal_outcomes(cells: Collection[str], num_qubits: int) -> bool:
 
 def parse_outcome_cell(cell: str, num_qubits: int, *, decimal: bool) -> int:
     """Return the column of an outcome, restoring leading zeros that a spreadsheet dropped."""
-    cell = _plain_outcome(cell)
+    cell = plain_outcome(cell)
     # A cell that starts with a zero was kept as text, so its width is the true one.
     number = _WHOLE_NUMBER.fullmatch(cell)
     if number and decimal:
@@ -135,7 +142,7 @@ def parse_outcome_cell(cell: str, num_qubits: int, *, decimal: bool) -> int:
     return parse_outcome(cell, num_qubits)
 
 
-def _plain_outcome(cell: str) -> str:
+def plain_outcome(cell: str) -> str:
     """Return an outcome without its ket, or its exponent if that has rounded no digit away."""
     number = _EXPONENT_FORM.fullmatch(cell)
     if number is None or int(number[2]) > min(len(number[1] or ""), 11):

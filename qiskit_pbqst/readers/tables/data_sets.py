@@ -7,14 +7,15 @@ from collections import defaultdict
 from collections.abc import Callable, Hashable, Sequence
 
 from qiskit_pbqst.errors import TomographyError, located, quoted
-from qiskit_pbqst.measurement.counts.pooling import Entry, Pool
+from qiskit_pbqst.measurement.counts.pooling import Entry
 from qiskit_pbqst.readers.reading import Conventions, Reading
-from qiskit_pbqst.readers.tables import headings
+from qiskit_pbqst.readers.tables import pooled_runs, unread
 from qiskit_pbqst.readers.tables.cells import looks_like_number, parse_number
 from qiskit_pbqst.readers.tables.layouts import PauliHeader, ProjectorHeader
 from qiskit_pbqst.readers.tables.pauli_tally import PauliTally
 from qiskit_pbqst.readers.tables.projector_tally import ProjectorTally
 from qiskit_pbqst.readers.tables.rows import TextTable
+from qiskit_pbqst.readers.tables.totals import total_row_warnings
 
 Tally = PauliTally | ProjectorTally
 #: A data set's value in each column that the table is split by.
@@ -25,6 +26,8 @@ _NO_VALUE = re.compile(r"|nan|#?n/a|#[a-z/0]+[!?]", re.IGNORECASE)
 
 def read_table(table: TextTable, conventions: Conventions) -> dict[Group, Reading]:
     """Return each group's data set, in file order. An unsplit table has the one group ``()``."""
+    if not table.header.count_columns:
+        unread.refuse_lost_counts(table)
     values = {column: _group_values(table, column) for column in table.group_columns}
 
     def group_of(cells: Sequence[str]) -> Group:
@@ -45,16 +48,18 @@ def read_table(table: TextTable, conventions: Conventions) -> dict[Group, Readin
     for group, tally in tallies.items():
         with located(_described(table, group)) if group else contextlib.nullcontext():
             counts[group] = tally.take_counts(conventions)
-    cautions = _pooling_cautions(table, tallies, group_of)
+    pooled, run_columns = _pooling_warnings(table, tallies, group_of)
+    shared = unread.unread_warnings(table, run_columns) + total_row_warnings(table)
+    notes = unread.column_notes(table)
     return {
-        group: Reading(counts[group].with_warnings(*cautions.get(group, ()))) for group in counts
+        group: Reading(each.with_warnings(*pooled.get(group, ()), *shared).with_notes(*notes))
+        for group, each in counts.items()
     }
 
 
 def _described(table: TextTable, group: Group) -> str:
-
-    titles = [table.header.headings[column] for column in table.group_columns]
-    return ", ".join(f"{quoted(a)} = {quoted(b)}" for a, b in zip(titles, group, strict=True))
+    titles = map(table.header.columns.title, table.group_columns)
+    return ", ".join(f"{a} = {quoted(b)}" for a, b in zip(titles, group, strict=True))
 
 
 def _tally_maker(table: TextTable) -> Callable[[], Tally]:
@@ -70,7 +75,7 @@ def _group_values(table: TextTable, column: int) -> dict[str, Hashable]:
     for row, cells in table.rows():
         if _NO_VALUE.fullmatch(cells[column]):
             raise TomographyError(
-                f"row {row}: The column {quoted(table.header.headings[column])} is blank or shows "
+                f"row {row}: The column {table.header.columns.title(column)} is blank or shows "
                 "an error, so the row belongs to no data set. Fill it in."
             )
         spellings[cells[column]] = cells[column]
@@ -80,7 +85,7 @@ def _group_values(table: TextTable, column: int) -> dict[str, Hashable]:
     if are_bits or not all(map(looks_like_number, spellings)):
         return spellings
     mark = functools.partial(table.decimal_mark, column)
-    with located(f"Column {quoted(table.header.headings[column])}"):
+    with located(f"Column {table.header.columns.title(column)}"):
         numbers = {cell: parse_number(cell, mark, "value") for cell in spellings}
     if not all(number.is_integer() for number in numbers.values()):
         return dict(numbers)
@@ -88,41 +93,25 @@ def _group_values(table: TextTable, column: int) -> dict[str, Hashable]:
     return {cell: int(cell if cell.isdecimal() else number) for cell, number in numbers.items()}
 
 
-def _pooling_cautions(
+def _pooling_warnings(
     table: TextTable, tallies: dict[Group, Tally], group_of: Callable[[Sequence[str]], Group]
-) -> dict[Group, tuple[str, ...]]:
-    """Return a warning for each data set that pools unlike runs."""
-    titles = table.header.headings
-    columns = [
-        column
-        for column in table.other_columns
-        if column not in table.group_columns
-        and not headings.names(headings.ROW_DETAIL, titles[column])
-    ]
-    if not (columns and any(tally.has_repeats for tally in tallies.values())):
-        return {}
+) -> tuple[dict[Group, list[str]], set[int]]:
+    """Return a warning for each data set that pools unlike runs, and the columns that they name."""
+    if not any(tally.has_repeats for tally in tallies.values()):
+        return {}, set()
     repeated: dict[Group, list[tuple[Entry, list[str]]]] = defaultdict(list)
     for _, cells in table.rows():
         if (tally := tallies[group := group_of(cells)]).has_repeats:
             repeated[group] += [(entry, cells) for entry in tally.entries(cells)]
 
-    cautions: dict[Group, tuple[str, ...]] = {}
+    warnings, named = {}, set()
     for group, pooled in repeated.items():
         entries, rows = zip(*pooled, strict=True)
-        pool = Pool(entries, lists_zeros=tallies[group].lists_zeros)
-        labels = {column: [cells[column] for cells in rows] for column in columns}
-        runs = [column for column in columns if pool.are_runs(labels[column])]
-        if unlike := [column for column in runs if pool.runs_differ(labels[column])]:
-            # The column with the fewest values is the likeliest cause; a run number follows it.
-            unlike.sort(key=lambda column: len(set(labels[column])))
-            cautions[group] = (_unlike_runs([titles[column] for column in unlike]),)
-    return cautions
-
-
-def _unlike_runs(titles: Sequence[str]) -> str:
-    others = f" (and in {', '.join(map(quoted, titles[1:4]))})" if titles[1:] else ""
-    return (
-        f"Rows with different values in the column {quoted(titles[0])}{others} were pooled, but "
-        "their counts differ by more than shot noise. The result is a mixture of different "
-        f"states. To fit each one, split the table with by={quoted(titles[0])} (--by)."
-    )
+        lists_zeros = tallies[group].lists_zeros
+        if unlike := pooled_runs.unlike_columns(table, entries, rows, lists_zeros):
+            titles = [table.header.columns.typed[column] for column in unlike]
+            warnings[group] = [pooled_runs.unlike_runs(titles)]
+            named.update(unlike)
+        elif table.header.count_columns and pooled_runs.repeats_differ(entries, lists_zeros):
+            warnings[group] = [pooled_runs.UNLIKE_REPEATS]
+    return warnings, named

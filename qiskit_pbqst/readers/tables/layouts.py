@@ -5,7 +5,9 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from qiskit_pbqst.measurement.labels import looks_like_basis
+from qiskit_pbqst.readers.tables import headings
 from qiskit_pbqst.readers.tables.cells import looks_like_projector
+from qiskit_pbqst.readers.tables.columns import Columns
 
 
 @dataclass(frozen=True)
@@ -14,7 +16,7 @@ class Header(abc.ABC):
 
     row: int
     delimiter: str
-    headings: list[str]
+    columns: Columns
     count_columns: list[int]
 
     @property
@@ -31,11 +33,19 @@ class Header(abc.ABC):
 class PauliHeader(Header):
     """A long table has a column for the basis, the outcome and the count.
 
-    A wide table lacks one of the first two, and the headings of its counts stand in for it.
+    A wide table lacks one of the first two, and the headings of its counts stand in for it. A
+    table with a row for each shot has no counts.
     """
 
     basis_column: int | None
     outcome_column: int | None
+
+    @property
+    def shots_column(self) -> int | None:
+        """The column that states the shots of each basis. It may also tell data sets apart."""
+        found = headings.columns_of(headings.SHOTS, self.columns.names)
+        is_checked = self.basis_column is not None and self.count_columns
+        return found[0] if found and is_checked else None
 
     @property
     def used_columns(self) -> list[int]:
@@ -51,8 +61,11 @@ class PauliHeader(Header):
     def entries(self, cells: Sequence[str]) -> Iterator[tuple[str, str, str]]:
         """Yield the basis, outcome and count of each entry in a row."""
         is_wide = self.basis_column is None or self.outcome_column is None
+        if not self.count_columns:
+            basis, outcome = (cells[column] for column in self.used_columns)
+            yield basis, outcome, "1"
         for column in self.count_columns:
-            heading = self.headings[column]
+            heading = self.columns.names[column]
             yield (
                 heading if self.basis_column is None else cells[self.basis_column],
                 heading if self.outcome_column is None else cells[self.outcome_column],
@@ -68,6 +81,8 @@ class ProjectorHeader(Header):
     Attributes:
         letters: The letters that name a ket.
         names_qubits: Whether the headings number the qubits, which settles their order.
+        count_rate: If the counts are rates, what turns a rate times the time into a count.
+        background_rate: The same for the background.
     """
 
     letters: str
@@ -76,13 +91,25 @@ class ProjectorHeader(Header):
     names_qubits: bool
     time_column: int | None
     background_column: int | None
+    efficiency_column: int | None
+    count_rate: float | None
+    background_rate: float | None
+
+    @property
+    def roles(self) -> dict[str, int]:
+        """The columns that correct the counts, by what they are taken for."""
+        found = {
+            "count rate": self.count_columns[0] if self.count_rate else None,
+            "time": self.time_column,
+            "background rate" if self.background_rate else "background": self.background_column,
+            "efficiency": self.efficiency_column,
+        }
+        return {role: column for role, column in found.items() if column is not None}
 
     @property
     def used_columns(self) -> list[int]:
-        """The columns of projectors, counts, times and backgrounds."""
-        optional = (self.time_column, self.background_column)
-        present = [column for column in optional if column is not None]
-        return self.label_columns + self.count_columns + present
+        """The columns of projectors and counts, and those that correct them."""
+        return [*self.label_columns, *self.count_columns, *self.roles.values()]
 
     def has_label(self, cells: Sequence[str]) -> bool:
         """Return whether a row names a projector."""
@@ -95,4 +122,4 @@ class ProjectorHeader(Header):
         """Yield the parts of the label, and the count, of each entry in a row."""
         start = [cells[column] for column in self.label_columns]
         for column in self.count_columns:
-            yield [*start, self.headings[column]] if self.is_wide else start, cells[column]
+            yield [*start, self.columns.names[column]] if self.is_wide else start, cells[column]

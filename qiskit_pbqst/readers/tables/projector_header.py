@@ -2,10 +2,12 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 
 from qiskit_pbqst.errors import TomographyError, quoted
-from qiskit_pbqst.readers.tables import headings
+from qiskit_pbqst.readers.tables import headings, units
 from qiskit_pbqst.readers.tables.cells import looks_like_number, looks_like_projector
+from qiskit_pbqst.readers.tables.columns import UNUSED, Columns, find
 from qiskit_pbqst.readers.tables.layouts import ProjectorHeader
 
 _PHOTON = re.compile(
@@ -23,7 +25,7 @@ _CORRECTION = re.compile(
 def projector_header(
     row: int,
     delimiter: str,
-    cells: list[str],
+    columns: Columns,
     below: Sequence[Sequence[str]],
     letters: str,
     by: Sequence[str],
@@ -33,19 +35,23 @@ def projector_header(
     Args:
         row: Its number.
         delimiter: What it was split at.
-        cells: Its cells.
+        columns: Its headings.
         below: The first few rows under it that hold numbers.
         letters: The letters that name a ket.
         by: The headings of the columns that tell data sets apart, and have no other role.
     """
-    taken = set(map(headings.simplified, by))
-    free = ["?" if headings.simplified(cell) in taken else cell for cell in cells]
+    taken = {column for name in by for column in find(name, columns.typed)}
+    cells = columns.typed
+    free = [UNUSED if column in taken else name for column, name in enumerate(columns.names)]
+    columns = replace(columns, names=free)
     filled = [
         column
         for column in range(min([len(cells), *map(len, below[:1])]) if below else 0)
-        if free[column] != "?" and looks_like_projector(below[0][column], letters)
+        if free[column] != UNUSED and looks_like_projector(below[0][column], letters)
     ]
-    if counts := headings.columns_of(headings.RAW_COUNT, free):
+    wide = [column for column, cell in enumerate(free) if looks_like_projector(cell, letters)]
+    rates = headings.columns_of(headings.COUNT_RATE, free) if len(wide) < 4 else []
+    if counts := headings.columns_of(headings.RAW_COUNT, free) or rates:
         is_wide, labels = False, _label_columns(free, filled)
         if not labels or (filled and not _holds_number(below[0], counts[0])):
             # A named projector column is a header even so, and the bad row gets its own message.
@@ -56,8 +62,7 @@ def projector_header(
         rivals = {*counts, *headings.columns_of(headings.COINCIDENCES, free)}
         counts = [headings.only(sorted(rivals), cells)]
     else:
-        is_wide = True
-        counts = [column for column, cell in enumerate(free) if looks_like_projector(cell, letters)]
+        is_wide, counts = True, wide
         if len(counts) < 2 or not below or set(filled) & set(counts):
             return None
         if not any(_holds_number(below[0], column) for column in counts):
@@ -70,17 +75,32 @@ def projector_header(
     names_qubits = not is_wide and sorted(numbers.values()) == list(range(len(labels)))
     if names_qubits:
         labels = sorted(labels, key=numbers.__getitem__, reverse=True)
-    time, background = (_optional(role, free) for role in (headings.TIME, headings.BACKGROUND))
+    time, efficiency = columns.optional(headings.TIME), columns.optional(headings.EFFICIENCY)
+    background = columns.optional(headings.BACKGROUND + headings.BACKGROUND_RATE)
     for column, cell in enumerate(free):
-        if column not in (time, background) and _CORRECTION.search(headings.simplified(cell)):
+        is_read = column in (time, background, efficiency)
+        if not is_read and _CORRECTION.search(headings.simplified(cell)):
             raise TomographyError(
-                f"It is unclear what the column {quoted(cell)} holds. Head the counting time "
-                "'time', with any efficiency multiplied into it, and the expected number of "
-                "accidental counts 'background'; or remove the column."
+                f"It is unclear what the column {columns.title(column)} holds. Say whether it is "
+                "the 'time', 'background', 'background_rate' or 'efficiency', or leave it out with "
+                f"{columns.remedy(column, None)}."
             )
+    count_rate, background_rate = (_rate(columns, each, time) for each in (counts[0], background))
     return ProjectorHeader(
-        row, delimiter, cells, counts, letters, labels, is_wide, names_qubits, time, background
-    )
+        row, delimiter, columns, counts, letters, labels, is_wide, names_qubits, time, background,
+        efficiency, count_rate, background_rate,
+    )  # fmt: skip
+
+
+def _rate(columns: Columns, column: int | None, time: int | None) -> float | None:
+    """Return what turns a column's value times the time into a count, if it holds rates."""
+    if column is None:
+        return None
+    is_rate = headings.names(headings.COUNT_RATE + headings.BACKGROUND_RATE, columns.names[column])
+    if not (is_rate or units.rate_in(columns.with_units[column])):
+        return None
+    time_heading = None if time is None else columns.with_units[time]
+    return units.counts_per_unit(columns.with_units[column], time_heading)
 
 
 def _label_columns(cells: list[str], filled: list[int]) -> list[int]:
@@ -91,7 +111,7 @@ def _label_columns(cells: list[str], filled: list[int]) -> list[int]:
     for pattern in (_QUBIT, _PHOTON):
         if len(parts := [column for column in filled if pattern.fullmatch(simple[column])]) > 1:
             return parts
-    candidates = [cell if column in filled else "?" for column, cell in enumerate(cells)]
+    candidates = [cell if column in filled else UNUSED for column, cell in enumerate(cells)]
     labels = headings.columns_of(headings.LABEL, candidates) or filled
     # Under an outcome column, a stray "A" is a sample's name in a Pauli table with a bad header.
     if not labels or headings.columns_of(headings.OUTCOME, cells):
@@ -116,8 +136,3 @@ def _refuse_gaps(cells: list[str], counts: list[int]) -> None:
                 f"Column {column + 1} stands among the projectors, and {quoted(cells[column])} is "
                 "not one. Correct that heading, or move the column."
             )
-
-
-def _optional(role: headings.Role, cells: list[str]) -> int | None:
-    columns = headings.columns_of(role, cells)
-    return headings.only(columns, cells) if columns else None

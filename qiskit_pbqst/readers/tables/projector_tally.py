@@ -8,7 +8,7 @@ from dataclasses import replace
 from qiskit_pbqst.errors import TomographyError, quoted
 from qiskit_pbqst.measurement.counts import TomographyCounts
 from qiskit_pbqst.measurement.counts.pooling import Entry
-from qiskit_pbqst.measurement.histogram import is_whole
+from qiskit_pbqst.measurement.histogram import check_count, is_whole
 from qiskit_pbqst.readers.reading import Conventions
 from qiskit_pbqst.readers.tables.cells import (
     looks_like_projector,
@@ -16,6 +16,7 @@ from qiskit_pbqst.readers.tables.cells import (
     parse_number,
     projector_label,
 )
+from qiskit_pbqst.readers.tables.clock import looks_like_clock
 from qiskit_pbqst.readers.tables.layouts import ProjectorHeader
 from qiskit_pbqst.readers.tables.rows import TextTable
 
@@ -29,10 +30,14 @@ class ProjectorTally:
         self.has_repeats = False
         self._table, self._header = table, header
         self._sums: dict[str, list[float]] = {}
+        self._entries: list[Entry] = []
+        self._row_times: list[float] = []
 
     def add(self, row: int, cells: Sequence[str]) -> None:
         """Add the entries of a row."""
+        self._row_times.append(self._time(cells))
         for entry in self.entries(cells):
+            self._entries.append(entry)
             self.has_repeats |= entry.outcome in self._sums
             sums = self._sums.setdefault(str(entry.outcome), [0, 0, 0])
             for index, value in enumerate((entry.weight, entry.time, entry.background)):
@@ -40,31 +45,59 @@ class ProjectorTally:
 
     def entries(self, cells: Sequence[str]) -> Iterator[Entry]:
         """Yield the entries of a row. They share one rate, as the outcomes of a setting do."""
-        time = self._amount(cells, self._header.time_column, "time", 1.0)
-        if time == 0:
-            raise TomographyError("The time is zero. Leave out a projector that was not measured.")
-        background = self._amount(cells, self._header.background_column, "background", 0.0)
-        for parts, cell in self._header.entries(cells):
+        header, time = self._header, self._time(cells)
+        efficiency = self._amount(cells, header.efficiency_column, "efficiency", 1.0)
+        if efficiency == 0:
+            raise TomographyError("The efficiency is zero. Leave out that projector.")
+        background = self._amount(cells, header.background_column, "background", 0.0)
+        if header.background_rate:
+            background *= header.background_rate * time
+        for column, (parts, cell) in zip(header.count_columns, header.entries(cells), strict=True):
             label = self._label(parts)
-            count = parse_count(cell, self._table.decimal_mark)
-            if not is_whole(count):
+            if header.count_rate:
+                rate = self._amount(cells, column, "rate", 0.0)
+                count = check_count(rate * header.count_rate * time)
+            elif not is_whole(count := parse_count(cell, self._table.decimal_mark)):
                 raise TomographyError(
                     f"The count {quoted(cell)} is fractional. Give raw counts, and beside them "
                     "any 'time' and 'background', not rates or corrected counts."
                 )
-            yield Entry("", label, round(count), time, background)
+            yield Entry("", label, round(count), time * efficiency, background)
 
     def take_counts(self, conventions: Conventions) -> TomographyCounts:
         """Return the counts."""
-        counts, times, background = map(list, zip(*self._sums.values(), strict=True))
-        if self._header.names_qubits:
+        header = self._header
+        seen, times, background = map(list, zip(*self._sums.values(), strict=True))
+        if header.names_qubits:
             conventions = replace(conventions, qubit0_first=False)
-        return conventions.projector_counts(
+        counts = conventions.projector_counts(
             list(self._sums),
-            counts,
-            None if self._header.time_column is None and len(set(times)) == 1 else times,
-            None if self._header.background_column is None else background,
+            seen,
+            None if header.time_column is None and len(set(times)) == 1 else times,
+            None if header.background_column is None else background,
         )
+        column = header.time_column
+        if column is None or column in header.columns.declared:
+            return counts
+        if not looks_like_clock(self._row_times, self._entries):
+            return counts
+        return counts.with_warnings(
+            f"The column {header.columns.title(column)} was read as how long each projector was "
+            "counted, but it looks like the readings of a clock. If it is, the result is wrong: "
+            f"pass {header.columns.remedy(column, None)}. If these are durations, give it the role "
+            "'time'."
+        )
+
+    def _time(self, cells: Sequence[str]) -> float:
+        column = self._header.time_column
+        time = self._amount(cells, column, "time", 1.0)
+        if column is not None and time == 0:
+            raise TomographyError(
+                "The time is zero. Leave out a projector that was not measured. If the column "
+                "holds the readings of a clock, and not durations, pass "
+                f"{self._header.columns.remedy(column, None)}."
+            )
+        return time
 
     def _label(self, parts: Sequence[str]) -> str:
         letters = self._header.letters

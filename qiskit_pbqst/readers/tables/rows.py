@@ -7,8 +7,10 @@ import re
 from collections.abc import Iterator, Sequence
 
 from qiskit_pbqst.errors import TomographyError, quoted
-from qiskit_pbqst.readers.tables import headings
-from qiskit_pbqst.readers.tables.cells import POLARISATIONS, clean, find_decimal_mark
+from qiskit_pbqst.readers.reading import Conventions
+from qiskit_pbqst.readers.tables import units
+from qiskit_pbqst.readers.tables.cells import clean, find_decimal_mark
+from qiskit_pbqst.readers.tables.columns import UNUSED, Roles, find
 from qiskit_pbqst.readers.tables.header import (
     MAX_HEADER_ROW,
     find_header,
@@ -17,26 +19,27 @@ from qiskit_pbqst.readers.tables.header import (
 )
 from qiskit_pbqst.readers.tables.layouts import Header
 
-SUMMARY_LABELS = {"total", "totals", "sum", "grand total", "shots"}
-
-_UNIT = re.compile(r"[-–#%]?|\(\D*\)|\[\D*\]|[mnuµμ]?s|sec|deg|°|counts?", re.IGNORECASE)
+SUMMARY_LABELS = {"total", "totals", "sum", "grand total", "shots", "all"}
 
 
 class TextTable:
     """A text with a header. Its rows are read anew for each pass, so none are held in memory."""
 
-    def __init__(self, text: str, letters: str = POLARISATIONS, by: Sequence[str] = ()) -> None:
+    def __init__(self, text: str, conventions: Conventions, by: Sequence[str] = ()) -> None:
         self._text = text
         lines = list(itertools.islice(_lines(text), MAX_HEADER_ROW))
-        self.header: Header = find_header(lines, letters, by)
+        self.header: Header = find_header(lines, conventions, by)
         #: The columns that `by` names.
         self.group_columns = [self._group_column(name) for name in by]
+        #: The rows of totals that a pass has come across, by their number.
+        self.total_rows: dict[int, list[str]] = {}
         self.decimal_mark = functools.cache(self._decimal_mark)
+        self._check_declared(conventions.columns or {})
 
     def rows(self) -> Iterator[tuple[int, list[str]]]:
         """Yield the number and cells of each row of counts, as wide as the header."""
         header = self.header
-        width, used = len(header.headings), header.used_columns
+        width, used = len(header.columns.typed), header.used_columns
         needed = max(used) + 1
         for row, cells in self._records():
             if not any(cells) or self._is_annotation(row, cells):
@@ -51,19 +54,34 @@ class TextTable:
 
     @property
     def other_columns(self) -> list[int]:
-        """The columns that say nothing of what was measured."""
-        used = set(self.header.used_columns)
-        return [column for column in range(len(self.header.headings)) if column not in used]
+        """The columns that say neither what was measured nor which data set a row is in."""
+        used = {*self.header.used_columns, *self.group_columns}
+        return [column for column in range(len(self.header.columns.typed)) if column not in used]
 
     def _group_column(self, name: str) -> int:
-        titles = self.header.headings
-        for spelling in (clean, headings.simplified):
-            wanted = spelling(clean(name))
-            if found := [each for each in self.other_columns if spelling(titles[each]) == wanted]:
-                return headings.only(found, titles)
-        others = ", ".join(quoted(titles[each]) for each in self.other_columns[:20] if titles[each])
+        used = set(self.header.used_columns)
+        titles = [UNUSED if k in used else each for k, each in enumerate(self.header.columns.typed)]
+        if found := [column for column in find(name, titles) if column not in used]:
+            return self.header.columns.only(found)
+        others = ", ".join([quoted(title) for title in titles if title not in ("", UNUSED)][:20])
         choice = f"Choose from {others}." if others else "It has no column besides its counts."
         raise TomographyError(f"The table has no column {quoted(name)} to split by. {choice}")
+
+    def _check_declared(self, roles: Roles) -> None:
+        """Refuse an entry of ``columns`` that would have no effect."""
+        header, typed = self.header, self.header.columns.typed
+        read = [*header.used_columns, getattr(header, "shots_column", None)]
+        for name, role in roles.items():
+            if not (found := find(name, typed)):
+                raise TomographyError(
+                    f"columns (--column) names {quoted(name)}, and the table has no such column. "
+                    f"Choose from {', '.join(map(quoted, filter(None, typed[:20])))}."
+                )
+            if role is not None and found[0] not in read:
+                raise TomographyError(
+                    f"columns (--column) calls {quoted(name)} the {role}, which a table of this "
+                    "kind has no use for."
+                )
 
     def _decimal_mark(self, column: int | None = None) -> str | None:
         """Return the decimal mark of the counts, or of a `column` that need not be whole."""
@@ -104,11 +122,14 @@ class TextTable:
         if self.header.has_label(cells):
             return False
         names = [cell.lower() for cell in cells]
-        return (
-            cells[0].startswith(("#", "```"))
-            or next(filter(None, names)).rstrip(":") in SUMMARY_LABELS
-            or (row == self.header.row + 1 and all(map(_UNIT.fullmatch, cells)))
-            or names == [heading.lower() for heading in self.header.headings[: len(names)]]
+        typed = self.header.columns.typed
+        if names == [heading.lower() for heading in typed[: len(names)]]:
+            return True
+        if next(filter(None, names)).rstrip(":") in SUMMARY_LABELS:
+            self.total_rows[row] = cells + [""] * (len(typed) - len(cells))
+            return True
+        return cells[0].startswith(("#", "```")) or (
+            row == self.header.row + 1 and units.are_units(cells)
         )
 
 

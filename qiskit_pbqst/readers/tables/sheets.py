@@ -11,11 +11,13 @@ from typing import Any, BinaryIO
 
 from qiskit_pbqst.errors import TomographyError, located, quoted
 from qiskit_pbqst.measurement.labels import looks_like_basis
+from qiskit_pbqst.readers.reading import Conventions
 from qiskit_pbqst.readers.tables.header import NoHeaderError
 from qiskit_pbqst.readers.tables.rows import TextTable
 
 MAX_CELLS = 10**7
 
+_CELLS_READ_UNSEEN = 10**5
 _DATES = (datetime.date, datetime.time, datetime.timedelta)
 
 
@@ -24,7 +26,7 @@ def is_data_frame(value: object) -> bool:
     return hasattr(value, "iterrows")
 
 
-def frame_table(frame: Any, letters: str, by: Sequence[str]) -> TextTable:
+def frame_table(frame: Any, conventions: Conventions, by: Sequence[str]) -> TextTable:
     """Return a data frame as a table. Row 1 is its header, and its index the first columns."""
     if frame.columns.nlevels > 1:
         raise TomographyError("The data frame has several levels of columns. Flatten them first.")
@@ -33,34 +35,36 @@ def frame_table(frame: Any, letters: str, by: Sequence[str]) -> TextTable:
     is_nested = frame.index.nlevels > 1
     rows = [[*(index if is_nested else [index]), *row] for index, *row in cells]
     if titles[0] != "" or frame.index.dtype.kind not in "iu" or _heads_outcomes(frame):
-        return TextTable(_as_text([titles, *rows]), letters, by)
+        return TextTable(as_text([titles, *rows]), conventions, by)
     # Row numbers are no data, and would hide which column holds the labels.
-    return TextTable(_as_text(row[1:] for row in [titles, *rows]), letters, by)
+    return TextTable(as_text(row[1:] for row in [titles, *rows]), conventions, by)
 
 
 def _heads_outcomes(frame: Any) -> bool:
     """Return whether a frame has a column for each basis, so that its index is the outcome."""
-    return all(looks_like_basis(str(title)) for title in frame.columns)
+    return all(looks_like_basis(str(title)) or title == "All" for title in frame.columns)
 
 
 @contextlib.contextmanager
 def workbook_table(
-    file: BinaryIO, sheet: str | None, letters: str, by: Sequence[str]
+    file: BinaryIO, sheet: str | None, conventions: Conventions, by: Sequence[str]
 ) -> Iterator[TextTable]:
     """Yield the named sheet, or else the only one of counts, and put its name on every error."""
     sheets = _worksheets(file, values=True)
     if sheet is None:
-        sheet = _only_sheet_of_counts(sheets, letters)
+        sheet = _only_sheet_of_counts(file, sheets, conventions)
     name = next((name for name in sheets if name.casefold() == str(sheet).casefold()), None)
     if name is None:
         raise TomographyError(f"There is no sheet {quoted(sheet)}. Choose from {_listed(sheets)}.")
     with located(f"sheet {quoted(name)}"):
-        table = TextTable(_as_text(_values(sheets[name])), letters, by)
-        _check_cells(sheets[name], _worksheets(file, values=False)[name], table)
+        rows = _values(file, sheets[name])
+        table = TextTable(as_text(rows), conventions, by)
+        cells = sheets[name].iter_rows(table.header.row, len(rows), 1, len(rows[0]))
+        _check_cells(cells, sheets[name], _worksheets(file, values=False)[name], table)
         yield table
 
 
-def _worksheets(file: BinaryIO, *, values: bool) -> dict[str, Any]:
+def _worksheets(file: BinaryIO, *, values: bool, streamed: bool = False) -> dict[str, Any]:
     """Return the sheets by name, with each formula's stored value or with the formula itself."""
     try:
         import openpyxl
@@ -69,7 +73,7 @@ def _worksheets(file: BinaryIO, *, values: bool) -> dict[str, Any]:
             "Reading a workbook needs openpyxl: run pip install openpyxl, or save the sheet as CSV."
         ) from None
     try:
-        workbook = openpyxl.load_workbook(file, data_only=values, keep_links=False)
+        workbook = openpyxl.load_workbook(file, streamed, data_only=values, keep_links=False)
     except MemoryError:
         raise
     except Exception as error:
@@ -78,10 +82,10 @@ def _worksheets(file: BinaryIO, *, values: bool) -> dict[str, Any]:
     return {sheet.title: sheet for sheet in workbook.worksheets}
 
 
-def _only_sheet_of_counts(sheets: dict[str, Any], letters: str) -> str:
+def _only_sheet_of_counts(file: BinaryIO, sheets: dict[str, Any], conventions: Conventions) -> str:
     names = list(sheets)
     if len(names) > 1:
-        names = [name for name in names if _holds_counts(sheets[name], letters)]
+        names = [name for name in names if _holds_counts(file, sheets[name], conventions)]
     if not names:
         raise TomographyError(f"None of the sheets {_listed(sheets)} has a table of counts.")
     if len(names) > 1:
@@ -92,27 +96,42 @@ def _only_sheet_of_counts(sheets: dict[str, Any], letters: str) -> str:
     return names[0]
 
 
-def _holds_counts(sheet: Any, letters: str) -> bool:
+def _holds_counts(file: BinaryIO, sheet: Any, conventions: Conventions) -> bool:
     try:
-        TextTable(_as_text(_values(sheet)), letters)
+        TextTable(as_text(_values(file, sheet)), conventions)
     except TomographyError as error:
         # A table with a fault is still data, which must not be passed over.
         return not isinstance(error, NoHeaderError)
     return True
 
 
-def _values(sheet: Any) -> list[list[Any]]:
-    if sheet.max_row * sheet.max_column > MAX_CELLS:
+def _extent(file: BinaryIO, sheet: Any) -> tuple[int, int]:
+    """Return the last row and column in use. A sheet's own include cells that are only styled."""
+    if sheet.max_row * sheet.max_column <= _CELLS_READ_UNSEEN:
+        return sheet.max_row, sheet.max_column
+    stream = _worksheets(file, values=False, streamed=True)[sheet.title]
+    stream.reset_dimensions()
+    height = width = 1
+    for row, values in enumerate(stream.iter_rows(values_only=True), start=1):
+        for column, value in enumerate(values, start=1):
+            if value is not None and str(value).strip():
+                height, width = row, max(width, column)
+    return height, width
+
+
+def _values(file: BinaryIO, sheet: Any) -> list[list[Any]]:
+    height, width = _extent(file, sheet)
+    if height * width > MAX_CELLS:
         raise TomographyError(f"The sheet spans more than {MAX_CELLS:,} cells. Save it as CSV.")
-    rows = [list(row) for row in sheet.iter_rows(values_only=True)]
+    rows = [list(row) for row in sheet.iter_rows(1, height, 1, width, values_only=True)]
     # A label that is merged down several rows belongs to each of them.
     for merged in sheet.merged_cells.ranges:
-        for row in rows[merged.min_row : merged.max_row]:
+        for row in rows[merged.min_row : merged.max_row] if merged.min_col <= width else ():
             row[merged.min_col - 1] = rows[merged.min_row - 1][merged.min_col - 1]
     return rows
 
 
-def _check_cells(sheet: Any, formulas: Any, table: TextTable) -> None:
+def _check_cells(rows: Iterable[Any], sheet: Any, formulas: Any, table: TextTable) -> None:
     """Refuse a cell in use that no longer holds what was typed, or holds no value yet."""
     header = table.header
     # A column of nothing but dates is a fair way to tell runs apart.
@@ -123,7 +142,7 @@ def _check_cells(sheet: Any, formulas: Any, table: TextTable) -> None:
     ]
     used = {*header.used_columns, *table.group_columns}.difference(dated)
     data_rows = {row for row, _ in table.rows()}
-    for cells in sheet.iter_rows(min_row=header.row):
+    for cells in rows:
         for column, cell in enumerate(cells):
             is_heading = cell.row == header.row
             if not (is_heading or column in used):
@@ -143,7 +162,8 @@ def _check_cells(sheet: Any, formulas: Any, table: TextTable) -> None:
                 )
 
 
-def _as_text(rows: Iterable[Iterable[Any]]) -> str:
+def as_text(rows: Iterable[Iterable[Any]]) -> str:
+    """Return rows of values as comma-separated text."""
     text = io.StringIO()
     csv.writer(text, lineterminator="\n").writerows(map(_spelt, row) for row in rows)
     return text.getvalue()

@@ -97,3 +97,26 @@ def test_a_missing_library_is_named(workbook, monkeypatch):
     monkeypatch.setitem(sys.modules, "openpyxl", None)
     with pytest.raises(TomographyError, match="pip install openpyxl"):
         load_counts(path)
+
+
+def test_a_cell_that_is_only_styled_does_not_count_however_far_out(workbook):
+    path = workbook(data=SMALL)
+    book = openpyxl.load_workbook(path)
+    book["data"]["Z1048576"].number_format = "0.00"
+    book.save(path)
+    assert load_counts(path).total_shots == 18
+
+
+def test_the_margins_of_a_pivot_table_are_no_counts():
+    for index, columns in [("basis", "outcome"), ("outcome", "basis")]:
+        pivot = LONG.pivot_table("count", index, columns, "sum", margins=True)
+        np.testing.assert_array_equal(load_counts(pivot).counts, COUNTS)
+    photons = pd.DataFrame({"a": list("HHVV"), "b": list("HVHV"), "count": [9, 1, 2, 8]})
+    pivot = photons.pivot_table("count", "a", "b", "sum", margins=True)
+    assert load_counts(pivot) == TomographyCounts({"HH": 9, "HV": 1, "VH": 2, "VV": 8})
+
+
+def test_records_are_a_table():
+    nested = [{"run": 7, "basis": b, "counts": row} for b, row in as_mapping(COUNTS).items()]
+    for counts in (load_counts(LONG.to_dict("records")), load_counts(nested, by="run")[7]):
+        np.testing.assert_array_equal(counts.counts, COUNTS)

@@ -1,0 +1,101 @@
+"""Rows that are lost, or that belong to another run, do not pass in silence."""
+
+import numpy as np
+import pytest
+
+from qiskit_pbqst import TomographyError, TomographyWarning, load_counts
+from tests import dense
+from tests.readers.samples import PAIR, PROJECTORS, long_table, photon_counts, rows_of
+
+HEAD = "basis,outcome,count,shots\n"
+X = "X,0,400,1000\nX,1,600,1000\n"
+NEARLY_ZERO = np.diag([0.994, 0.002, 0.002, 0.002])
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        HEAD + X + "Z,0,500,1000\n",
+        HEAD + X + "Z,0,500,1000\nZ,1,500,1000\nZ,1,500,1000\n",
+        HEAD + X + "Z,0,500,1000\nZ,1,50,\n",
+        "basis,N shots,0,1\nX,1000,400,600\nZ,1000,500,\n",
+    ],
+    ids=["lost", "doubled", "mistyped", "wide"],
+)
+def test_counts_that_miss_their_shots_are_refused(content, write):
+    with pytest.raises(TomographyError, match=r"do not add up to the column .*shots.*basis Z"):
+        load_counts(write(content))
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        X + "Z,0,200,200\n",
+        X + X + "X,0,4,10\nX,1,6,10\n",
+        "X,0,400,\nX,1,600,1000\nZ,0,10,10\n",
+        "X,0,400,2000\nX,1,600,2000\nZ,0,1000,2000\n",
+        "X,0,400,400\nX,1,600,600\nZ,0,1000,1000\n",
+    ],
+    ids=["uneven", "repeats", "stated once", "of the whole run", "of each outcome"],
+)
+def test_shots_that_agree_draw_no_warning(rows, write):
+    assert not load_counts(write(HEAD + rows)).warnings
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        HEAD + "X,0,300,1000\nX,1,200,1000\nZ,0,480,1000\n",
+        "basis,0,1,total\nX,400,600,1000\nZ,500,,1000\n",
+        "basis,outcome,count\nX,0,400\nX,1,600\nZ,0,500\nTotal,,2000\n",
+        "outcome,X,Z\n0,400,500\n1,600,\nshots,1000,1000\n",
+    ],
+    ids=["post-selected", "a column of totals", "a row of totals", "a row of shots"],
+)
+def test_a_total_that_may_mean_something_else_draws_a_warning(content, write):
+    with pytest.warns(TomographyWarning, match="a row that is lost"):
+        load_counts(write(content))
+
+
+def test_the_shots_column_may_be_left_out_or_turn_frequencies_into_counts(write):
+    path = write(HEAD + X + "Z,0,500,1000\n")
+    assert load_counts(path, columns={"shots": None}).total_shots == 1500
+    path = write("basis,outcome,probability,shots\nX,0,0.25,400\nX,1,0.75,400\nZ,0,1,50\n")
+    assert load_counts(path).counts.tolist() == [[100, 300], [0, 0], [50, 0]]
+
+
+def stacked(states, order):
+    """Runs with no label, which leave out the outcomes that never came up."""
+    tables = [dense.sample_counts(state, 400, seed=seed) for seed, state in enumerate(states)]
+    rows = [row for each in tables for row in long_table(table=each).split()[1:]]
+    return "\n".join(["basis,outcome,count", *order([r for r in rows if not r.endswith(",0")])])
+
+
+ORDERS = {
+    "one after another": list,
+    "by basis": lambda rows: sorted(rows, key=lambda row: row[:2]),
+    "by basis and outcome": lambda rows: sorted(rows, key=lambda row: row[:5]),
+    "by outcome": lambda rows: sorted(rows, key=lambda row: row[3:5]),
+}
+
+
+@pytest.mark.parametrize("order", ORDERS)
+def test_repeated_rows_with_no_label_are_tested_in_any_order(order, write):
+    for state in (PAIR, NEARLY_ZERO):
+        assert not load_counts(write(stacked([state] * 4, ORDERS[order]))).warnings
+    with pytest.warns(TomographyWarning, match="were pooled, but their counts differ"):
+        load_counts(write(stacked([PAIR, PAIR.T], ORDERS[order])))
+
+
+def test_stacked_tables_of_unlike_states_draw_the_warning(write):
+    def photons(rate, state):
+        return "projector,count\n" + rows_of(PROJECTORS, photon_counts(rate, rate, state))
+
+    assert not load_counts(write(photons(3000, PAIR) + photons(1000, PAIR))).warnings
+    for content in (
+        photons(3000, PAIR) + photons(1000, PAIR.T),
+        "# 0 us\nbasis,0,1\nX,990,10\nZ,500,500\n# 20 us\nbasis,0,1\nX,10,990\nZ,500,500\n",
+        "basis,outcome,count\nX,0,50\nX,1,50\nZ,0,100\nX,0,50\nX,1,50\nZ,1,100\n",
+    ):
+        with pytest.warns(TomographyWarning, match="mixture of different states"):
+            load_counts(write(content))
