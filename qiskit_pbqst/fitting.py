@@ -1,10 +1,11 @@
 """Fitting counts: one data set, or many."""
 
+import contextlib
 import functools
 import numbers
 import os
 import warnings
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
 from typing import Any, overload
@@ -20,10 +21,10 @@ from qiskit_pbqst.kernels.compiler import announcing_compilation
 from qiskit_pbqst.machine import num_cores
 from qiskit_pbqst.measurement.counts import Shots, TomographyCounts
 from qiskit_pbqst.measurement.labels import check_num_qubits
-from qiskit_pbqst.readers.loading import read_counts, read_source
+from qiskit_pbqst.measurement.qubit_order import QubitOrder, ordered_readout, ordered_target
+from qiskit_pbqst.readers.loading import is_table, read_counts, read_source
 from qiskit_pbqst.readers.reading import Conventions, Reading
 from qiskit_pbqst.readers.tables.cells import looks_like_outcome
-from qiskit_pbqst.readers.tables.sheets import is_data_frame
 from qiskit_pbqst.results.posterior import Posterior
 from qiskit_pbqst.sampling.workers import InlineExecutor, Workers
 from qiskit_pbqst.targets.checks import as_target
@@ -35,13 +36,14 @@ Task = Callable[[], Reading | tuple[TomographyCounts, Any]]
 _LARGE_QUBITS = 7
 # An executor does not tell its size, so it is handed enough for a large cluster.
 _TASKS_FOR_AN_EXECUTOR = 256
+_UNFINISHED = "The run was interrupted before this data set was fitted."
 
 
 def fit(
     counts: Any,
     *,
     shots: Shots | None = None,
-    qubit0_first: bool = False,
+    qubit0_first: QubitOrder = False,
     target: Any = None,
     method: str = "auto",
     loss: str | None = None,
@@ -71,7 +73,10 @@ def fit(
             result of a sampler that ran an experiment's ``circuits()``; or a
             :class:`TomographyCounts`. The rightmost character of a label or outcome is qubit 0.
         shots: The shots behind each setting, needed when `counts` holds frequencies.
-        qubit0_first: Whether `counts` has qubit 0 leftmost, as Cirq and Braket write.
+        qubit0_first: Whether `counts` has qubit 0 leftmost, as Cirq and Braket write. ``"all"``
+            says that an array given as `target`, and calibration counts or a joint matrix given
+            as `readout`, have too. ``"counts"`` says that they are in Qiskit's order. ``True``
+            reads as ``"counts"``, and warns if the result depends on that.
         target: The state that was meant to be prepared, or its circuit, in Qiskit's order. The
             posterior keeps it, so that ``posterior.fidelity()`` needs no argument.
         method: ``"auto"`` adapts to the data, and corrects its error bars. ``"paper"`` is the
@@ -113,7 +118,8 @@ def fit(
     given = dict(locals())
     for name in ("counts", "shots", "qubit0_first", "target"):
         del given[name]
-    reading = _completed(read_counts(counts, Conventions(shots, qubit0_first)), target, readout)
+    reading = read_counts(counts, Conventions(shots, qubit0_first))
+    reading = _completed(reading, target, readout, qubit0_first)
     posterior = _fit_one(reading, _options_for(reading, given))
     for message in posterior.diagnostics.warnings:
         warnings.warn(message, TomographyWarning, stacklevel=2)
@@ -131,7 +137,7 @@ def fit_many(
     *,
     readouts: Iterable[Any] | None = None,
     shots: Shots | None = None,
-    qubit0_first: bool = False,
+    qubit0_first: QubitOrder = False,
     target: Any = None,
     **options: Any,
 ) -> dict[Any, Posterior | Exception] | list[Posterior | Exception]:
@@ -153,6 +159,10 @@ def fit_many(
         The posterior of each data set, or the exception that it raised: a mapping with the same
         keys for a mapping, and otherwise a list. A failure also draws a warning, and does not
         stop the others.
+
+    Raises:
+        KeyboardInterrupt: On Ctrl-C. Its ``results`` attribute is what would have been returned,
+            with a :class:`TomographyError` for each data set that was not finished.
     """
     if _is_one_data_set(datasets):
         raise TomographyError(
@@ -168,20 +178,35 @@ def fit_many(
         data = named[name]
         if isinstance(data, str | os.PathLike):
             data = read_source(data, conventions)[()]
-        return _completed(read_counts(data, conventions), target, readout)
+        return _completed(read_counts(data, conventions), target, readout, qubit0_first)
 
     tasks = [functools.partial(prepare, *each) for each in zip(named, own_readouts, strict=True)]
-    results = dict(zip(named, fit_each(tasks, options), strict=True))
-    for name, result in results.items():
+    finished: dict[int, Any] = {}
+
+    def returned() -> Any:
+        results = [finished.get(index, TomographyError(_UNFINISHED)) for index in range(len(tasks))]
+        return dict(zip(named, results, strict=True)) if isinstance(datasets, Mapping) else results
+
+    try:
+        results = fit_each(tasks, options, results=finished)
+    except KeyboardInterrupt as interrupt:
+        interrupt.results = returned()  # type: ignore[attr-defined]
+        interrupt.add_note(
+            f"{len(finished)} of the {len(tasks)} fits had finished. They are in this exception's "
+            "`results`, which in a notebook or at the prompt is sys.last_value.results."
+        )
+        raise
+    for name, result in zip(named, results, strict=True):
         for message in _warnings_about(result):
             warnings.warn(f"Data set {quoted(name)}: {message}", TomographyWarning, stacklevel=2)
-    return results if isinstance(datasets, Mapping) else list(results.values())
+    return returned()
 
 
 def fit_each(
     tasks: Sequence[Task],
     options: Mapping[str, Any],
     finish: Callable[[Posterior], Any] | None = None,
+    results: dict[int, Any] | None = None,
 ) -> list[Any]:
     """Return each task's posterior or exception, and leave their warnings to the caller.
 
@@ -190,22 +215,25 @@ def fit_each(
         options: The options of :func:`fit`. Each task brings its own ``readout``.
         finish: Runs on the worker with each posterior, and what it returns takes the posterior's
             place. It must pickle if the executor has processes.
+        results: Is filled by the tasks' places as they finish, and so outlasts an interruption.
     """
     # An option that is wrong at every size is the caller's mistake, not one data set's.
     shared = resolve_options(1, **{**options, "rank": None, "readout": None})
-    results: dict[int, Any] = {}
+    results = {} if results is None else results
     room = 2 * num_cores() if shared.executor is None else _TASKS_FOR_AN_EXECUTOR
     with (
         announcing_compilation(shared.progress is not False),
         Workers(shared.executor) as workers,
         progress_bar(shared.progress, "fit", len(tasks)) as bar,
+        _keeping_finished(workers, results),
     ):
 
         def collect(started: int, leave: int) -> None:
             """Wait until at most `leave` of the first `started` tasks lack a result."""
             while started - len(results) > leave:
                 index, future = next(workers.finished())
-                results[index] = future.exception() or future.result()
+                error = future.exception()
+                results[index] = error if isinstance(error, Exception) else future.result()
                 bar.update()
 
         for index, task in enumerate(tasks):
@@ -227,12 +255,26 @@ def fit_each(
     return [results[index] for index in range(len(tasks))]
 
 
-def _completed(reading: Reading, target: Any, readout: Any) -> Reading:
+@contextlib.contextmanager
+def _keeping_finished(workers: Workers, results: dict[int, Any]) -> Iterator[None]:
+    """On an interruption, take the results of the tasks that have finished unnoticed."""
+    try:
+        yield
+    except KeyboardInterrupt:
+        results.update(workers.succeeded())
+        raise
+
+
+def _completed(reading: Reading, target: Any, readout: Any, order: QubitOrder) -> Reading:
     """Return a data set with the caller's target and readout error, where they are given."""
+    num_qubits = reading.counts.num_qubits
+    target, target_doubts = ordered_target(target, order)
     if target is not None:
-        check_num_qubits(reading.counts.num_qubits)
-        reading = reading.with_target(as_target(target, reading.counts.num_qubits))
-    return reading if readout is None else reading._replace(readout=readout)
+        check_num_qubits(num_qubits)
+        reading = reading.with_target(as_target(target, num_qubits))
+    readout, readout_doubts = ordered_readout(readout, num_qubits, order)
+    counts = reading.counts.with_warnings(*target_doubts, *readout_doubts)
+    return Reading(counts, reading.readout if readout is None else readout)
 
 
 def _options_for(reading: Reading, options: Mapping[str, Any]) -> Options:
@@ -258,7 +300,7 @@ def _is_one_data_set(datasets: Any) -> bool:
     if isinstance(datasets, Mapping):
         return bool(datasets) and all(map(_is_one_setting, datasets.values()))
     single = TomographyCounts | PrimitiveResult | str | os.PathLike
-    return isinstance(datasets, single) or is_data_frame(datasets)
+    return isinstance(datasets, single) or is_table(datasets)
 
 
 def _is_one_setting(value: Any) -> bool:

@@ -1,4 +1,5 @@
 import json
+import os
 import pickle
 import threading
 import warnings
@@ -18,6 +19,7 @@ from qiskit_pbqst import (
     fitting,
     load_counts,
 )
+from qiskit_pbqst.sampling.workers import InlineExecutor
 from tests import dense
 from tests.readers.samples import as_mapping
 
@@ -34,11 +36,52 @@ def test_fit_and_fit_many_take_shots_the_qubit_order_and_a_target():
         basis[::-1]: {bits[::-1]: count / 500 for bits, count in row.items()}
         for basis, row in as_mapping(COUNTS).items()
     }
-    options = {"shots": 500, "qubit0_first": True, "target": KET, **SHORT}
+    options = {"shots": 500, "qubit0_first": "counts", "target": KET, **SHORT}
     for posterior in fit(mirrored, **options), *fit_many([mirrored], **options):
         np.testing.assert_array_equal(posterior.counts.counts, COUNTS)
         assert posterior.counts.target == Statevector(KET)
         assert posterior.fidelity().value > 0.95
+
+
+def test_qubit0_first_says_whether_the_target_and_the_calibration_are_reversed_too():
+    calibration = {"00": {"00": 90, "01": 10}, "11": {"11": 100}}
+    given = {"target": KET, "readout": calibration, **SHORT}
+    with pytest.warns(TomographyWarning) as caught:
+        unsure = fit(COUNTS, qubit0_first=True, **given)
+    for name, warning in zip(("target", "readout"), caught, strict=False):
+        assert f"If {name} has qubit 0 leftmost too, pass qubit0_first='all'" in str(
+            warning.message
+        )
+    only_counts, every = (fit(COUNTS, qubit0_first=each, **given) for each in ("counts", "all"))
+    assert (unsure.mean, unsure.counts) == (only_counts.mean, only_counts.counts)
+    assert every.counts.target == Statevector(KET).reverse_qargs()
+    assert every.options["readout"].matrices[:, 1, 0].tolist() == [0, 0.1]
+    assert every.counts == TomographyCounts(COUNTS, qubit0_first="all", target=KET)
+    with pytest.raises(TomographyError, match="True, False, 'all' or 'counts'"):
+        fit(COUNTS, qubit0_first="no")
+
+
+@pytest.mark.parametrize(
+    "given",
+    [
+        {"target": np.array([0, 1, -1, 0]) / 2**0.5},
+        {"target": Statevector(KET), "readout": dense.random_readout(2, 0) / 50 + np.eye(2) * 0.98},
+    ],
+)
+def test_qubit0_first_is_quiet_where_both_readings_agree(given):
+    assert not fit(COUNTS, qubit0_first=True, **given, **SHORT).counts.warnings
+
+
+def test_an_interrupt_of_fit_many_carries_the_fits_that_had_finished():
+    class CtrlC(os.PathLike):
+        def __fspath__(self):
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt) as caught:
+        fit_many({"a": SMALL, "b": CtrlC(), "c": SMALL}, executor=InlineExecutor(), **SHORT)
+    results = caught.value.results
+    assert results["a"].mean == fit(SMALL, **SHORT).mean
+    assert ["interrupted" in str(results[name]) for name in "bc"] == [True, True]
 
 
 def test_a_target_is_checked_before_the_fit(monkeypatch):

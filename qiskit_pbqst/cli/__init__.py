@@ -1,11 +1,10 @@
 """The ``pbqst`` command. Results go to standard output, and all else to standard error."""
 
-import os
-import sys
 from collections.abc import Sequence
 
+from qiskit_pbqst.cli import signals
 from qiskit_pbqst.cli.arguments import build_parser
-from qiskit_pbqst.cli.console import print_error, tolerate_narrow_encodings
+from qiskit_pbqst.cli.console import UnwritableOutputError, print_error, tolerate_narrow_encodings
 from qiskit_pbqst.errors import TomographyError
 
 __all__ = ["main"]
@@ -21,14 +20,16 @@ def main(argv: Sequence[str] | None = None) -> int:
             from qiskit_pbqst.cli.demo import run
         else:
             from qiskit_pbqst.cli.fit_files import run
-        return run(arguments)
+        with signals.interrupting():
+            return run(arguments)
     except TomographyError as error:
         print_error(str(error))
         return 1
-    except KeyboardInterrupt:
+    except KeyboardInterrupt as interrupt:
         print_error("Interrupted.")
-        return 130
-    except BrokenPipeError:
-        # The reader has gone, as with `| head`. Python's own flush at exit would fail again.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 141
+        return signals.exit_status(interrupt)
+    except UnwritableOutputError as error:
+        if isinstance(error.__cause__, BrokenPipeError):
+            return 141  # The reader has gone, as with `| head`, which needs no message.
+        print_error(f"Cannot write to standard output: {error}.")
+        return 1

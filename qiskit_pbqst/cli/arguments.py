@@ -10,6 +10,7 @@ from qiskit_pbqst.errors import printable
 from qiskit_pbqst.inference.options import METHODS
 from qiskit_pbqst.model.losses import LOSSES
 from qiskit_pbqst.model.starts import STARTS
+from qiskit_pbqst.readers.tables.columns import ROLES
 from qiskit_pbqst.results.tables import QUANTITIES
 from qiskit_pbqst.sampling.proposals import PROPOSALS
 
@@ -114,6 +115,14 @@ def _add_inputs(parser: argparse.ArgumentParser) -> None:
         metavar="COLUMN",
         help="fit the rows of each value of this column on their own; may be repeated",
     )
+    add(
+        "--column",
+        action="append",
+        default=[],
+        type=_column,
+        metavar="HEADING=ROLE",
+        help=f"what a column holds: {', '.join(ROLES)}, or none to leave it out; may be repeated",
+    )
     add("--sheet", metavar="NAME", help="the sheet of a workbook, if several hold counts")
     add(
         "--kets",
@@ -197,6 +206,16 @@ def _add_sampler(parser: argparse.ArgumentParser) -> None:
     add("--init", choices=STARTS, help="where the chains start")
     add("--beta-y", type=float, metavar="X", help="fixed step in the weights, with --beta-z")
     add("--beta-z", type=float, metavar="X", help="fixed step in the vectors, with --beta-y")
+
+
+def _column(text: str) -> tuple[str, str | None]:
+    heading, equals, role = text.rpartition("=")
+    role = role.strip().lower()
+    if not equals or role not in (*ROLES, "none", "ignore", ""):
+        raise argparse.ArgumentTypeError(
+            f"expected HEADING=ROLE, with a role of {', '.join(ROLES)} or none, got {text!r}"
+        )
+    return heading, role if role in ROLES else None
 
 
 def _qubits(text: str) -> tuple[int, ...]:

@@ -3,9 +3,11 @@
 import codecs
 import contextlib
 import io
+import os
 import sys
 import warnings
 from collections.abc import Iterator
+from typing import TextIO
 
 from qiskit_pbqst.errors import TomographyWarning, printable
 
@@ -27,9 +29,36 @@ def tolerate_narrow_encodings() -> None:
             stream.reconfigure(errors="pbqst")
 
 
+class UnwritableOutputError(Exception):
+    """Standard output takes no more. Its cause is the system's error."""
+
+
+def print_result(text: str) -> None:
+    """Print on standard output, at once."""
+    try:
+        print(text, flush=True)
+    except OSError as error:
+        _discard(sys.stdout)
+        raise UnwritableOutputError(error.strerror or error) from error
+
+
 def print_error(message: str) -> None:
     """Print an error."""
-    print(f"pbqst: error: {printable(message)}", file=sys.stderr)
+    _print_aside(f"pbqst: error: {message}")
+
+
+def _print_aside(text: str) -> None:
+    """Print on standard error. A terminal that has gone must not cost any result."""
+    try:
+        print(printable(text), file=sys.stderr)
+    except OSError:
+        _discard(sys.stderr)
+
+
+def _discard(stream: TextIO) -> None:
+    """Send a stream that has failed nowhere, or Python's own flush at exit would fail again."""
+    with contextlib.suppress(OSError, AttributeError), open(os.devnull, "w") as nowhere:  # noqa: PTH123
+        os.dup2(nowhere.fileno(), stream.fileno())
 
 
 @contextlib.contextmanager
@@ -40,7 +69,7 @@ def reported_warnings(subject: str) -> Iterator[list[str]]:
     def report(message: Warning | str, *_location: object, **_more: object) -> None:
         if str(message) not in messages:
             messages.append(str(message))
-            print(printable(f"pbqst: warning: {subject}: {message}"), file=sys.stderr)
+            _print_aside(f"pbqst: warning: {subject}: {message}")
 
     with warnings.catch_warnings(action="always", category=TomographyWarning):
         warnings.showwarning = report  # type: ignore[assignment]

@@ -66,7 +66,11 @@ class Inputs:
         self._shared_files = _shared_files(arguments)
         kets = _kets(arguments.kets)
         conventions = Conventions(
-            arguments.shots, arguments.qubit0_first, kets, arguments.random_bases
+            arguments.shots,
+            arguments.qubit0_first,
+            kets,
+            arguments.random_bases,
+            dict(arguments.column),
         )
         self._read_file = functools.lru_cache(1)(
             lambda file: read_source(file, conventions, self._by, arguments.sheet)

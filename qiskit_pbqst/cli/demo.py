@@ -9,7 +9,7 @@ from qiskit_aer.library import SaveDensityMatrix
 from qiskit_aer.noise import NoiseModel, depolarizing_error
 
 from qiskit_pbqst.cli import report
-from qiskit_pbqst.cli.console import reported_warnings
+from qiskit_pbqst.cli.console import print_result, reported_warnings
 from qiskit_pbqst.errors import TomographyError
 from qiskit_pbqst.experiment.tomography import PseudoBayesTomography
 from qiskit_pbqst.fitting import fit
@@ -28,10 +28,9 @@ def run(arguments: argparse.Namespace) -> int:
     target = Statevector(circuit)
     noise = NoiseModel()
     noise.add_all_qubit_quantum_error(depolarizing_error(_CX_ERROR, 2), "cx")
-    print(
+    print_result(
         f"Tomography of (|000> + i|111>)/sqrt(2) on Aer, with {_CX_ERROR:.0%} depolarising noise "
         f"on each CX\nand {arguments.shots} shots in each of the 27 settings.\n",
-        flush=True,
     )
 
     with reported_warnings("demo"):
@@ -41,13 +40,12 @@ def run(arguments: argparse.Namespace) -> int:
 
     columns = [_results(posterior, target, prepared) for posterior in (paper, default)]
     rows = [[name, *(column[name] for column in columns)] for name in columns[0]]
-    print(report.aligned([["", 'method="paper"', 'method="auto" (default)'], *rows]))
-    print(
+    print_result(report.aligned([["", 'method="paper"', 'method="auto" (default)'], *rows]))
+    print_result(
         f"\nThe noisy state that the simulator prepared has fidelity "
         f"{state_fidelity(prepared, target):.4f} to the ideal one.\n"
         "MSE and MAEE (mean absolute eigenvalue error) are measured against that noisy state.\n"
         "For your own counts, see: pbqst fit --help",
-        flush=True,
     )
     return 0
 

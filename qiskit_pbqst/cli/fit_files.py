@@ -7,8 +7,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from qiskit_pbqst.cli import outputs, report
-from qiskit_pbqst.cli.console import print_error, reported_warnings
+from qiskit_pbqst.cli import outputs, report, signals
+from qiskit_pbqst.cli.console import print_error, print_result, reported_warnings
 from qiskit_pbqst.cli.datasets import DataSet, Inputs
 from qiskit_pbqst.cli.sweep import Sweep, table_path
 from qiskit_pbqst.errors import TomographyError, located, printable
@@ -48,8 +48,9 @@ def run(arguments: argparse.Namespace) -> int:
             analysis.analyse(data_set, save, plot)
     finally:
         # An interrupted sweep still hands over the data sets it has finished.
-        if table is not None and analysis.records:
-            with _writing(table, of_the_sweep):
+        # One in which nothing was fitted must not replace the table of an earlier run.
+        if table is not None and sweep.has_fit:
+            with signals.postponed(), _writing(table, of_the_sweep):
                 sweep.write_table(table)
         if arguments.json:
             _print_json(analysis.records, inputs.is_one_data_set)
@@ -79,17 +80,21 @@ class _Analysis:
         with reported_warnings(data_set.title) as record["warnings"]:
             try:
                 posterior = self._fit(data_set)
-                if save is not None:
-                    with _writing(save, record):
-                        posterior.save(save)
-                self._report(data_set, posterior, record)
-                if plot is not None:
-                    with _writing(plot, record):
-                        _write_plot(plot, posterior, data_set.title)
                 self._sweep.add(data_set, posterior)
             except TomographyError as error:
                 _record_error(record, str(error))
                 self._sweep.add(data_set, error)
+            else:
+                if save is not None:
+                    with _writing(save, record):
+                        posterior.save(save)
+                try:
+                    self._report(data_set, posterior, record)
+                except TomographyError as error:
+                    _record_error(record, f"{data_set.title}: {error}")
+                if plot is not None:
+                    with _writing(plot, record):
+                        _write_plot(plot, posterior, data_set.title)
         self.records.append(record)
 
     def _fit(self, data_set: DataSet) -> Posterior:
@@ -108,17 +113,17 @@ class _Analysis:
             return
         target_name = self._arguments.target or "the file's own"
         gap = "\n" if self.records else ""
-        print(gap + report.as_text(data_set.title, posterior, target_name), flush=True)
+        print_result(gap + report.as_text(data_set.title, posterior, target_name))
         if self._arguments.report:
-            print(f"\n{printable(record['report'])}", flush=True)
+            print_result(f"\n{printable(record['report'])}")
 
 
 def _print_json(records: list[dict[str, Any]], is_one_data_set: bool) -> None:
     """Print a list for several data sets, and for one its record, if it has a result."""
     if not is_one_data_set:
-        print(json.dumps(records, allow_nan=False), flush=True)
+        print_result(json.dumps(records, allow_nan=False))
     elif records and "state" in records[0]:
-        print(json.dumps(records[0], allow_nan=False), flush=True)
+        print_result(json.dumps(records[0], allow_nan=False))
 
 
 def _record_error(record: dict[str, Any], message: str) -> None:

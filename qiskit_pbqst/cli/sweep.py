@@ -42,9 +42,8 @@ class Sweep:
 
     def __init__(self, arguments: argparse.Namespace, *, is_drawn: bool) -> None:
         self._arguments, self._is_drawn = arguments, is_drawn
-        self._keys: list[tuple[Any, ...]] = []
-        self._rows: list[dict[str, Any]] = []
-        self._results: list[Result] = []
+        self._entries: list[tuple[tuple[Any, ...], dict[str, Any], Any]] = []
+        self.has_fit = False
         self._shows_file = len(arguments.files) > 1 or not (arguments.by or arguments.qubits)
         self._titles = ["file"] * self._shows_file + ["qubits"] * bool(arguments.qubits)
         self._titles += arguments.by
@@ -52,19 +51,19 @@ class Sweep:
     def add(self, data_set: DataSet, result: Result) -> None:
         """Take note of one data set's result."""
         key = [data_set.file] * self._shows_file + [data_set.qubit_list] * bool(data_set.qubits)
-        self._keys.append((*key, *map(data_set.group.get, self._arguments.by)))
-        if self._arguments.table is not None:
-            self._rows.append(summary_row(result))
-        if self._is_drawn:
-            self._results.append(result)
+        row = {} if self._arguments.table is None else summary_row(result)
+        # In one step, so that an interruption cannot leave a row without its key.
+        key += map(data_set.group.get, self._arguments.by)
+        self._entries.append((tuple(key), row, result if self._is_drawn else None))
+        self.has_fit |= not isinstance(result, Exception)
 
     def write_table(self, path: Path) -> None:
         """Write a row for each data set."""
         import pandas as pd
 
-        table = as_frame(self._rows)
+        table = as_frame([row for _, row, _ in self._entries])
         for place, title in enumerate(self._titles):
-            values = pd.Series([key[place] for key in self._keys], dtype=object)
+            values = pd.Series([key[place] for key, _, _ in self._entries], dtype=object)
             table.insert(place, f"{title} (group)" if title in table else title, values)
         with replace_atomically(path) as file:
             if path.suffix.lower() == ".xlsx":
@@ -78,7 +77,7 @@ class Sweep:
         from qiskit_pbqst.visualization import plot_sweep
         from qiskit_pbqst.visualization.canvas import save_figure
 
-        posteriors = [result for result in self._results if isinstance(result, Posterior)]
+        posteriors = [result for _, _, result in self._entries if not isinstance(result, Exception)]
         if not posteriors:
             raise TomographyError(f"{path} was not drawn: no data set has a result.")
         has_target = any(posterior.counts.target is not None for posterior in posteriors)
@@ -93,8 +92,7 @@ class Sweep:
     def _series(self) -> tuple[str, dict[str, dict[Any, Result]]]:
         """Return the title of the x axis, and the points of each line by its name."""
         # A file that could not be split has no place on the axis.
-        pairs = zip(self._keys, self._results, strict=True)
-        points = {key: result for key, result in pairs if key[-1] is not None}
+        points = {key: result for key, _, result in self._entries if key[-1] is not None}
         if len({key[-1] for key in points}) == len(points):
             return self._titles[-1], {"": {key[-1]: result for key, result in points.items()}}
         if not all(isinstance(key[-1], numbers.Real) for key in points):

@@ -109,6 +109,11 @@ class Workers:
             else:
                 yield key, message
 
+    def succeeded(self) -> dict[int, Any]:
+        """The results that :meth:`finished` has yet to report, without waiting for any."""
+        done = [future for future in self._pending if future.done() and not future.cancelled()]
+        return {self._pending[each][0]: each.result() for each in done if not each.exception()}
+
     def _run_on_own_thread(self, task: Callable[[], Any]) -> Any:
         with compiling_through(self._ask_caller):
             return task()

@@ -1,5 +1,9 @@
+import contextlib
+import errno
+import io
 import json
 import re
+import signal
 from pathlib import Path
 
 import numpy as np
@@ -72,6 +76,57 @@ def test_a_groups_name_is_no_formula_mathematics_or_path(pbqst):
     assert pbqst(*argv, "--table", "t.xlsx")[0] == 0
     cells = openpyxl.load_workbook("t.xlsx").active["A"]
     assert [(cell.value, cell.data_type) for cell in cells] == [(n, "s") for n in ["@who", *names]]
+
+
+@pytest.mark.parametrize("argv", ["run.csv --by dealy", "rnu.csv", "rnu.csv other.csv"])
+def test_a_run_that_fits_nothing_leaves_an_earlier_table(argv, pbqst):
+    write_sweep("run.csv", [1, 2])
+    Path("out.csv").write_text("an hour of results")
+    assert pbqst("fit", *argv.split(), "--table", "out.csv")[0] == 1
+    assert Path("out.csv").read_text() == "an hour of results"
+
+
+@pytest.mark.skipif(not hasattr(signal, "SIGHUP"), reason="needs POSIX signals")
+@pytest.mark.parametrize("name", ["SIGINT", "SIGTERM", "SIGHUP"])
+def test_a_signal_leaves_the_table_of_what_has_finished(name, pbqst, monkeypatch):
+    number, calls, real_fit = getattr(signal, name), [], fit_files.fit
+
+    def fit_twice(*arguments, **options):
+        calls.append(arguments)
+        if len(calls) == 3:
+            signal.raise_signal(number)
+        return real_fit(*arguments, **options)
+
+    def unhandled(*_):
+        pytest.fail("the command did not handle the signal")
+
+    monkeypatch.setattr(fit_files, "fit", fit_twice)
+    write_sweep("run.csv", [1, 2, 3])
+    before = signal.signal(number, unhandled)
+    try:
+        status, _, _ = pbqst("fit", "run.csv", "--by", "delay", "--table", "out.csv", *SHORT)
+    finally:
+        assert signal.signal(number, before) is unhandled
+    assert (status, pd.read_csv("out.csv").delay.tolist()) == (128 + number, [1, 2])
+
+
+@pytest.mark.parametrize(("code", "expected"), [(errno.ENOSPC, 1), (errno.EPIPE, 141)])
+def test_an_unwritable_output_leaves_the_table_of_what_has_finished(code, expected, pbqst):
+    class Full(io.StringIO):
+        def write(self, text):
+            raise OSError(code, "It is full")
+
+    write_sweep("run.csv", [1, 2])
+    with contextlib.redirect_stdout(Full()):
+        status, _, err = pbqst("fit", "run.csv", "--by", "delay", "--table", "out.csv", *SHORT)
+    assert (status, pd.read_csv("out.csv").delay.tolist()) == (expected, [1])
+    assert ("Cannot write to standard output: It is full" in err) == (expected == 1)
+
+
+def test_column_says_what_a_column_holds(pbqst):
+    Path("run.csv").write_text("projector,count,a=b,T\nH,990,1,4\nV,20,2,4\nD,500,1,4\nR,500,1,4")
+    _, out, _ = pbqst("fit", "run.csv", "--column", "a=b=time", "--column", "T=none", *SHORT)
+    assert "with 'a=b' as the time, not using the column 'T'" in out
 
 
 def test_an_unsplit_sweep_warns(pbqst):

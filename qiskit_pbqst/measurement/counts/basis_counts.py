@@ -1,13 +1,19 @@
 """Counts of qubits that are each read in a basis: as the full Pauli table, or shot by shot."""
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from qiskit_pbqst.errors import TomographyError
-from qiskit_pbqst.measurement.counts.observations import MOST_ENTRIES, Observations, require
+from qiskit_pbqst.measurement.counts.observations import (
+    MOST_ENTRIES,
+    Observations,
+    name_of_array,
+    require,
+)
+from qiskit_pbqst.measurement.counts.pooling import Entry
 from qiskit_pbqst.measurement.dataset import Dataset
 from qiskit_pbqst.measurement.labels import MAX_QUBITS, basis_labels, check_num_qubits
 from qiskit_pbqst.measurement.maps.local_bases import LocalBases
@@ -80,6 +86,16 @@ class PauliCounts(Observations):
         kept = [*axes, *(n + axis for axis in axes)]
         summed = np.einsum(self.counts.reshape((3,) * n + (2,) * n), range(2 * n), kept)
         return PauliCounts(summed.reshape(3**size, 2**size))
+
+    def joined(self, other: Observations) -> Observations | None:
+        """The sum of two tables, or else the list of both runs' outcomes."""
+        if isinstance(other, PauliCounts):
+            return PauliCounts(self.counts + other.counts)
+        return self.sparse().joined(other)
+
+    def entries_by_setting(self) -> dict[str, Callable[[], list[Entry]]]:
+        """As a list of outcomes gives them, since the other run may be one."""
+        return self.sparse().entries_by_setting()
 
     def sparse(self) -> "LocalCounts":
         """The same data, without the empty cells."""
@@ -233,6 +249,28 @@ class LocalCounts(Observations):
         if not counts.any():
             raise TomographyError(f"No setting measures any of the qubits {list(qubits)}.")
         return self.pooled(axes, self.repeats, self.rows, pack(bits), counts)
+
+    def joined(self, other: Observations) -> Observations | None:
+        """The bases are random only if those of both runs are."""
+        if not isinstance(other, PauliCounts | LocalCounts):
+            return None
+        more = other.sparse()
+        shifted = more.arrays() | {"rows": more.rows + len(self.axes)}
+        both = {name: np.concatenate([own, shifted[name]]) for name, own in self.arrays().items()}
+        both["repeats"] *= self.random_bases and more.random_bases
+        return self.pooled(**both)
+
+    def entries_by_setting(self) -> dict[str, Callable[[], list[Entry]]]:
+        """A setting is named by its axes."""
+        order = np.argsort(self.rows, kind="stable")
+        starts = np.searchsorted(self.rows[order], np.arange(len(self.axes) + 1))
+
+        def entries(row: int, name: str) -> list[Entry]:
+            own = order[starts[row] : starts[row + 1]]
+            return [Entry(name, self.bits[each].tobytes(), self.counts[each]) for each in own]
+
+        names = map(name_of_array, self.axes)
+        return {name: functools.partial(entries, row, name) for row, name in enumerate(names)}
 
     @functools.cached_property
     def _table_rows(self) -> np.ndarray | None:

@@ -1,13 +1,15 @@
 """What a kind of measurement stores: the user's data, checked, with no detector model."""
 
 import dataclasses
+import hashlib
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, ClassVar
 
 import numpy as np
 
 from qiskit_pbqst.errors import TomographyError, quoted
+from qiskit_pbqst.measurement.counts.pooling import Entry
 from qiskit_pbqst.measurement.dataset import Dataset
 from qiskit_pbqst.measurement.readout import Readout
 
@@ -23,6 +25,8 @@ class Observations(ABC):
     kind: ClassVar[str]
     #: What the basis states of one qubit are called.
     letters: ClassVar[str] = "01"
+    #: Whether an outcome that is not listed was not measured, rather than never seen.
+    lists_zeros: ClassVar[bool] = False
 
     @property
     @abstractmethod
@@ -90,6 +94,18 @@ class Observations(ABC):
         """The data of these qubits alone, or ``None`` if outcomes do not belong to qubits."""
         return None
 
+    def joined(self, other: "Observations") -> "Observations | None":
+        """The data of two runs on the same qubits, or ``None`` if their kinds do not mix."""
+        return None
+
+    def doubts_on_joining(self, other: "Observations") -> list[str]:
+        """What a user should know of :meth:`joined`, apart from whether the runs agree."""
+        return []
+
+    def entries_by_setting(self) -> dict[str, Callable[[], list[Entry]]]:
+        """What gives each setting's counts, under a name that is the same in every run."""
+        return {}
+
     def canonical(self) -> "Observations":
         """One form for all the ways in which the same data can be held."""
         return self
@@ -113,6 +129,12 @@ def require(condition: Any) -> None:
     """Refuse fields that disagree, as those of a damaged file may. Kernels check no index."""
     if not condition:
         raise TomographyError("The arrays of the counts do not agree with each other.")
+
+
+def name_of_array(array: np.ndarray) -> str:
+    """A short name that is the same for arrays that are equal to within rounding."""
+    rounded = np.round(array.astype(complex), 9) + 0  # Adding zero removes the sign of −0.
+    return hashlib.blake2b(rounded.tobytes(), digest_size=16).hexdigest()
 
 
 def complex_array(name: str, value: Any, expected: str) -> np.ndarray:

@@ -12,6 +12,7 @@ from qiskit.quantum_info import DensityMatrix, StabilizerState, Statevector
 
 from qiskit_pbqst.errors import TomographyError, TomographyWarning, quoted
 from qiskit_pbqst.estimate import Estimate
+from qiskit_pbqst.measurement.counts.addition import pooled, shared_target
 from qiskit_pbqst.measurement.counts.basis_counts import LocalCounts, PauliCounts
 from qiskit_pbqst.measurement.counts.basis_input import Shots as Shots
 from qiskit_pbqst.measurement.counts.basis_input import from_bit_array, from_settings, from_shots
@@ -38,7 +39,8 @@ class TomographyCounts(Remarked):
     The constructor takes Pauli measurements, and :meth:`from_projectors`, :meth:`from_bases` and
     :meth:`from_effects` take the other kinds. The rightmost character of a basis and of an outcome
     is qubit 0, and bit 0 is the eigenvalue +1. An outcome that is left out counts as zero; a
-    setting that is left out, or has no counts, is unmeasured.
+    setting that is left out, or has no counts, is unmeasured. ``counts + more_counts`` pools two
+    runs of the same state.
 
     Args:
         data: A mapping ``{basis: {outcome: count}}``, whose values may also be Qiskit ``Counts``
@@ -272,6 +274,21 @@ class TomographyCounts(Remarked):
     def describe(self) -> str:
         """The settings and shots in a phrase, with the convention for R and L if they are used."""
         return ", ".join([self._observations.describe(), *self.notes])
+
+    def __add__(self, other: "TomographyCounts") -> "TomographyCounts":
+        """Pool two runs of one state. It warns if they differ by more than shot noise."""
+        if not isinstance(other, TomographyCounts):
+            return NotImplemented
+        target = shared_target(self._target, other._target, DensityMatrix)
+        observations, doubts = pooled(self._observations, other._observations)
+        for message in doubts:
+            warnings.warn(message, TomographyWarning, stacklevel=2)
+        both = TomographyCounts(observations, target=target)
+        return both.with_remarks_of(self).with_remarks_of(other).with_warnings(*doubts)
+
+    def __radd__(self, other: object) -> "TomographyCounts":
+        # sum() starts from 0.
+        return self if isinstance(other, int) and other == 0 else NotImplemented
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, TomographyCounts):

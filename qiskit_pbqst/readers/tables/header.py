@@ -116,7 +116,7 @@ def _preview(lines: Sequence[str], delimiter: str) -> list[list[str]]:
     """Return the first few rows that hold numbers."""
     uncommented = (line for line in lines if not line.startswith("#"))
     rows = (cells for _, _, cells in _splits(uncommented, delimiter))
-    numeric = (cells for cells in rows if any(map(looks_like_number, cells)) and "All" not in cells)
+    numeric = (cells for cells in rows if any(map(looks_like_number, cells)) and cells[0] != "All")
     return list(itertools.islice(numeric, _ROWS_TO_PREVIEW))
 
 

@@ -111,8 +111,8 @@ def test_the_margins_of_a_pivot_table_are_no_counts():
     for index, columns in [("basis", "outcome"), ("outcome", "basis")]:
         pivot = LONG.pivot_table("count", index, columns, "sum", margins=True)
         np.testing.assert_array_equal(load_counts(pivot).counts, COUNTS)
-    photons = pd.DataFrame({"a": list("HHVV"), "b": list("HVHV"), "count": [9, 1, 2, 8]})
-    pivot = photons.pivot_table("count", "a", "b", "sum", margins=True)
+    photons = pd.DataFrame({"alice": list("HHVV"), "b": list("HVHV"), "count": [9, 1, 2, 8]})
+    pivot = photons.pivot_table("count", "alice", "b", "sum", margins=True)
     assert load_counts(pivot) == TomographyCounts({"HH": 9, "HV": 1, "VH": 2, "VV": 8})
 
 
