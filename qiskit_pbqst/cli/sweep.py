@@ -51,10 +51,10 @@ class Sweep:
     def add(self, data_set: DataSet, result: Result) -> None:
         """Take note of one data set's result."""
         key = [data_set.file] * self._shows_file + [data_set.qubit_list] * bool(data_set.qubits)
+        values = map(data_set.group.get, self._arguments.by)
         row = {} if self._arguments.table is None else summary_row(result)
         # In one step, so that an interruption cannot leave a row without its key.
-        key += map(data_set.group.get, self._arguments.by)
-        self._entries.append((tuple(key), row, result if self._is_drawn else None))
+        self._entries.append(((*key, *values), row, result if self._is_drawn else None))
         self.has_fit |= not isinstance(result, Exception)
 
     def write_table(self, path: Path) -> None:

@@ -61,7 +61,8 @@ def repeats_differ(entries: Sequence[Entry], lists_zeros: bool) -> bool:
         for (setting, _), turn in listed.items():
             most[setting] = max(most[setting], turn)
         kept = [listed[each.setting, each.outcome] == most[each.setting] for each in entries]
-        entries, runs = (list(itertools.compress(each, kept)) for each in (entries, turns))
+        entries = list(itertools.compress(entries, kept))
+        runs = list(itertools.compress(turns, kept))
     return Pool(entries, lists_zeros=lists_zeros).runs_differ(runs)
 
 
