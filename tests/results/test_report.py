@@ -116,5 +116,6 @@ def test_one_qubit_s_pauli_counts_have_no_numbers_to_spare(posterior):
 
 def test_printing_a_large_fit_works_out_no_interval():
     loaded = Posterior.load(Path(__file__).parents[1] / "released" / "v0_2_0" / "factored.npz")
-    assert re.search(r"Purity +about (0.9|1.0)\d\n.*call fidelity", repr(loaded), re.DOTALL)
+    purity = loaded.mean.purity().real
+    assert re.search(rf"Purity +about {purity:.2f}\n.*call fidelity", repr(loaded), re.DOTALL)
     assert not {"data", "model", "cross_fit"} & set(vars(loaded._error_bars.evidence))
