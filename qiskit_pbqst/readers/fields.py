@@ -1,6 +1,7 @@
 """Counts of every kind from named fields, as a JSON object or an ``.npz`` file holds them."""
 
 import numbers
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
@@ -10,6 +11,7 @@ from numpy.typing import NDArray
 
 from qiskit_pbqst.errors import TomographyError, located, quoted
 from qiskit_pbqst.measurement.counts.bit_input import labels_of_recipes
+from qiskit_pbqst.measurement.counts.pooling import Entry, Pool
 from qiskit_pbqst.measurement.counts.tomography_counts import TomographyCounts, sized_state
 from qiskit_pbqst.measurement.labels import looks_like_basis
 from qiskit_pbqst.measurement.qubit_order import in_opposite_order
@@ -40,6 +42,10 @@ class Fields(dict[str, Any]):
         self.others: list[tuple[str, Any]] = []
 
 
+_UNLIKE_REPEATS = (
+    "The counts under a repeated basis were pooled, but they differ by more than shot noise. The "
+    "result is a mixture of different states. Give each run a file of its own."
+)
 _SPELLINGS: dict[str, headings.Role] = {
     "counts": ("counts",),
     "num_qubits": ("numqubits",),
@@ -106,6 +112,10 @@ def _fields(document: Any) -> Fields:
             fields.others.append((key, value))
         elif name == "times" and key != name and isinstance(value, str | numbers.Real):
             continue  # It is a time stamp, or one time for all, which has no effect.
+        elif name == "efficiency" and isinstance(value, str | numbers.Real):
+            continue  # One for all has no effect either.
+        elif name in ("times", "background") and fields.keys_as_typed.get(name, key) != key:
+            fields.others.append((key, value))
         elif name in fields:
             raise TomographyError(f"The field {name!r} is given 2 times, or more.")
         elif value is not None:
@@ -141,7 +151,8 @@ def _required(fields: Fields, name: str, beside: str) -> Any:
 def _pauli(fields: Fields, conventions: Conventions) -> TomographyCounts:
     counts = fields.get("counts")
     if isinstance(counts, Members):
-        return conventions.pauli_counts(histograms(counts, "Basis"))
+        read = conventions.pauli_counts(histograms(counts, "Basis"))
+        return read.with_warnings(*_unlike_repeats(counts), *_missed_shots(read, fields))
     is_table = isinstance(counts, list) and all(isinstance(row, list) for row in counts)
     if is_table or isinstance(counts, np.ndarray):
         return conventions.pauli_counts(counts)
@@ -151,6 +162,35 @@ def _pauli(fields: Fields, conventions: Conventions) -> TomographyCounts:
         "Expected the counts as an object {basis: {outcome: count}} or a 3^n × 2^n array, got "
         f"{quoted(counts)}."
     )
+
+
+def _unlike_repeats(counts: Members) -> list[str]:
+    """Return a warning if the counts under a repeated key are of different states."""
+    turns = Counter(basis for basis, _ in counts)
+    repeated = [
+        (Entry(basis, outcome, count), run)
+        for run, (basis, outcomes) in enumerate(counts)
+        if turns[basis] > 1
+        for outcome, count in outcome_counts(outcomes or Members()).items()
+    ]
+    if len({entry[:2] for entry, _ in repeated}) == len(repeated):
+        return []
+    entries, runs = zip(*repeated, strict=True)
+    return [_UNLIKE_REPEATS] if Pool(entries, lists_zeros=False).runs_differ(runs) else []
+
+
+def _missed_shots(counts: TomographyCounts, fields: Fields) -> list[str]:
+    """Return a warning if a field gives the shots of most bases, and some have fewer."""
+    for key, stated in fields.others:
+        if headings.names(headings.SHOTS[:1], key) and isinstance(stated, numbers.Real):
+            short = np.flatnonzero((counts.shots > 0) & (counts.shots < stated))
+            if short.size and (counts.shots == stated).any():
+                return [
+                    f"The counts do not add up to the field {quoted(key)}: those of basis "
+                    f"{counts.settings[short[0]]} sum to {counts.shots[short[0]]}, and it says "
+                    f"{stated}. Look for an outcome that is lost or mistyped."
+                ]
+    return []
 
 
 def _flat_mapping(fields: Fields, conventions: Conventions) -> TomographyCounts:

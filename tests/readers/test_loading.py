@@ -65,6 +65,8 @@ SAME_COUNTS = {
     "kets": wide_table(["Setting", *(f"|{bits}⟩" for bits in OUTCOMES)]),
     "wide with extra columns": wide_table(["basis", *OUTCOMES, "total", "T1"], extra=[99, 5]),
     "wide in another language": wide_table(["Einstellung", *OUTCOMES]),
+    "beside singles": wide_table(["basis", *map("N{}".format, [*OUTCOMES, 1, 2])], [900, 800]),
+    "markdown": wide_table().replace("\n", "\n" + ",:--" * 8 + "\n", 1).replace(",", "|"),
     "wide with blanks": wide_table().replace(",0,", ",,"),
     "joined files": long_table(table=COUNTS // 2)
     + "\ufeff"
@@ -148,6 +150,7 @@ def test_qubit0_first_covers_the_counts_and_the_target(write):
         ("basis,outcome,N\nX,0,5\nX,1,5\n", "no 'count' column. If the column 'N' holds"),
         ("basis,outcome\nX,0\nX,1\n", "no 'count' column, and the rows are not single shots"),
         ("basis,result\nXX,1\nZZ,-1\n", "expectation values, with no counts"),
+        ("basis,up,down\nX,40,60\n", "row 1: The headings beside the basis"),
         ("basis,P0,P1\nX,40,60\n", "'P0' holds frequencies"),
         ("basis,outcome,count,Count\n", "row 1: The header is ambiguous"),
         ("title\n\n" + HEAD + "X,0,5\nQ,1,5\n", "row 5: Unknown basis 'Q'"),

@@ -89,6 +89,18 @@ class Columns:
         found = headings.columns_of(role, self.names)
         return self.only(found) if found else None
 
+    def rate(self, column: int | None, time: int | None) -> float | None:
+        """Return what turns a column's value times the time into a count, if it holds rates."""
+        if column is None:
+            return None
+        is_named = headings.names(
+            headings.COUNT_RATE + headings.BACKGROUND_RATE, self.names[column]
+        )
+        if not (is_named or units.rate_in(self.with_units[column])):
+            return None
+        time_heading = None if time is None else self.with_units[time]
+        return units.counts_per_unit(self.with_units[column], time_heading)
+
     def title(self, column: int) -> str:
         """Return what messages call a column."""
         return quoted(self.typed[column]) if self.typed[column] else f"number {column + 1}"
@@ -147,6 +159,9 @@ def _without_prefixes(cells: list[str], letters: str = POLARISATIONS) -> list[st
     # Counts are preferred to probabilities, and the largest family to a pair of singles.
     ranked = sorted(families, key=lambda prefix: (prefix[0] == "p", -len(families[prefix])))
     for family in (families[prefix] for prefix in ranked):
+        # A leading zero shows the outcomes' width, which tells N1 and N2 for singles.
+        if width := max(len(label) * label.startswith("0") for label in family.values()):
+            family = {k: label for k, label in family.items() if width == 1 or len(label) == width}
         if len(family) >= 2 and not headings.columns_of(headings.OUTCOME, cells):
             return [family.get(column, name) for column, name in enumerate(names)]
     return names

@@ -4,7 +4,7 @@ import csv
 import itertools
 from collections.abc import Iterable, Iterator, Sequence
 
-from qiskit_pbqst.errors import TomographyError, located
+from qiskit_pbqst.errors import TomographyError, located, quoted
 from qiskit_pbqst.measurement.labels import looks_like_basis
 from qiskit_pbqst.readers.reading import EXPECTATION_VALUES, Conventions
 from qiskit_pbqst.readers.tables import headings
@@ -126,9 +126,11 @@ def _pauli_header(row: int, delimiter: str, columns: Columns) -> PauliHeader | N
         headings.columns_of(role, cells)
         for role in (headings.BASIS, headings.OUTCOME, headings.COUNT)
     )
-    if basis and outcome and count:
-        places = [columns.only(each) for each in (basis, outcome, count)]
-        return PauliHeader(row, delimiter, columns, places[2:], *places[:2])
+    rate = headings.columns_of(headings.COUNT_RATE, cells)
+    if basis and outcome and (count or rate):
+        places = [columns.only(each) for each in (basis, outcome, count or rate)]
+        factor = None if count else columns.rate(places[2], columns.optional(headings.TIME))
+        return PauliHeader(row, delimiter, columns, places[2:], places[0], places[1], factor)
     outcomes = _outcome_columns(cells)
     if outcomes and (labels := basis or _corner(cells, outcomes)):
         return PauliHeader(row, delimiter, columns, outcomes, columns.only(labels), None)
@@ -215,7 +217,7 @@ def _refuse_expectation_values(lines: Sequence[str]) -> None:
 def _refuse_incomplete_header(lines: Sequence[str], conventions: Conventions) -> None:
     roles = {"basis": headings.BASIS, "outcome": headings.OUTCOME, "count": headings.COUNT}
     remedy = "If it has another heading, name it with columns= (--column)."
-    for row, _, columns in _headings(lines, _DELIMITERS, conventions):
+    for row, delimiter, columns in _headings(lines, _DELIMITERS, conventions):
         cells = columns.names
         if headings.columns_of(headings.PROJECTOR, cells):
             raise TomographyError(
@@ -226,6 +228,12 @@ def _refuse_incomplete_header(lines: Sequence[str], conventions: Conventions) ->
         if len(absent) == 1:
             raise TomographyError(
                 f"row {row}: The header has no {absent[0]!r} column. {remedy} {_EXPECTED}"
+            )
+        below = (each for _, _, each in _splits(lines[row : row + 1], delimiter))
+        if absent == ["outcome", "count"] and any(map(looks_like_data, below)):
+            raise TomographyError(
+                f"row {row}: The headings beside the basis, {quoted(columns.typed)}, are neither "
+                f"outcomes nor 'outcome' and 'count'. {_EXPECTED}"
             )
 
 

@@ -55,7 +55,7 @@ ASIDE: Role = (
     r"(?:run|repeat|rep|repetition|trial|shot|sample|scan|batch|job|row)(?:id|no|nr|number|index)?",
     rf"date|day|datetime|timestamp|clock|(?:time|t)(?:{_TIME_UNIT})?",
     r".*singles?.*|s[12ab](?:rate|hz|cps)?",
-    r".*(?:angle|hwp|qwp|waveplate|deg|degrees|°).*|(?:theta|phi|alpha|beta|θ|φ)[\dab]?(?:rad)?",
+    r".*(?:angle|hwp|qwp|waveplate|°).*|.*deg(?:rees)?|(?:theta|phi|alpha|beta|θ|φ)[\dab]?(?:rad)?",
     r"(?:counts?)?(?:err(?:ors?)?|std|sigma|uncertainty)",
     *TOTAL,
 )

@@ -39,6 +39,14 @@ class PauliHeader(Header):
 
     basis_column: int | None
     outcome_column: int | None
+    #: If the counts are rates, what turns a rate times the time into a count.
+    count_rate: float | None = None
+
+    @property
+    def time_column(self) -> int | None:
+        """The column that may say how long each outcome of a long table was counted."""
+        found = headings.columns_of(headings.TIME, self.columns.names)
+        return found[0] if found and len(self.count_columns) == 1 else None
 
     @property
     def shots_column(self) -> int | None:
@@ -49,8 +57,12 @@ class PauliHeader(Header):
 
     @property
     def used_columns(self) -> list[int]:
-        """The columns of bases, outcomes and counts."""
-        labels = (self.basis_column, self.outcome_column)
+        """The columns of bases, outcomes and counts, and of the time that a rate needs."""
+        labels = (
+            self.basis_column,
+            self.outcome_column,
+            self.time_column if self.count_rate else None,
+        )
         return [column for column in labels if column is not None] + self.count_columns
 
     def has_label(self, cells: Sequence[str]) -> bool:

@@ -8,7 +8,7 @@ from dataclasses import replace
 from qiskit_pbqst.errors import TomographyError, located, quoted
 from qiskit_pbqst.measurement.counts import TomographyCounts
 from qiskit_pbqst.measurement.counts.pooling import Entry
-from qiskit_pbqst.measurement.histogram import is_whole, sums_to_one
+from qiskit_pbqst.measurement.histogram import check_count, is_whole, sums_to_one
 from qiskit_pbqst.measurement.labels import parse_basis, parse_outcome
 from qiskit_pbqst.measurement.notations import are_products, respelling, values_of
 from qiskit_pbqst.readers.reading import Conventions
@@ -46,6 +46,8 @@ class PauliTally:
         self._sums: dict[str, dict[str, float]] = defaultdict(lambda: defaultdict(float))
         self._outcome_rows: dict[str, int] = {}
         self._fractions: dict[str, tuple[int, str]] = {}
+        self._time_column = header.time_column
+        self._times: dict[str, set[str]] = defaultdict(set)
         column = header.shots_column
         self._stated = None if column is None else StatedShots(table, column)
 
@@ -54,7 +56,9 @@ class PauliTally:
         for basis, outcome, count in self._header.entries(cells):
             label = self._parse_basis(basis, self._num_qubits)
             self._num_qubits = len(label)
-            weight = self._parse_count(count)
+            weight = self._weight(count, cells)
+            if self._time_column is not None and looks_like_number(cells[self._time_column]):
+                self._times[label].add(cells[self._time_column])
             if not (weight.is_integer() or label in self._fractions or is_whole(weight)):
                 self._fractions[label] = row, count
             if outcome not in self._outcome_rows:
@@ -70,7 +74,7 @@ class PauliTally:
         """Yield the entries of a row that was added."""
         for basis, outcome, count in self._header.entries(cells):
             label = self._parse_basis(basis, self._num_qubits)
-            yield Entry(label, self._outcomes[outcome], self._parse_count(count))
+            yield Entry(label, self._outcomes[outcome], self._weight(count, cells))
 
     def take_counts(self, conventions: Conventions) -> TomographyCounts:
         """Return the counts, and free the sums."""
@@ -97,9 +101,9 @@ class PauliTally:
 
         totals = [total for weights in settings.values() if (total := sum(weights.values()))]
         are_shares = bool(totals) and all(map(sums_to_one, totals))
-        doubts = []
+        doubts = self._unequal_times()
         if self._stated and not are_shares:
-            doubts = self._stated.warnings()
+            doubts += self._stated.warnings()
         elif self._stated and conventions.shots is None:
             conventions = replace(conventions, shots=self._stated.of_frequencies())
         # To a statistician a frequency is a count, so that word alone does not decide.
@@ -113,6 +117,28 @@ class PauliTally:
                 "counts, head the column 'count'."
             )
         return conventions.pauli_counts(settings).with_warnings(*doubts)
+
+    def _weight(self, count: str, cells: Sequence[str]) -> float:
+        if self._time_column is None or not self._header.count_rate:
+            return self._parse_count(count)
+        rate, time = (
+            parse_count(cell, functools.partial(self._table.decimal_mark, self._time_column))
+            for cell in (count, cells[self._time_column])
+        )
+        return float(round(check_count(rate * time * self._header.count_rate)))
+
+    def _unequal_times(self) -> list[str]:
+        """The outcomes of a basis share its shots, so none may be counted for longer."""
+        uneven = [label for label, times in self._times.items() if len(times) > 1]
+        if self._time_column is None or self.has_repeats or not uneven:
+            return []
+        columns = self._header.columns
+        return [
+            f"The outcomes of basis {uneven[0]} differ in the column "
+            f"{columns.title(self._time_column)}, but were taken as counted for equally long. If "
+            "they were not, the result is wrong: list the counts by projector, with their times. "
+            f"Otherwise pass {columns.remedy(self._time_column, None)}."
+        ]
 
     @functools.cached_property
     def _outcomes(self) -> dict[str, int]:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from qiskit_pbqst.errors import TomographyError, quoted
-from qiskit_pbqst.readers.tables import headings, units
+from qiskit_pbqst.readers.tables import headings
 from qiskit_pbqst.readers.tables.cells import looks_like_number, looks_like_projector
 from qiskit_pbqst.readers.tables.columns import UNUSED, Columns, find
 from qiskit_pbqst.readers.tables.layouts import ProjectorHeader
@@ -85,22 +85,11 @@ def projector_header(
                 "the 'time', 'background', 'background_rate' or 'efficiency', or leave it out with "
                 f"{columns.remedy(column, None)}."
             )
-    count_rate, background_rate = (_rate(columns, each, time) for each in (counts[0], background))
+    count_rate, background_rate = (columns.rate(each, time) for each in (counts[0], background))
     return ProjectorHeader(
         row, delimiter, columns, counts, letters, labels, is_wide, names_qubits, time, background,
         efficiency, count_rate, background_rate,
     )  # fmt: skip
-
-
-def _rate(columns: Columns, column: int | None, time: int | None) -> float | None:
-    """Return what turns a column's value times the time into a count, if it holds rates."""
-    if column is None:
-        return None
-    is_rate = headings.names(headings.COUNT_RATE + headings.BACKGROUND_RATE, columns.names[column])
-    if not (is_rate or units.rate_in(columns.with_units[column])):
-        return None
-    time_heading = None if time is None else columns.with_units[time]
-    return units.counts_per_unit(columns.with_units[column], time_heading)
 
 
 def _label_columns(cells: list[str], filled: list[int]) -> list[int]:

@@ -26,7 +26,7 @@ _ENDS_IN_TIME_UNIT = re.compile(
     rf"(?:[\W_]|^t|time|duration|exposure)({_TIME_UNIT})\W*$", re.IGNORECASE
 )
 _UNIT_CELL = re.compile(
-    rf"[-–#%]?|\((?:1/)?\D*\)|\[(?:1/)?\D*\]|[mnuµμ]?s|sec|min|deg|°|counts?|[km]?(?:hz|cps)"
+    rf"[–#%]?|:?-+:?|\((?:1/)?\D*\)|\[(?:1/)?\D*\]|[mnuµμ]?s|sec|min|deg|°|counts?|[km]?(?:hz|cps)"
     rf"|(?:1|counts?)?/(?:{_TIME_UNIT})",
     re.IGNORECASE,
 )

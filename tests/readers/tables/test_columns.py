@@ -63,6 +63,13 @@ def test_a_field_or_a_pauli_column_that_is_not_read_is_named(write, tmp_path):
         load_counts(write("basis,outcome,count,accidentals\nZ,0,90,5\nZ,1,10,5"))
 
 
+def test_rates_and_times_count_in_a_table_of_bases_too(write):
+    rows = "basis,outcome,Coincidence/s,time\nZ,0,4.5,20\nZ,1,0.5,{}"
+    assert load_counts(write(rows.format(20))) == TomographyCounts({"Z": [90, 10]})
+    with pytest.warns(TomographyWarning, match="basis Z differ in the column 'time'"):
+        load_counts(write(rows.format(40)))
+
+
 def test_columns_says_what_each_is_and_overrules_the_usual_headings(write):
     header = "Zustand,counts,Koinz,time,gate (ms),Zufall (Hz),temperature"
     path = write(table(header, 9e4, COUNTS, 600 + np.arange(6), TIMES, 50_000, 4))

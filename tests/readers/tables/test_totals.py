@@ -49,11 +49,12 @@ def test_shots_that_agree_draw_no_warning(rows, write):
         "basis,0,1,total\nX,400,600,1000\nZ,500,,1000\n",
         "basis,outcome,count\nX,0,400\nX,1,600\nZ,0,500\nTotal,,2000\n",
         "outcome,X,Z\n0,400,500\n1,600,\nshots,1000,1000\n",
+        '{"shots": 1000, "counts": {"X": {"0": 400, "1": 600}, "Z": {"0": 500}}}',
     ],
-    ids=["post-selected", "a column of totals", "a row of totals", "a row of shots"],
+    ids=["post-selected", "a column of totals", "a row of totals", "a row of shots", "json"],
 )
 def test_a_total_that_may_mean_something_else_draws_a_warning(content, write):
-    with pytest.warns(TomographyWarning, match="a row that is lost"):
+    with pytest.warns(TomographyWarning, match="that is lost"):
         load_counts(write(content))
 
 
@@ -96,6 +97,7 @@ def test_stacked_tables_of_unlike_states_draw_the_warning(write):
         photons(3000, PAIR) + photons(1000, PAIR.T),
         "# 0 us\nbasis,0,1\nX,990,10\nZ,500,500\n# 20 us\nbasis,0,1\nX,10,990\nZ,500,500\n",
         "basis,outcome,count\nX,0,50\nX,1,50\nZ,0,100\nX,0,50\nX,1,50\nZ,1,100\n",
+        '{"X": {"0": 990, "1": 10}, "X": {"0": 10, "1": 990}}',
     ):
         with pytest.warns(TomographyWarning, match="mixture of different states"):
             load_counts(write(content))
