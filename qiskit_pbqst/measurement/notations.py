@@ -17,7 +17,8 @@ from qiskit_pbqst.measurement.histogram import check_count
 _DIGIT = r"[+-]?[01](?:\.0*+)?"
 _SIGNS = re.compile(r"(?:[+-][\s,]*+)++")
 _SIGNED_ONES = re.compile(r"(?:[+-]1(?:\.0*+)?[\s,]*+)++")
-_LISTED = re.compile(rf"[(\[]\s*+{_DIGIT}(?:[\s,;]++{_DIGIT})*+[\s,]*+[)\]]")
+# To a spreadsheet, (1) is −1, and not a list of one.
+_LISTED = re.compile(rf"(?!\(1\))[(\[]\s*+{_DIGIT}(?:[\s,;]++{_DIGIT})*+[\s,]*+[)\]]")
 _UNBRACKETED = re.compile(rf"{_DIGIT}(?:[\s,;]++{_DIGIT})*+")
 _NUMPY_TYPE = re.compile(r"np\.\w++\(([^()]*+)\)")
 _DECIMAL = re.compile(r"0|[1-9]\d{0,3999}", re.ASCII)

@@ -151,6 +151,7 @@ def test_qubit0_first_covers_the_counts_and_the_target(write):
         ("basis,outcome\nX,0\nX,1\n", "no 'count' column, and the rows are not single shots"),
         ("basis,result\nXX,1\nZZ,-1\n", "expectation values, with no counts"),
         ("basis,up,down\nX,40,60\n", "row 1: The headings beside the basis"),
+        (HEAD + "X,1,5\nX,(1),5\n", r"row 3: Unknown outcome '\(1\)'"),
         ("basis,P0,P1\nX,40,60\n", "'P0' holds frequencies"),
         ("basis,outcome,count,Count\n", "row 1: The header is ambiguous"),
         ("title\n\n" + HEAD + "X,0,5\nQ,1,5\n", "row 5: Unknown basis 'Q'"),

@@ -25,7 +25,7 @@ _NUMBER_BY_DECIMAL_MARK = {".": _number_pattern(".", ","), ",": _number_pattern(
 _NOT_FINITE = re.compile(r"[+-]?(?:nan|inf|infinity)", re.ASCII)
 _WHOLE_NUMBER = re.compile(r"(0|[1-9]\d{0,11})(?:[.,]0{1,2})?", re.ASCII)
 _RAISED_DIGIT = re.compile("[¹²³⁰⁴-⁹₀-₉]")
-_EXPONENT_FORM = re.compile(r"\d(?:[.,](\d{1,20}))?e\+?0*(1?\d)", re.ASCII | re.IGNORECASE)
+_EXPONENT_FORM = re.compile(r"-?\d(?:[.,](\d{1,20}))?e\+?0*(1?\d)", re.ASCII | re.IGNORECASE)
 _LETTER_SEPARATORS = re.compile(r"[\s_,⊗|>⟩〉]")
 _OUTCOME_LIKE = re.compile(r"0x[0-9a-f]+|0b[01]+|\d[\d _.,]*", re.ASCII | re.IGNORECASE)
 
