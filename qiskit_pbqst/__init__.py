@@ -17,9 +17,10 @@ from qiskit_pbqst.inference.estimators import (
 )
 from qiskit_pbqst.inference.record import Diagnostics
 from qiskit_pbqst.inference.spectral import rank_penalised, thresholded
-from qiskit_pbqst.measurement.counts import TomographyCounts
+from qiskit_pbqst.measurement.counts import ProcessCounts, TomographyCounts
 from qiskit_pbqst.readers.loading import load_counts
 from qiskit_pbqst.results.posterior import Posterior
+from qiskit_pbqst.results.process_posterior import ProcessPosterior
 from qiskit_pbqst.results.tables import summary_table
 
 if TYPE_CHECKING:
@@ -32,6 +33,8 @@ __all__ = [
     "Diagnostics",
     "Estimate",
     "Posterior",
+    "ProcessCounts",
+    "ProcessPosterior",
     "PseudoBayesTomography",
     "PseudoBayesTomographyAnalysis",
     "TomographyCounts",

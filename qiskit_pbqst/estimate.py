@@ -52,11 +52,12 @@ class Bracket(NamedTuple):
             max(self.high + above, self.value + score * self.floor),
         )
 
-    def moved(self, sign: int, offset: float) -> "Bracket":
-        """That of sign · quantity + offset."""
-        low, value, high = (sign * each + offset for each in self[:3][::sign])
-        below, above = (self.low_noise, self.high_noise)[::sign]
-        return Bracket(low, value, high, below, above, self.floor, sign * self.skew)
+    def rescaled(self, factor: float, offset: float) -> "Bracket":
+        """That of factor · quantity + offset."""
+        order = 1 if factor > 0 else -1
+        low, value, high = (factor * each + offset for each in self[:3][::order])
+        below, above = (abs(factor) * each for each in self[3:5][::order])
+        return Bracket(low, value, high, below, above, abs(factor) * self.floor, factor * self.skew)
 
 
 def _reaching_noise(noise: float, growth: float) -> float:
@@ -142,10 +143,14 @@ class Estimate:
     def __sub__(self, other: "Estimate | float") -> "Estimate":
         if isinstance(other, Estimate):
             return _difference(self, other)
-        return _moved(self, 1, -float(other)) if isinstance(other, numbers.Real) else NotImplemented
+        return (
+            rescaled(self, 1, -float(other)) if isinstance(other, numbers.Real) else NotImplemented
+        )
 
     def __rsub__(self, other: float) -> "Estimate":
-        return _moved(self, -1, float(other)) if isinstance(other, numbers.Real) else NotImplemented
+        return (
+            rescaled(self, -1, float(other)) if isinstance(other, numbers.Real) else NotImplemented
+        )
 
     def __format__(self, format_spec: str) -> str:
         """The value and its 68% interval. With no format, to two digits and with any caveat."""
@@ -188,19 +193,19 @@ def bracketed(
     return Estimate(value, float(std), kind, draws, bounds, bracket, sources)
 
 
-def _moved(estimate: Estimate, sign: int, offset: float) -> Estimate:
-    """sign · estimate + offset."""
+def rescaled(estimate: Estimate, factor: float, offset: float) -> Estimate:
+    """factor · estimate + offset."""
     if not math.isfinite(offset):
         raise TomographyError("Only a finite number can be compared with an estimate.")
-    low, high = sorted(sign * end + offset for end in estimate.bounds)
+    low, high = sorted(factor * end + offset for end in estimate.bounds)
     return Estimate(
-        sign * estimate.value + offset,
-        estimate.std,
+        factor * estimate.value + offset,
+        abs(factor) * estimate.std,
         estimate.kind,
-        lambda: sign * estimate.draws + offset,
+        lambda: factor * estimate.draws + offset,
         (low, high),
-        estimate._bracket and estimate._bracket.moved(sign, offset),
-        estimate._sources.scaled(sign),
+        estimate._bracket and estimate._bracket.rescaled(factor, offset),
+        estimate._sources.scaled(factor),
     )
 
 

@@ -19,15 +19,14 @@ from qiskit_pbqst.inference.options import Options, resolve_options
 from qiskit_pbqst.inference.pipeline import run_fit
 from qiskit_pbqst.kernels.compiler import announcing_compilation
 from qiskit_pbqst.machine import num_cores
-from qiskit_pbqst.measurement.counts import Shots, TomographyCounts
-from qiskit_pbqst.measurement.labels import check_num_qubits
+from qiskit_pbqst.measurement.counts import BaseCounts, Shots, TomographyCounts
 from qiskit_pbqst.measurement.qubit_order import QubitOrder, ordered_readout, ordered_target
 from qiskit_pbqst.readers.loading import is_table, read_counts, read_source
 from qiskit_pbqst.readers.reading import Conventions, Reading
 from qiskit_pbqst.readers.tables.cells import looks_like_outcome
-from qiskit_pbqst.results.posterior import Posterior
+from qiskit_pbqst.results.base import BasePosterior
+from qiskit_pbqst.results.posteriors import posterior_of
 from qiskit_pbqst.sampling.workers import InlineExecutor, Workers
-from qiskit_pbqst.targets.checks import as_target
 
 #: Gives the counts of one data set and its readout error, when their turn comes.
 Task = Callable[[], Reading | tuple[TomographyCounts, Any]]
@@ -62,8 +61,11 @@ def fit(
     seed: int | None = None,
     executor: Executor | None = None,
     progress: bool | None = None,
-) -> Posterior:
+) -> Any:
     """Sample the pseudo-posterior ∝ prior(ρ)·exp(−λ·loss(ρ)) of the state behind some counts.
+
+    It returns a :class:`Posterior`, or for :class:`ProcessCounts` a :class:`ProcessPosterior`. The
+    state is then the process's Choi matrix, and ``rank`` is the number of Kraus operators.
 
     An option that is left out, or ``None``, is chosen by the method.
 
@@ -129,9 +131,9 @@ def fit(
 @overload
 def fit_many(  # type: ignore[overload-overlap]
     datasets: Mapping[Any, Any], **options: Any
-) -> dict[Any, Posterior | Exception]: ...
+) -> dict[Any, BasePosterior | Exception]: ...
 @overload
-def fit_many(datasets: Iterable[Any], **options: Any) -> list[Posterior | Exception]: ...
+def fit_many(datasets: Iterable[Any], **options: Any) -> list[BasePosterior | Exception]: ...
 def fit_many(
     datasets: Iterable[Any],
     *,
@@ -140,7 +142,7 @@ def fit_many(
     qubit0_first: QubitOrder = False,
     target: Any = None,
     **options: Any,
-) -> dict[Any, Posterior | Exception] | list[Posterior | Exception]:
+) -> dict[Any, BasePosterior | Exception] | list[BasePosterior | Exception]:
     """Fit many data sets side by side, under one progress bar.
 
     With a seed, each result is the one that :func:`fit` gives for that data set and that seed.
@@ -205,7 +207,7 @@ def fit_many(
 def fit_each(
     tasks: Sequence[Task],
     options: Mapping[str, Any],
-    finish: Callable[[Posterior], Any] | None = None,
+    finish: Callable[[BasePosterior], Any] | None = None,
     results: dict[int, Any] | None = None,
 ) -> list[Any]:
     """Return each task's posterior or exception, and leave their warnings to the caller.
@@ -241,7 +243,10 @@ def fit_each(
             try:
                 reading = Reading(*task())
                 own = _options_for(reading, {**options, "progress": False})
-                if reading.counts.num_qubits < _LARGE_QUBITS or shared.executor is not None:
+                if (
+                    reading.counts.observations.constraint.num_qubits < _LARGE_QUBITS
+                    or shared.executor is not None
+                ):
                     own = replace(own, executor=InlineExecutor())
                     job = functools.partial(_fit_one, reading, own, finish, workers.halted)
                     workers.submit(index, job)
@@ -270,27 +275,29 @@ def _completed(reading: Reading, target: Any, readout: Any, order: QubitOrder) -
     num_qubits = reading.counts.num_qubits
     target, target_doubts = ordered_target(target, order)
     if target is not None:
-        check_num_qubits(num_qubits)
-        reading = reading.with_target(as_target(target, num_qubits))
+        reading = reading._replace(counts=reading.counts.with_target(target))
     readout, readout_doubts = ordered_readout(readout, num_qubits, order)
     counts = reading.counts.with_warnings(*target_doubts, *readout_doubts)
     return Reading(counts, reading.readout if readout is None else readout)
 
 
 def _options_for(reading: Reading, options: Mapping[str, Any]) -> Options:
-    return resolve_options(reading.counts.num_qubits, **{**options, "readout": reading.readout})
+    num_inputs = reading.counts.observations.constraint.num_inputs
+    return resolve_options(
+        reading.counts.num_qubits, num_inputs, **{**options, "readout": reading.readout}
+    )
 
 
 def _fit_one(
     reading: Reading,
     options: Options,
-    finish: Callable[[Posterior], Any] | None = None,
+    finish: Callable[[BasePosterior], Any] | None = None,
     halted: np.ndarray | None = None,
 ) -> Any:
     record = run_fit(reading.counts, options, halted)
     # What the reader doubted stays with the posterior, for its report and its saved file.
     cautions = reading.counts.warnings + record.diagnostics.warnings
-    posterior = Posterior(
+    posterior = posterior_of(
         replace(record, diagnostics=replace(record.diagnostics, warnings=cautions))
     )
     return posterior if finish is None else finish(posterior)
@@ -299,7 +306,7 @@ def _fit_one(
 def _is_one_data_set(datasets: Any) -> bool:
     if isinstance(datasets, Mapping):
         return bool(datasets) and all(map(_is_one_setting, datasets.values()))
-    single = TomographyCounts | PrimitiveResult | str | os.PathLike
+    single = BaseCounts | PrimitiveResult | str | os.PathLike
     return isinstance(datasets, single) or is_table(datasets)
 
 
@@ -324,7 +331,7 @@ def _readout_of_each(names: list[Any], readouts: Iterable[Any] | None, shared: A
     return readouts
 
 
-def _warnings_about(result: Posterior | Exception) -> tuple[str, ...]:
+def _warnings_about(result: BasePosterior | Exception) -> tuple[str, ...]:
     if isinstance(result, Exception):
         return (f"Not fitted. {result}",)
     return result.diagnostics.warnings

@@ -1,48 +1,47 @@
 """The warnings of a fit. Each says what is wrong, and what to do about it."""
 
 from qiskit_pbqst.inference.options import Options
-from qiskit_pbqst.measurement.counts import TomographyCounts
+from qiskit_pbqst.measurement.counts.observations import Observations
 from qiskit_pbqst.measurement.dataset import Dataset
 from qiskit_pbqst.sampling.convergence import MAX_R_HAT, MIN_ESS, Convergence
 
 _MOST_NAMED_SETTINGS = 20
 
 
-def incompleteness(counts: TomographyCounts, data: Dataset) -> list[str]:
-    """For measurements that do not determine the state; otherwise nothing."""
-    if counts.missing and not counts.random_bases:
-        return [_missing_settings(counts)]
-    design, size = data.design, data.constraint.num_free
+def incompleteness(observations: Observations, data: Dataset) -> list[str]:
+    """For measurements that do not determine what they are about; otherwise nothing."""
+    if observations.missing and not observations.random_bases:
+        return [_missing_settings(observations)]
+    design, size, noun = data.design, data.constraint.num_free, observations.noun
     if design.num_determined == size:
         return []
     message = (
-        f"These measurements do not determine the state: they fix at most "
+        f"These measurements do not determine the {noun}: they fix at most "
         f"{design.num_determined} of its {size} parameters, and the estimate of the rest is not "
         "based on data."
     )
-    if counts.random_bases:
+    if observations.random_bases:
         return [f"{message} Calibrated error bars allow for the bases that were not drawn."]
-    by_qubit = 1e-12 * design.information[0] < design.information.reshape((4,) * data.num_qubits).T
-    unseen = [q for q in range(data.num_qubits) if not by_qubit.take([1, 2, 3], axis=q).any()]
+    unseen = sorted({*range(observations.num_qubits)} - {*observations.measured_qubits})
     if unseen:
         message += f" Qubit(s) {unseen} are never measured: leave them out with marginal(qubits)."
-    return [f"{message} Measure more settings for a complete state."]
+    return [f"{message} Measure more settings for a complete {noun}."]
 
 
-def _missing_settings(counts: TomographyCounts) -> str:
-    missing = counts.missing
+def _missing_settings(observations: Observations) -> str:
+    missing, size = observations.missing, len(observations.shots)
     named = ", ".join(missing[:_MOST_NAMED_SETTINGS])
     if len(missing) > _MOST_NAMED_SETTINGS:
         named += f" and {len(missing) - _MOST_NAMED_SETTINGS} more"
     return (
-        f"{len(missing)} of the {len(counts.shots)} settings {'are' if missing[1:] else 'is'} "
+        f"{len(missing)} of the {size} settings {'are' if missing[1:] else 'is'} "
         f"missing or empty: {named}. What only they would show is unmeasured, and the estimate of "
         "it is not based on data. Measure them for a complete state."
     )
 
 
-def misfit(dispersion: float, options: Options, over_corrected: bool) -> str:
-    """For counts that no state explains."""
+def misfit(noun: str, dispersion: float, options: Options, over_corrected: bool) -> str:
+    """For counts that no state, or no channel, explains."""
     remedy = f"Error bars are widened {dispersion**0.5:.1f} times to match"
     if options.method == "paper":
         remedy = "method='paper' does not widen its error bars for this, and method='auto' does"
@@ -51,8 +50,8 @@ def misfit(dispersion: float, options: Options, over_corrected: bool) -> str:
         "wrong bit order."
     )
     return (
-        f"No state fits these counts: their dispersion is {dispersion:.2f}, where shot noise gives "
-        f"about 1. {remedy}. {over_correction() if over_corrected else causes}"
+        f"No {noun} fits these counts: their dispersion is {dispersion:.2f}, where shot noise "
+        f"gives about 1. {remedy}. {over_correction() if over_corrected else causes}"
     )
 
 

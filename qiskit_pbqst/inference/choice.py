@@ -4,12 +4,13 @@ from qiskit_pbqst.measurement.counts.observations import Observations
 from qiskit_pbqst.measurement.dataset import Dataset
 from qiskit_pbqst.measurement.readout import Readout
 from qiskit_pbqst.model.base import Model
+from qiskit_pbqst.model.channel import Channel
 from qiskit_pbqst.model.costs import beats_table, factors_pay
 from qiskit_pbqst.model.dense_state import DenseState
 from qiskit_pbqst.model.factored_state import FactoredState
 
 #: The first that suits the data is taken.
-MODELS: tuple[type[Model], ...] = (FactoredState, DenseState)
+MODELS: tuple[type[Model], ...] = (Channel, FactoredState, DenseState)
 
 
 def model_of(data: Dataset, rank: int | None = None, loss: str = "likelihood") -> Model:

@@ -5,7 +5,7 @@ from qiskit_pbqst.inference.goodness import Goodness
 from qiskit_pbqst.inference.options import Options
 from qiskit_pbqst.inference.rank_check import wants_more_than
 from qiskit_pbqst.inference.record import Diagnostics
-from qiskit_pbqst.measurement.counts import TomographyCounts
+from qiskit_pbqst.measurement.counts import BaseCounts
 from qiskit_pbqst.model.base import BestFit
 from qiskit_pbqst.sampling.driver import DIVERGENCES
 from qiskit_pbqst.sampling.run import Run
@@ -14,16 +14,20 @@ _TOLERABLE_DIVERGENCE = 0.02
 
 
 def diagnose(
-    counts: TomographyCounts, options: Options, best: BestFit, goodness: Goodness, run: Run
+    counts: BaseCounts, options: Options, best: BestFit, goodness: Goodness, run: Run
 ) -> Diagnostics:
     """The verdicts on the measurements, the model and the chains."""
-    found = cautions.incompleteness(counts, best.data)
+    found = cautions.incompleteness(counts.observations, best.data)
     if options.rank is not None and wants_more_than(best, options.rank):
         found.append(cautions.rank_too_low(options.rank))
     per_step, steps = run.stretch.per_step, run.steps
     diverged = per_step.totals[DIVERGENCES] if options.make_proposal().can_diverge else 0.0
     if not goodness.fits_data:
-        found.append(cautions.misfit(goodness.dispersion, options, goodness.over_corrected))
+        found.append(
+            cautions.misfit(
+                counts.observations.noun, goodness.dispersion, options, goodness.over_corrected
+            )
+        )
     elif goodness.over_corrected:
         found.append(cautions.over_correction())
     if not run.convergence.reached:

@@ -58,6 +58,6 @@ def checked_dataset(given: Any, readout: Any) -> Dataset:
     counts = TomographyCounts(given)
     readout = None if readout is None else as_readout(readout, counts.num_qubits)
     data = counts.observations.dataset(readout)
-    for message in cautions.incompleteness(counts, data):
+    for message in cautions.incompleteness(counts.observations, data):
         warnings.warn(message, TomographyWarning, stacklevel=3)
     return data

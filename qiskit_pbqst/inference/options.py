@@ -64,8 +64,8 @@ class Options:
 OPTION_DEFAULTS: dict[str, Any] = {field.name: field.default for field in fields(Options)}
 
 
-def resolve_options(num_qubits: int, **given: Any) -> Options:
-    """Check the options for a fit of ``num_qubits`` qubits, and fill in the method's choices."""
+def resolve_options(num_qubits: int, num_inputs: int = 0, /, **given: Any) -> Options:
+    """Check the options for a fit, and fill in the method's choices. A process has inputs."""
     check_num_qubits(num_qubits)
     for name in given.keys() - OPTION_DEFAULTS.keys():
         close = difflib.get_close_matches(name, OPTION_DEFAULTS, n=1)
@@ -90,7 +90,7 @@ def resolve_options(num_qubits: int, **given: Any) -> Options:
         steps=_integer("steps", raw.steps, 1, _MOST_STEPS),
         warmup=_integer("warmup", raw.warmup, 0, _MOST_STEPS),
         chains=_integer("chains", raw.chains, 1, _MOST_CHAINS),
-        rank=_integer("rank", raw.rank, 1, 2**num_qubits),
+        rank=_integer("rank", raw.rank, 1, 2 ** (num_qubits + num_inputs)),
         readout=None if raw.readout is None else as_readout(raw.readout, num_qubits),
         seed=_seed(raw.seed),
         executor=_executor(raw.executor),

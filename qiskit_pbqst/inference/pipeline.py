@@ -17,7 +17,7 @@ from qiskit_pbqst.inference.options import Options
 from qiskit_pbqst.inference.record import Record
 from qiskit_pbqst.kernels.blas import single_threaded_blas
 from qiskit_pbqst.kernels.compiler import announcing_compilation
-from qiskit_pbqst.measurement.counts import TomographyCounts
+from qiskit_pbqst.measurement.counts import BaseCounts
 from qiskit_pbqst.model.base import BestFit, Model
 from qiskit_pbqst.model.density import StateDensity
 from qiskit_pbqst.model.starts import STARTS, Guess
@@ -31,13 +31,13 @@ from qiskit_pbqst.sampling.workers import Workers
 
 
 @single_threaded_blas()
-def run_fit(counts: TomographyCounts, options: Options, halted: np.ndarray | None = None) -> Record:
+def run_fit(counts: BaseCounts, options: Options, halted: np.ndarray | None = None) -> Record:
     """Fit the counts. Warnings are listed in the record, for the caller to raise."""
     with announcing_compilation(options.progress is None or bool(options.progress)):
         return _fit(counts, options, halted)
 
 
-def _fit(counts: TomographyCounts, options: Options, halted: np.ndarray | None) -> Record:
+def _fit(counts: BaseCounts, options: Options, halted: np.ndarray | None) -> Record:
     likelihood = choose_model(counts.observations, options.readout, options.rank)
     data = likelihood.data
     model = (

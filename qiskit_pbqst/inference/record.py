@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from qiskit_pbqst.inference.options import Options
-from qiskit_pbqst.measurement.counts import TomographyCounts
+from qiskit_pbqst.measurement.counts import BaseCounts
 from qiskit_pbqst.measurement.designs.base import MOST_DENSE_QUBITS
 from qiskit_pbqst.model.draws import Draws, PauliDraws
 
@@ -55,7 +55,7 @@ class Diagnostics:
 class Record:
     """The inputs and outputs of a fit. States are held as Pauli coefficients."""
 
-    counts: TomographyCounts
+    counts: BaseCounts
     options: Options
     diagnostics: Diagnostics
     lam: float

@@ -20,7 +20,7 @@ class Dataset:
     #: The name of each setting, where they differ from those that the user sees.
     names: tuple[str, ...] | None = None
     #: If the bases were drawn at random, how often each setting was drawn.
-    repeats: np.ndarray | None = None
+    times_drawn: np.ndarray | None = None
     #: Whether solving the design closely would cost far more than the fit that it serves.
     is_frugal: bool = False
 
@@ -78,3 +78,27 @@ class Dataset:
     def expected(self, coefficients: np.ndarray) -> np.ndarray:
         """The mean counts of a state."""
         return self.measurement.expected(self.counts, coefficients)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class RepeatedDataset(Dataset):
+    """The same inputs and settings for each of several powers of one channel.
+
+    The measurement lists the inputs once for each power. It gives the law of the counts, and says
+    what they determine, but only a model of the repeats can give their means.
+    """
+
+    #: How often the channel was applied, in rising order.
+    repeats: np.ndarray
+    #: One set of the inputs, and the axes of the bases, indexed (input or basis, qubit, xyz).
+    input_axes: np.ndarray
+    basis_axes: np.ndarray
+    #: The unitary that was meant, or else an empty array.
+    intended: np.ndarray
+
+    @property
+    def tables(self) -> np.ndarray:
+        """The counts, indexed (repeats, input, basis, outcome)."""
+        return self.counts.reshape(
+            len(self.repeats), len(self.input_axes), len(self.basis_axes), -1
+        )

@@ -5,7 +5,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any, ClassVar, Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -32,9 +32,6 @@ class Model(ABC):
         data: The counts and their measurement.
         rank: The posterior has only so many components, and white noise.
     """
-
-    #: What the matrix is called in a message.
-    noun: ClassVar[str] = "state"
 
     def __init__(self, data: Dataset, rank: int | None = None) -> None:
         self.data, self.rank = data, rank

@@ -49,6 +49,10 @@ class Draws(ABC):
             squares += change**2
         return (squares / len(self.rows) - (sums / len(self.rows)) ** 2).clip(0)
 
+    def coefficient_variances(self) -> np.ndarray:
+        """Those of the Pauli coefficients."""
+        return np.var([*map(to_coefficients, self.affordable().matrices())], axis=0)
+
     def affordable(self) -> "Draws":
         """Evenly spaced draws, few enough to be turned into matrices."""
         chains = len(self.array)

@@ -1,7 +1,7 @@
 """The middle step of a density: from the matrix that a point builds, to what its loss reads."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,12 +9,13 @@ from numba import types
 
 from qiskit_pbqst.kernels.compiler import VECTOR, aligned_zeros, caller
 from qiskit_pbqst.kernels.functional import TERMS, Terms
+from qiskit_pbqst.kernels.pauli import PAULI_ORDER
 
-#: ``kernel(terms, coefficients, plain, image, scratch, pulls_back) -> penalty``
+#: ``kernel(order, terms, coefficients, plain, image, scratch, pulls_back) -> penalty``
 #:
 #: Going forward it writes the image, and returns a term to add to the loss. To pull back, it is
 #: then handed the slopes along the same three arrays, and writes the first two from the third.
-MAP_SIGNATURE = types.float64(TERMS, VECTOR, VECTOR, VECTOR, VECTOR, types.boolean)
+MAP_SIGNATURE = types.float64(PAULI_ORDER, TERMS, VECTOR, VECTOR, VECTOR, VECTOR, types.boolean)
 #: ``map_at(address, terms)``: that kernel, inside another.
 map_at = caller(lambda terms: MAP_SIGNATURE)
 
@@ -44,6 +45,10 @@ class Mapping:
     terms: Terms
     scratch_size: int
     image_size: int
+    #: The names of the last few numbers of the image, which are traced and not stored as draws.
+    traced: tuple[str, ...] = ()
+    #: About the posterior's precision in each plain parameter that it reads.
+    plain_masses: np.ndarray = field(default_factory=lambda: np.zeros(0))
 
     def work(self, num_coefficients: int) -> MapWork:
         """Allocate for one thread."""

@@ -162,7 +162,7 @@ def _evaluate(work: Workspace, point: Point, wants_value: bool, wants_gradient: 
     _build_state(work, point, may_round, source if address else point.features)
     mapping, value = map_at(address, terms), work.offset
     if address:
-        value += mapping(terms, source, point.plain, point.features, scratch, False)
+        value += mapping(work.order, terms, source, point.plain, point.features, scratch, False)
 
     loss = functional_at(work.loss, work.terms)
     slopes = image_slopes if address else work.pauli_slopes
@@ -171,7 +171,7 @@ def _evaluate(work: Workspace, point: Point, wants_value: bool, wants_gradient: 
     )
     if wants_gradient:
         if address:
-            mapping(terms, work.pauli_slopes, work.plain_slopes, slopes, scratch, True)
+            mapping(work.order, terms, work.pauli_slopes, work.plain_slopes, slopes, scratch, True)
         _pull_back(work, point, may_round)
 
 

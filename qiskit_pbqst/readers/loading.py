@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qiskit_pbqst.errors import TomographyError, TomographyWarning, located, printable, quoted
-from qiskit_pbqst.measurement.counts import Shots, TomographyCounts
+from qiskit_pbqst.measurement.counts import ProcessCounts, Shots, TomographyCounts
 from qiskit_pbqst.measurement.labels import MAX_QUBITS
 from qiskit_pbqst.measurement.qubit_order import QubitOrder, ordered_readout
 from qiskit_pbqst.measurement.readout import Readout, as_readout
@@ -126,6 +126,12 @@ def read_counts(data: Any, conventions: Conventions) -> Reading:
     """Return the data set of anything that `fit` takes."""
     if isinstance(data, Reading):
         return data
+    if isinstance(data, ProcessCounts):
+        return Reading(
+            ProcessCounts(
+                data, shots=conventions.shots, qubit0_first=bool(conventions.qubit0_first)
+            )
+        )
     if is_table(data) or is_primitive_result(data):
         return read_source(data, conventions)[()]
     return Reading(conventions.pauli_counts(data))

@@ -74,11 +74,11 @@ class Reading(NamedTuple):
     """One data set.
 
     Attributes:
-        counts: The counts.
+        counts: The counts, of a state or a process.
         readout: The readout error, if calibration circuits came with the counts.
     """
 
-    counts: TomographyCounts
+    counts: Any
     readout: Readout | None = None
 
     def with_target(self, target: Any) -> "Reading":

@@ -128,15 +128,15 @@ class OverBases(CrossFit):
         rng: np.random.Generator,
     ) -> None:
         data = model.data
-        assert data.repeats is not None
+        assert data.times_drawn is not None
         self._free = data.constraint.free
         self._shadows, self._mean = Shadows(data.measurement), mean
         self._states = states.thinned(_SPREAD_DRAWS)
-        self._total, self._num_draws = data.counts.sum(), data.repeats.sum()
-        rows = rng.permutation(np.repeat(np.arange(len(data.repeats)), data.repeats))
-        self._draws = np.zeros((len(data.repeats), FOLDS), dtype=np.int64)
+        self._total, self._num_draws = data.counts.sum(), data.times_drawn.sum()
+        rows = rng.permutation(np.repeat(np.arange(len(data.times_drawn)), data.times_drawn))
+        self._draws = np.zeros((len(data.times_drawn), FOLDS), dtype=np.int64)
         np.add.at(self._draws, (rows, np.arange(len(rows)) % FOLDS), 1)
-        shares = self._draws.cumsum(axis=1) / data.repeats[:, None]
+        shares = self._draws.cumsum(axis=1) / data.times_drawn[:, None]
         sizes = np.diff(np.rint(data.counts.sum(axis=1, keepdims=True) * shares), prepend=0)
 
         self.folds, self._parts, self._residuals = [], [], []

@@ -11,7 +11,6 @@ from qiskit_pbqst.estimate import Bounds, Bracket, Estimate, bracketed
 from qiskit_pbqst.inference.record import Record
 from qiskit_pbqst.kernels.blas import single_threaded_blas
 from qiskit_pbqst.kernels.pauli import to_coefficients, to_matrix
-from qiskit_pbqst.measurement.constraint import nearest_state
 from qiskit_pbqst.results.anchors import FitAnchors
 from qiskit_pbqst.results.brackets import bracket_of, spectrum_brackets
 from qiskit_pbqst.results.evidence import Evidence
@@ -99,6 +98,11 @@ class ErrorBars:
         readout = sum(slope**2 for slope in self.readout_slopes(lambda matrix: matrix.view(float)))
         return np.sqrt(self.inflation * self.draws.entry_variances() + readout).view(complex)
 
+    def of_coefficients(self) -> np.ndarray:
+        """The error bar of each Pauli coefficient."""
+        readout = sum(shift**2 for shift in self._readout_shifts)
+        return np.sqrt(self.inflation * self.draws.coefficient_variances() + readout)
+
     def apart_from(self, other: "ErrorBars") -> "ErrorBars":
         """These error bars, with folds that are dealt independently of the other's.
 
@@ -128,8 +132,9 @@ class ErrorBars:
         """How far one standard error of each calibrated rate moves a function of the mean."""
 
         def at(coefficients: np.ndarray) -> np.ndarray:
-            return np.asarray(function(nearest_state(to_matrix(coefficients))))
+            return np.asarray(function(nearest(to_matrix(coefficients))))
 
+        nearest = self._record.counts.observations.constraint.nearest
         centre = at(self.mean) if self._readout_shifts else np.zeros(())
         for shift in self._readout_shifts:
             # Next to a pure state, the projection undoes the shift on one side.

@@ -105,6 +105,7 @@ class Evidence:
         # A design that determines a random combination of the Paulis determines them all.
         size = self._record.mean[self._subspace.paulis].size
         probe = self._subspace.lifted(np.random.default_rng(0).uniform(1, 2, size))
+        probe = self.data.constraint.centred(probe, self._record.mean)
         if not (self._can_condition(design) and design.determines(probe)):
             return self._over_bases
         return OverShots(self.model, design, self._record.mean, self.dispersion, self._generator())
@@ -172,16 +173,16 @@ class Evidence:
 
     def _can_condition(self, design: Design) -> bool:
         """Random bases may be taken as given, which is the more precise if they invert well."""
-        return not self._record.counts.random_bases or design.inverts_stably
+        return not self._record.counts.observations.random_bases or design.inverts_stably
 
     @functools.cached_property
     def _over_bases(self) -> OverBases | None:
-        repeats = self.data.repeats
-        if repeats is None or repeats.sum() < _FEWEST_BASES:
+        drawn = self.data.times_drawn
+        if drawn is None or drawn.sum() < _FEWEST_BASES:
             return None
-        drawn = self._drawn(self._record.options.readout)
+        model = self._drawn(self._record.options.readout)
         return OverBases(
-            drawn, self._rank, self._record.mean, self._record.draws, self._generator()
+            model, self._rank, self._record.mean, self._record.draws, self._generator()
         )
 
     @property

@@ -41,7 +41,9 @@ class OneStep:
         """The table s for which Σ s·(counts − background) has the mean observable·c."""
         design, solution = self._design, self._solve(observable, _SCORE_TOLERANCE)
         if self._is_dense:  # The solution is then exact, and leaves nothing to linear inversion.
-            return self._weights * (design.matrix @ solution).reshape(self._weights.shape)
+            return self._weights * (self._measurement.matrix @ solution).reshape(
+                self._weights.shape
+            )
         scores = self._weights * self._measurement.probabilities(solution)
         return scores + design.scores(observable - design.observable_of(scores))
 
@@ -67,7 +69,9 @@ class OneStep:
 
     @functools.cached_property
     def _factor(self) -> np.ndarray:
-        rows = self._design.matrix * np.sqrt(self._design.exposure * self._weights).reshape(-1, 1)
+        rows = self._measurement.matrix * np.sqrt(self._design.exposure * self._weights).reshape(
+            -1, 1
+        )
         information = rows.T @ rows
         # The ridge makes it definite in the directions that are not measured.
         ridge = 1e-13 * information.diagonal().max() * np.eye(len(information))

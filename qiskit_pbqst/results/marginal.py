@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from qiskit_pbqst.errors import TomographyError
 from qiskit_pbqst.inference.record import Record
+from qiskit_pbqst.measurement.counts import TomographyCounts
 from qiskit_pbqst.model.draws import paulis_on
 
 
@@ -12,6 +13,7 @@ def marginal_record(record: Record, qubits: Sequence[int]) -> Record:
     """Keep ``qubits``, which are numbered among those that the record already keeps."""
     kept = tuple(record.kept[qubit] for qubit in qubits) if record.kept else tuple(qubits)
     readout = record.options.readout
+    assert isinstance(record.counts, TomographyCounts), "Only a state has marginals."
     try:
         counts = record.counts.marginal(kept)
         readout = None if readout is None else readout.marginal(kept)

@@ -6,7 +6,6 @@ from collections.abc import Iterable, Iterator, Mapping
 import qiskit_pbqst
 from qiskit_pbqst.estimate import Estimate, decimals
 from qiskit_pbqst.inference.record import Record
-from qiskit_pbqst.measurement.counts.projector_counts import ProjectorCounts
 from qiskit_pbqst.results.summary import CALIBRATION_REMEDY
 
 _CITATION = "T. T. Mai, Computational Statistics 38, 827 (2023), doi:10.1007/s00180-022-01264-x"
@@ -27,6 +26,7 @@ def paragraph(record: Record, alpha: float, estimates: Mapping[str, Estimate], l
         *_provenance(record),
         *_estimator(record, alpha),
         *_detectors(record),
+        *filter(None, [record.counts.observations.scope(record.options.readout)]),
         *_quantities(estimates, level, record.diagnostics.fits_data),
         _convergence(record),
         _goodness(record),
@@ -37,8 +37,8 @@ def paragraph(record: Record, alpha: float, estimates: Mapping[str, Estimate], l
 
 
 def _data(record: Record) -> Iterator[str]:
-    counts = record.counts
-    yield f"The {counts.num_qubits}-qubit state was estimated from {counts.describe()}."
+    counts, noun = record.counts, record.counts.observations.noun
+    yield f"The {counts.num_qubits}-qubit {noun} was estimated from {counts.describe()}."
     if record.kept:
         yield (
             f"The results are for the reduced state of {_qubits(record.kept)}, and the checks "
@@ -77,12 +77,8 @@ def _estimator(record: Record, alpha: float) -> Iterator[str]:
 
 def _detectors(record: Record) -> Iterator[str]:
     observations, readout = record.counts.observations, record.options.readout
-    if isinstance(observations, ProjectorCounts):
-        background = "modelled as a known background"
-        yield (
-            "The counts were taken to be Poisson distributed, at a steady but unknown rate, and "
-            f"accidentals were {background if observations.background.any() else 'not corrected'}."
-        )
+    if own := observations.describe_detectors():
+        yield own
     elif readout is None:
         yield "Readout error was not corrected."
     elif readout.shots is None:
@@ -139,7 +135,8 @@ def _goodness(record: Record) -> str:
         "that shot noise would give"
     )
     if not found.fits_data:
-        return f"No state explains the data: {scatter}, so the intervals may miss the truth."
+        noun = record.counts.observations.noun
+        return f"No {noun} explains the data: {scatter}, so the intervals may miss the truth."
     if not found.is_checkable:
         return (
             "The goodness of fit cannot be checked, because the estimate has as many free "

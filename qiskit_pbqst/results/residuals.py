@@ -7,13 +7,13 @@ import numpy as np
 from scipy.special import kl_div
 
 from qiskit_pbqst.kernels.blas import single_threaded_blas
-from qiskit_pbqst.results.posterior import Posterior
+from qiskit_pbqst.results.base import BasePosterior
 
 _SIMULATED_CELLS = 2_000_000
 
 
 @single_threaded_blas()
-def setting_residuals(posterior: Posterior) -> dict[str, float]:
+def setting_residuals(posterior: BasePosterior) -> dict[str, float]:
     """Each measured setting's misfit from maximum likelihood, in standard errors.
 
     For a setting of several outcomes, that is its deviance on a normal scale, so only a high value

@@ -15,7 +15,12 @@ import numpy as np
 from qiskit_pbqst.errors import TomographyError
 from qiskit_pbqst.inference.options import Options
 from qiskit_pbqst.inference.record import Diagnostics, Record
-from qiskit_pbqst.measurement.counts.tomography_counts import KINDS, TomographyCounts
+from qiskit_pbqst.measurement.counts import (
+    ProcessCounts,
+    TomographyCounts,
+    process_counts,
+    tomography_counts,
+)
 from qiskit_pbqst.measurement.labels import checked_qubits
 from qiskit_pbqst.measurement.readout import Readout
 from qiskit_pbqst.model.draws import FORMS
@@ -25,6 +30,11 @@ VERSION = 3
 
 _HEADER = "header.json"
 _MEASURED = "measured_"
+#: For each kind of measurement, what makes its observations, and what makes counts of those.
+_KINDS: dict[str, tuple[Any, Any]] = {
+    **{name: (kind, TomographyCounts) for name, kind in tomography_counts.KINDS.items()},
+    **{name: (kind, ProcessCounts) for name, kind in process_counts.KINDS.items()},
+}
 
 
 def write(record: Record, file: IO[bytes]) -> None:
@@ -98,7 +108,8 @@ def _read_array(archive: zipfile.ZipFile, name: str) -> np.ndarray:
     with archive.open(name) as member:
         array = np.lib.format.read_array(member, allow_pickle=False)
         # The checksum is tested on reaching the end.
-        _require(not member.read(1) and np.isfinite(array).all(), f"{name} is malformed")
+        is_sane = array.dtype.kind == "U" or np.isfinite(array).all()
+        _require(not member.read(1) and is_sane, f"{name} is malformed")
     return array
 
 
@@ -115,8 +126,10 @@ def _assemble(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> Record:
         if name.startswith(_MEASURED)
     }
     _require(measured["counts"].dtype.kind == "i" and measured["counts"].min() >= 0, "bad counts")
-    observations = KINDS[header["measurement"]](**measured)
-    counts = TomographyCounts(observations, target=arrays.get("target"))
+    kind, counts_class = _KINDS[header["measurement"]]
+    observations = kind(**measured)
+    width = observations.constraint.num_qubits
+    counts = counts_class(observations, target=arrays.get("target"))
     counts = counts.with_warnings(*map(str, header.get("counts_warnings", ())))
     counts = counts.with_notes(*map(str, header.get("counts_notes", ())))
     counts = counts.with_provenance(**header.get("provenance", {}))
@@ -127,7 +140,7 @@ def _assemble(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> Record:
         _require(readout.num_qubits == counts.num_qubits, "its readout has the wrong size")
     mean, draws, traces = arrays["mean"], arrays["draws"], arrays["traces"]
     _require(
-        mean.shape == (4**counts.num_qubits,) and draws.size and draws.ndim == traces.ndim == 3,
+        mean.shape == (4**width,) and draws.size and draws.ndim == traces.ndim == 3,
         "its arrays do not match its counts",
     )
     found = header["diagnostics"]
@@ -139,7 +152,7 @@ def _assemble(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> Record:
         lam=float(header["lam"]),
         sharpness=float(header["sharpness"]),
         mean=mean,
-        draws=FORMS[header["draw_form"]](counts.num_qubits, draws),
+        draws=FORMS[header["draw_form"]](width, draws),
         traces=dict(zip(header["trace_names"], traces, strict=True)),
         kept=kept,
         cut_from=header.get("cut_from"),

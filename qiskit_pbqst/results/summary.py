@@ -33,6 +33,7 @@ def rows(record: Record, alpha: float, results: Rows) -> Rows:
         ("Posterior", f"{size}, {counts.describe()}"),
         ("Method", f"{options.method} ({model}), seed {options.seed}"),
         *results,
+        *([("Scope", scope)] if (scope := counts.observations.scope(options.readout)) else []),
         ("Converged", f"{verdict[diagnostics.converged]} ({chains})"),
         ("Fits data", goodness_of_fit(diagnostics)),
         *(("Warning", message) for message in diagnostics.warnings),
@@ -41,9 +42,8 @@ def rows(record: Record, alpha: float, results: Rows) -> Rows:
 
 def is_quick(record: Record) -> bool:
     """Whether intervals can be shown. Printing an object must never start long work."""
-    num_qubits = record.counts.num_qubits
-    cells = len(record.counts.settings) * 2**num_qubits
-    return num_qubits <= _QUICK_QUBITS and cells <= _QUICK_CELLS
+    cells = len(record.counts.settings) * 2**record.counts.num_qubits
+    return record.draws.num_qubits <= _QUICK_QUBITS and cells <= _QUICK_CELLS
 
 
 def estimated(fidelity: Estimate | None, purity: Estimate, eigenvalues: list[Estimate]) -> Rows:

@@ -1,26 +1,22 @@
 """The main quantities of many fits, as one table."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from qiskit_pbqst.errors import TomographyError, quoted
 from qiskit_pbqst.estimate import Estimate
-from qiskit_pbqst.results.posterior import Posterior
+from qiskit_pbqst.results.base import BasePosterior
 
 if TYPE_CHECKING:
     import pandas as pd
 
-#: The quantities that summaries show. Each is ``None`` for a posterior that does not have it.
-QUANTITIES: dict[str, Callable[[Posterior], Estimate | None]] = {
-    "fidelity": lambda fit: None if fit.counts.target is None else fit.fidelity(),
-    "purity": lambda fit: fit.purity(),
-    "entropy": lambda fit: fit.entropy(),
-    "concurrence": lambda fit: fit.concurrence() if fit.num_qubits == 2 else None,
-    "negativity": lambda fit: fit.negativity([0]) if fit.num_qubits == 2 else None,
-}
+#: The quantities that summaries show, of states and of processes.
+QUANTITIES = (
+    "fidelity", "purity", "entropy", "concurrence", "negativity",
+    "average_gate_fidelity", "unitarity",
+)  # fmt: skip
 
-_ALWAYS_SHOWN = ("fidelity", "purity", "entropy")
 _SUFFIXES = ("", "_std", "_low", "_high", "_kind")
 _WHOLE_NUMBERS = ("num_qubits", "total_shots")
 _CHECKS = ("converged", "fits_data", "warnings", "error", "goodness_of_fit")
@@ -38,8 +34,9 @@ def summary_table(results: Any, *, level: float = 0.95) -> "pd.DataFrame":
     """Return a row for each fit, in order. A fit that failed keeps its row, with its ``error``.
 
     The columns are ``fidelity``, ``purity`` and ``entropy``, and for pairs ``concurrence`` and
-    ``negativity``. Each has a ``_std``, the ``_low`` and ``_high`` end of its interval, and a
-    ``_kind``. Then come ``num_qubits``, ``total_shots``, ``seed``, ``converged``, ``fits_data``,
+    ``negativity``. Processes have ``fidelity``, ``average_gate_fidelity`` and ``unitarity``. Each
+    has a ``_std``, the ``_low`` and ``_high`` end of its interval, and a ``_kind``.
+    Then come ``num_qubits``, ``total_shots``, ``seed``, ``converged``, ``fits_data``,
     ``warnings``, ``error`` and ``goodness_of_fit``, which says where a fit cannot be checked. A
     quantity that a fit does not have is NaN.
 
@@ -57,28 +54,25 @@ def summary_table(results: Any, *, level: float = 0.95) -> "pd.DataFrame":
     return table
 
 
-def quantities(posterior: Posterior) -> dict[str, Estimate]:
+def quantities(posterior: BasePosterior) -> dict[str, Estimate]:
     """Return those of the `QUANTITIES` that a posterior has."""
-    found = {name: quantity(posterior) for name, quantity in QUANTITIES.items()}
-    return {name: estimate for name, estimate in found.items() if estimate is not None}
+    return {name: find() for name, find in posterior._tabled().items()}
 
 
-def summary_row(result: Posterior | BaseException, level: float = 0.95) -> dict[str, Any]:
+def summary_row(result: BasePosterior | BaseException, level: float = 0.95) -> dict[str, Any]:
     """Return the cells of one fit's row."""
     if isinstance(result, BaseException):
         error = str(result) or type(result).__name__
         return {"converged": False, "fits_data": False, "warnings": "", "error": error}
-    if not isinstance(result, Posterior):
+    if not isinstance(result, BasePosterior):
         raise TomographyError(f"Expected a Posterior or an exception, got {quoted(result)}.")
     row: dict[str, Any] = {}
-    for name, quantity in QUANTITIES.items():
+    for name, find in result._tabled().items():
         try:
-            each = quantity(result)
+            each = find()
         except TomographyError as error:
             # One file's bad target must not cost the whole table.
             row["error"] = f"No {name}: {error}"
-            continue
-        if each is None:
             continue
         cells = (each.value, each.std, *each.interval(level), each.kind)
         row |= {name + suffix: cell for suffix, cell in zip(_SUFFIXES, cells, strict=True)}
@@ -97,7 +91,10 @@ def as_frame(rows: Sequence[Mapping[str, Any]]) -> "pd.DataFrame":
     """Return the rows of `summary_row` as a table."""
     import pandas as pd
 
-    shown = [name for name in QUANTITIES if name in _ALWAYS_SHOWN or any(name in r for r in rows)]
+    present = {"fidelity"}.union(*rows)
+    if "unitarity" not in present:  # Fits of states have these columns even if they all failed.
+        present |= {"purity", "entropy"}
+    shown = [name for name in QUANTITIES if name in present]
     columns = [name + suffix for name in shown for suffix in _SUFFIXES] + list(_OF_THE_FIT)
     table = pd.DataFrame(list(rows), columns=columns)
     # A gap would turn these into floats, which round a long seed.
@@ -108,7 +105,7 @@ def as_frame(rows: Sequence[Mapping[str, Any]]) -> "pd.DataFrame":
 def _named_results(results: Any) -> tuple[str | None, list[_Named]]:
     if hasattr(results, "analysis_results"):
         return _experiment_results(results)
-    if isinstance(results, Posterior):
+    if isinstance(results, BasePosterior):
         return None, [_Named(0, results, {})]
     if isinstance(results, Mapping):
         return None, [_Named(*each, {}) for each in results.items()]

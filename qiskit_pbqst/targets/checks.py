@@ -19,7 +19,7 @@ from qiskit_pbqst.targets.ideal_state import ideal_state, reduced
 from qiskit_pbqst.targets.layout import logical_qubits
 
 # States are often typed in with three or four decimals.
-_TOLERANCE = 2e-3
+TOLERANCE = 2e-3
 _MAX_DENSE_QUBITS = 10
 
 
@@ -33,11 +33,11 @@ def as_target(target: Any, num_qubits: int) -> Statevector | DensityMatrix:
     check_size("target", getattr(target, "num_qubits", None), num_qubits)
     if isinstance(target, StabilizerState):
         target = Statevector(target.clifford.to_circuit())
-    array = _as_array("target", target, "a Statevector, DensityMatrix, circuit or array")
+    array = as_array("target", target, "a Statevector, DensityMatrix, circuit or array")
     dim = 2**num_qubits
     if array.shape in ((dim,), (dim, 1)):
         norm = np.linalg.norm(array)
-        if abs(norm - 1) > _TOLERANCE:
+        if abs(norm - 1) > TOLERANCE:
             raise TomographyError(f"The target must be normalised, but its norm is {norm:.4g}.")
         return Statevector(array.ravel() / norm)
     if array.shape != (dim, dim):
@@ -46,7 +46,7 @@ def as_target(target: Any, num_qubits: int) -> Statevector | DensityMatrix:
             f"{dim} × {dim} density matrix, and its shape is {array.shape}."
         )
     values, vectors = np.linalg.eigh(_hermitian("target", array))
-    if abs(values.sum() - 1) > _TOLERANCE or values[0] < -_TOLERANCE:
+    if abs(values.sum() - 1) > TOLERANCE or values[0] < -TOLERANCE:
         raise TomographyError(
             f"The target must be a density matrix, but its trace is {values.sum():.4g} and its "
             f"smallest eigenvalue {values[0]:.4g}."
@@ -66,7 +66,7 @@ def as_observable(operator: Any, num_qubits: int) -> np.ndarray:
         operator = Operator.from_circuit(operator)
     elif isinstance(operator, Pauli | SparsePauliOp):
         operator = Operator(operator)
-    array = _as_array("operator", operator, "a Pauli label, a Qiskit operator or a matrix")
+    array = as_array("operator", operator, "a Pauli label, a Qiskit operator or a matrix")
     if array.shape != (2**num_qubits,) * 2:
         raise TomographyError(
             f"The operator has shape {array.shape}, and the state has {num_qubits} qubit(s)."
@@ -114,7 +114,8 @@ def _simulate(circuit: QuantumCircuit, num_qubits: int) -> Statevector | Density
         ) from None
 
 
-def _as_array(name: str, value: Any, expected: str) -> np.ndarray:
+def as_array(name: str, value: Any, expected: str) -> np.ndarray:
+    """Return a user's value as finite complex numbers, or say what was expected."""
     try:
         array = None if isinstance(value, str) else np.asarray(value, dtype=complex)
     except (TypeError, ValueError):

@@ -182,7 +182,11 @@ class LocalCounts(Observations):
     @property
     def settings(self) -> tuple[str, ...]:
         """The name of each row of the table."""
-        return self._names() if self._table_rows is None else tuple(basis_labels(self.num_qubits))
+        return (
+            names_of_bases(self.axes)
+            if self._table_rows is None
+            else tuple(basis_labels(self.num_qubits))
+        )
 
     @property
     def missing(self) -> tuple[str, ...]:
@@ -230,7 +234,9 @@ class LocalCounts(Observations):
                 "Give a 2 × 2 matrix for each qubit."
             )
         repeats = self.repeats if self.random_bases else None
-        return Dataset(LocalBases(self.axes, readout), self._own_table(), self._names(), repeats)
+        return Dataset(
+            LocalBases(self.axes, readout), self._own_table(), names_of_bases(self.axes), repeats
+        )
 
     def describe(self) -> str:
         """The settings and shots, in a phrase."""
@@ -299,11 +305,12 @@ class LocalCounts(Observations):
         table[rows, self.bits @ 256 ** np.arange(self.bits.shape[1])] = self.counts
         return table
 
-    def _names(self) -> tuple[str, ...]:
-        if self.axes.dtype.kind != "i":
-            return tuple(f"basis {index}" for index in range(len(self.axes)))
-        letters = np.array(list("IXYZ"))[self.axes[:, ::-1] @ [1, 2, 3]]
-        return tuple(map("".join, letters))
+
+def names_of_bases(axes: np.ndarray) -> tuple[str, ...]:
+    """Their Pauli labels, or else their places."""
+    if axes.dtype.kind != "i":
+        return tuple(f"basis {index}" for index in range(len(axes)))
+    return tuple(map("".join, np.array(list("IXYZ"))[axes[:, ::-1] @ [1, 2, 3]]))
 
 
 def pack(bits: np.ndarray) -> np.ndarray:

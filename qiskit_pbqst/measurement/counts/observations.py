@@ -9,6 +9,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from qiskit_pbqst.errors import TomographyError, quoted
+from qiskit_pbqst.measurement.constraint import Constraint
 from qiskit_pbqst.measurement.counts.pooling import Entry
 from qiskit_pbqst.measurement.dataset import Dataset
 from qiskit_pbqst.measurement.readout import Readout
@@ -23,6 +24,8 @@ class Observations(ABC):
 
     #: The name under which it is saved, and listed in ``KINDS``.
     kind: ClassVar[str]
+    #: What the data are about, in a message.
+    noun: ClassVar[str] = "state"
     #: What the basis states of one qubit are called.
     letters: ClassVar[str] = "01"
     #: Whether an outcome that is not listed was not measured, rather than never seen.
@@ -52,6 +55,11 @@ class Observations(ABC):
         return self.dataset(readout)
 
     @property
+    def constraint(self) -> Constraint:
+        """What is known of the matrix that these data are about."""
+        return Constraint(self.num_qubits)
+
+    @property
     def num_bases(self) -> int:
         """How many bases were measured, if each qubit was read by itself. Otherwise 0."""
         return 0
@@ -69,6 +77,14 @@ class Observations(ABC):
     @abstractmethod
     def describe(self) -> str:
         """The settings and shots, in a phrase."""
+
+    def describe_detectors(self) -> str | None:
+        """A sentence on the detectors, where ``readout`` is not what describes them."""
+        return None
+
+    def scope(self, readout: Readout | None) -> str | None:
+        """Sentences on what the results include, where that needs saying."""
+        return None
 
     @property
     def shots(self) -> np.ndarray:

@@ -205,6 +205,14 @@ class ProjectorCounts(Observations):
             sums[name] += amounts
         return sums
 
+    def describe_detectors(self) -> str:
+        """The law of the counts, and what became of the accidentals."""
+        background = "modelled as a known background" if self.background.any() else "not corrected"
+        return (
+            "The counts were taken to be Poisson distributed, at a steady but unknown rate, and "
+            f"accidentals were {background}."
+        )
+
     def describe(self) -> str:
         """The projectors and counts, with the kets that are a matter of convention."""
         parts = [f"{len(self.counts)} projectors", f"{self.total_shots} counts in all"]

@@ -6,13 +6,14 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from qiskit import QuantumCircuit
 from qiskit.quantum_info import DensityMatrix, StabilizerState, Statevector
 
 from qiskit_pbqst.errors import TomographyError, TomographyWarning, quoted
 from qiskit_pbqst.estimate import Estimate
 from qiskit_pbqst.measurement.counts.addition import pooled, shared_target
+from qiskit_pbqst.measurement.counts.base import BaseCounts
 from qiskit_pbqst.measurement.counts.basis_counts import LocalCounts, PauliCounts
 from qiskit_pbqst.measurement.counts.basis_input import Shots as Shots
 from qiskit_pbqst.measurement.counts.basis_input import from_bit_array, from_settings, from_shots
@@ -22,8 +23,7 @@ from qiskit_pbqst.measurement.counts.expectation import expectation
 from qiskit_pbqst.measurement.counts.observations import Observations
 from qiskit_pbqst.measurement.counts.projector_counts import ProjectorCounts, looks_like_projector
 from qiskit_pbqst.measurement.counts.provenance import Provenance
-from qiskit_pbqst.measurement.counts.remarks import Remarked
-from qiskit_pbqst.measurement.labels import checked_qubits
+from qiskit_pbqst.measurement.labels import check_num_qubits, checked_qubits
 from qiskit_pbqst.measurement.qubit_order import QubitOrder, check_order, ordered_target
 from qiskit_pbqst.targets.checks import as_target
 from qiskit_pbqst.targets.subsystems import reduced_state
@@ -33,7 +33,7 @@ KINDS: dict[str, type[Observations]] = {
 }
 
 
-class TomographyCounts(Remarked):
+class TomographyCounts(BaseCounts):
     """What was measured on n qubits and what came out, checked and immutable.
 
     The constructor takes Pauli measurements, and :meth:`from_projectors`, :meth:`from_bases` and
@@ -58,7 +58,7 @@ class TomographyCounts(Remarked):
         TomographyError: If the data are malformed or empty.
     """
 
-    __slots__ = ("_target",)
+    __slots__ = ()
     _target: Statevector | DensityMatrix | None
 
     def __init__(
@@ -71,6 +71,8 @@ class TomographyCounts(Remarked):
         random_bases: bool = False,
     ) -> None:
         check_order(qubit0_first)
+        if isinstance(data, BaseCounts) and not isinstance(data, TomographyCounts):
+            raise TomographyError("Expected the counts of a state, and these are of a process.")
         if isinstance(data, TomographyCounts):
             target = data._target if target is None else target
             self._warnings, self._notes = data.warnings, data.notes
@@ -180,6 +182,14 @@ class TomographyCounts(Remarked):
         """
         return cls(EffectCounts.checked(effects, counts), target=target)
 
+    def with_target(self, target: Any) -> "TomographyCounts":
+        """A copy with another target, which is checked in full.
+
+        :meta private:
+        """
+        check_num_qubits(self.num_qubits)
+        return TomographyCounts(self, target=as_target(target, self.num_qubits))
+
     def marginal(self, qubits: Sequence[int]) -> "TomographyCounts":
         """The counts of some qubits, of which the first becomes qubit 0, and their target."""
         picked = checked_qubits(qubits, self.num_qubits)
@@ -209,41 +219,6 @@ class TomographyCounts(Remarked):
         return expectation(self, operator, readout)
 
     @property
-    def counts(self) -> NDArray[np.int64]:
-        """The read-only table of counts, with a row for each of the :attr:`settings`.
-
-        For Pauli data it is 3^n × 2^n: rows follow ``itertools.product("XYZ", repeat=n)``, and a
-        column is an outcome read as a binary number.
-        """
-        return _read_only(self._observations.table)
-
-    @property
-    def settings(self) -> tuple[str, ...]:
-        """The name of each row. Bases that repeat share one."""
-        return self._observations.settings
-
-    @property
-    def shots(self) -> NDArray[np.int64]:
-        """The number of shots in each setting, 0 where it is unmeasured."""
-        return _read_only(self._observations.shots)
-
-    @property
-    def total_shots(self) -> int:
-        """The sum of all the counts."""
-        return self._observations.total_shots
-
-    @property
-    def frequencies(self) -> NDArray[np.float64]:
-        """The matrix p̂ of counts over shots, with a row of NaN for each unmeasured setting."""
-        shots = self.shots
-        return self.counts / np.where(shots > 0, shots, np.nan)[:, np.newaxis]
-
-    @property
-    def num_qubits(self) -> int:
-        """The number of qubits."""
-        return self._observations.num_qubits
-
-    @property
     def missing(self) -> tuple[str, ...]:
         """For Pauli data, the labels of the unmeasured settings."""
         return self._observations.missing
@@ -257,23 +232,6 @@ class TomographyCounts(Remarked):
     def target(self) -> Statevector | DensityMatrix | None:
         """The intended state that came with the counts, if one did."""
         return None if self._target is None else self._target.copy()
-
-    @property
-    def observations(self) -> Observations:
-        """The data in the form of their kind. It is internal.
-
-        :meta private:
-        """
-        return self._observations
-
-    @property
-    def letters(self) -> str:
-        """What one qubit's basis states are called: ``"01"``, or ``"HV"`` for photons."""
-        return self._observations.letters
-
-    def describe(self) -> str:
-        """The settings and shots in a phrase, with the convention for R and L if they are used."""
-        return ", ".join([self._observations.describe(), *self.notes])
 
     def __add__(self, other: "TomographyCounts") -> "TomographyCounts":
         """Pool two runs of one state. It warns if they differ by more than shot noise."""
@@ -290,14 +248,6 @@ class TomographyCounts(Remarked):
         # sum() starts from 0.
         return self if isinstance(other, int) and other == 0 else NotImplemented
 
-    def __eq__(self, other: object) -> bool:
-        if not isinstance(other, TomographyCounts):
-            return NotImplemented
-        return self._observations == other._observations and self._target == other._target
-
-    def __repr__(self) -> str:
-        return f"<TomographyCounts: {self.num_qubits}-qubit, {self.describe()}>"
-
     def __setstate__(self, state: tuple[None, dict[str, Any]]) -> None:
         slots = state[1]
         # Release 0.1.0 pickled the Pauli table itself.
@@ -310,12 +260,6 @@ class TomographyCounts(Remarked):
 def _are_projector_counts(data: Mapping[Any, Any]) -> bool:
     is_flat = all(isinstance(value, numbers.Real) for value in data.values())
     return is_flat and any(map(looks_like_projector, data))
-
-
-def _read_only(array: NDArray[np.int64]) -> NDArray[np.int64]:
-    # Pickling drops the flag, so it is set on the way out.
-    array.flags.writeable = False
-    return array.view()
 
 
 def sized_state(target: Any, num_qubits: int) -> Statevector | DensityMatrix:

@@ -14,6 +14,8 @@ from qiskit_pbqst.measurement.maps.base import Measurement
 
 #: The Gram matrix of this many qubits takes 8 MB, and a fraction of a second to diagonalise.
 MOST_DENSE_QUBITS = 5
+#: An eigenvalue of the Gram matrix that is this share of the largest stands for nothing measured.
+NEGLIGIBLE = 1e-10
 
 
 class Design(ABC):
@@ -49,12 +51,6 @@ class Design(ABC):
     def precondition(self, vector: np.ndarray) -> np.ndarray:
         """A cheap, symmetric stand-in for :meth:`solve`, up to a factor."""
         return self.solve(vector)
-
-    @functools.cached_property
-    def matrix(self) -> np.ndarray:
-        """The map to probabilities, with a row for each cell. Only a small one is asked for."""
-        units = np.eye(4**self.measurement.num_qubits)
-        return np.array([self.measurement.probabilities(unit).ravel() for unit in units]).T
 
     def frugal(self) -> "Design":
         """The design for a fit of low rank, which is not to pay for solving it closely."""

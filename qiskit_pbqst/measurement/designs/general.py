@@ -9,11 +9,10 @@ from scipy.sparse.linalg import LinearOperator, cg
 from qiskit_pbqst.kernels.compiler import compiled, kernel, multiply
 from qiskit_pbqst.kernels.functional import FUNCTIONAL_SIGNATURE, Functional, Terms
 from qiskit_pbqst.kernels.lanes import inner
-from qiskit_pbqst.measurement.designs.base import Design
+from qiskit_pbqst.measurement.designs.base import NEGLIGIBLE, Design
 
 # A hundredth of a second, which a close solution takes hundreds of times.
 _CHEAP_OPERATIONS = 2**23
-_NEGLIGIBLE = 1e-10
 # How much noisier than from independent Paulis linear inversion may be, and still guide a fit.
 _TOLERABLE_AMPLIFICATION = 10.0
 
@@ -28,7 +27,7 @@ class DenseDesign(Design):
     @functools.cached_property
     def _inverse_root(self) -> np.ndarray:
         values, vectors = np.linalg.eigh(self._gram_matrix)
-        kept = values > _NEGLIGIBLE * values[-1]
+        kept = values > NEGLIGIBLE * values[-1]
         return vectors[:, kept] / np.sqrt(values[kept])
 
     @property
@@ -39,9 +38,10 @@ class DenseDesign(Design):
     @property
     def inverts_stably(self) -> bool:
         """Compares the variance of linear inversion with that of a diagonal Gram matrix."""
+        diagonal = self._gram_matrix.diagonal()
+        least = np.sum(1 / diagonal[diagonal > 0])
         return self.is_complete and bool(
-            np.sum(self._inverse_root**2)
-            <= _TOLERABLE_AMPLIFICATION * np.sum(1 / self._gram_matrix.diagonal())
+            np.sum(self._inverse_root**2) <= _TOLERABLE_AMPLIFICATION * least
         )
 
     def solve(self, vector: np.ndarray) -> np.ndarray:

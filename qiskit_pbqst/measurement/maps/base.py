@@ -4,6 +4,7 @@ A state is its 4^n Pauli coefficients c. A *table* has a row for each setting an
 outcome, and one entry of it is a *cell*.
 """
 
+import functools
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from typing import ClassVar
@@ -12,6 +13,7 @@ import numpy as np
 from scipy.special import xlogy
 
 from qiskit_pbqst.kernels.functional import Functional
+from qiskit_pbqst.kernels.two_sided import two_sided_entropy
 from qiskit_pbqst.measurement.constraint import Constraint
 from qiskit_pbqst.measurement.maps.factor_map import FactorMap
 
@@ -39,6 +41,17 @@ class Measurement(ABC):
         return Constraint(self.num_qubits)
 
     @property
+    def dimension(self) -> int:
+        """That of the system which the detectors see."""
+        return 2**self.num_qubits
+
+    @functools.cached_property
+    def matrix(self) -> np.ndarray:
+        """The map to probabilities, with a row for each cell. Only a small one is asked for."""
+        units = np.eye(4**self.num_qubits)
+        return np.array([self.probabilities(unit).ravel() for unit in units]).T
+
+    @property
     def factor_map(self) -> FactorMap | None:
         """The same map for a state that is held as a factor, if there is one."""
         return None
@@ -58,6 +71,13 @@ class Measurement(ABC):
     @abstractmethod
     def divergence(self, counts: np.ndarray, unit: float) -> Functional:
         """Minus the log likelihood, from that of a perfect fit, in units of ``unit`` shots."""
+
+    def divergence_after(self, inputs: np.ndarray, counts: np.ndarray, unit: float) -> Functional:
+        """That of a channel's outputs, with a table of counts for each row of ``inputs``."""
+        offset = entropy_offset(counts.reshape(-1, counts.shape[-1]), unit)
+        return two_sided_entropy(
+            self.matrix, inputs.T, counts.reshape(len(inputs), -1).T / unit, offset
+        )
 
     def exposure(self, counts: np.ndarray, coefficients: np.ndarray) -> np.ndarray:
         """What turns each setting's probabilities into counts, as a column."""

@@ -33,6 +33,13 @@ def cross_entropy(
     row_map: np.ndarray = np.ones((1, 1))
     for _ in range(row_qubits):
         row_map = np.kron(row_map, QUBIT_MAP.T)
+    return cross_entropy_after(row_map, num_qubits - row_qubits, cells, detectors, offset)
+
+
+def cross_entropy_after(
+    row_map: np.ndarray, num_above: int, cells: np.ndarray, detectors: np.ndarray, offset: float
+) -> Functional:
+    """The same, where any matrix measures the lowest qubits, and so many Pauli ones lie above."""
     paulis, outcomes = row_map.shape
     width = -(-outcomes // LANES) * LANES
 
@@ -41,9 +48,9 @@ def cross_entropy(
     )
     terms.data[:, :outcomes] = cells.reshape(-1, outcomes)
     # The other qubits' factors of one half are applied here, once.
-    terms.first_map[:paulis, :outcomes] = row_map / 2 ** (num_qubits - row_qubits)
+    terms.first_map[:paulis, :outcomes] = row_map / 2**num_above
     terms.first_map[paulis:] = terms.first_map[:paulis].T.reshape(paulis, width)
-    return Functional(_compiled_kernel, terms, offset, 3 * width * 4**num_qubits // paulis)
+    return Functional(_compiled_kernel, terms, offset, 3 * width * 4**num_above)
 
 
 def _compiled_kernel() -> Any:

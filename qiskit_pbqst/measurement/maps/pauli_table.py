@@ -5,7 +5,11 @@ import numpy as np
 from qiskit_pbqst.kernels.functional import Functional
 from qiskit_pbqst.measurement.maps.base import Measurement, entropy_offset
 from qiskit_pbqst.measurement.maps.detectors import apply_per_qubit, detector_maps
-from qiskit_pbqst.measurement.maps.pauli_likelihood import QUBIT_MAP, cross_entropy
+from qiskit_pbqst.measurement.maps.pauli_likelihood import (
+    QUBIT_MAP,
+    cross_entropy,
+    cross_entropy_after,
+)
 from qiskit_pbqst.measurement.readout import Readout, detectors_of
 
 #: Which of I, X, Y, Z (rows) a measurement along X, Y, Z (columns) gives a value for.
@@ -41,6 +45,14 @@ class PauliTable(Measurement):
         """Σ counts·log(frequency / probability) / unit."""
         cells, offset = interleaved(counts) / unit, entropy_offset(counts, unit)
         return cross_entropy(self.num_qubits, cells, self._detectors, offset)
+
+    def divergence_after(self, inputs: np.ndarray, counts: np.ndarray, unit: float) -> Functional:
+        """The inputs go side by side through the tree of a state's likelihood."""
+        cells = np.array([interleaved(table) for table in counts]).T / unit
+        offset = entropy_offset(counts.reshape(-1, counts.shape[-1]), unit)
+        # The qubits that stand for the input are read by no detector.
+        detectors = np.vstack([0 * self._detectors + [0, 1], self._detectors])
+        return cross_entropy_after(inputs.T, self.num_qubits, cells, detectors, offset)
 
 
 def interleaved(table: np.ndarray) -> np.ndarray:

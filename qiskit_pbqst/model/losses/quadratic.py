@@ -11,7 +11,7 @@ from qiskit_pbqst.model.losses.base import Loss
 def prob_loss(data: Dataset) -> Loss:
     """Σ_a (m_a / m)·Σ_s (p̂_as − p_as)² / Tr(effect): the paper's loss, for any measurement."""
     measurement, design, m = data.measurement, data.design, data.mean_shots
-    dim = 2**data.num_qubits
+    dim = measurement.dimension
     # Where the rate is unknown, frequencies are taken at the one that linear inversion shows.
     exposure = measurement.exposure(data.counts, data.inversion)
     centre = data.least_squares * (design.exposure.sum() / exposure.sum())

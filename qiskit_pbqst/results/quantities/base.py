@@ -14,6 +14,8 @@ class Quantity(ABC):
     bounds: Bounds = (0.0, 1.0)
     #: Whether its slope jumps or has no limit somewhere, so that tangents need smoothing.
     is_steep: bool = True
+    #: Whether it is free, to first order, of how an error is split between a gate and its setting.
+    is_gauge_free: bool = False
     #: The factor on the standard error at the lower end, where its noise has a long upper tail.
     low_margin: float = 1.0
 

@@ -1,0 +1,95 @@
+"""What the counts of a state and those of a process have in common."""
+
+from abc import ABC, abstractmethod
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qiskit_pbqst.measurement.counts.observations import Observations
+from qiskit_pbqst.measurement.counts.remarks import Remarked
+
+
+class BaseCounts(Remarked, ABC):
+    """Checked and immutable data, with the target that came with them."""
+
+    __slots__ = ("_target",)
+    _target: Any
+
+    @property
+    @abstractmethod
+    def target(self) -> Any:
+        """What was intended, if that came with the counts."""
+
+    @abstractmethod
+    def with_target(self, target: Any) -> Self:
+        """A copy with another target, which is checked in full.
+
+        :meta private:
+        """
+
+    @property
+    def counts(self) -> NDArray[np.int64]:
+        """The read-only table of counts, with a row for each of the :attr:`settings`.
+
+        A column is an outcome read as a binary number. For a state's Pauli data, the 3^n rows
+        follow ``itertools.product("XYZ", repeat=n)``.
+        """
+        return _read_only(self._observations.table)
+
+    @property
+    def settings(self) -> tuple[str, ...]:
+        """The name of each row. Bases that repeat share one."""
+        return self._observations.settings
+
+    @property
+    def shots(self) -> NDArray[np.int64]:
+        """The number of shots in each setting, 0 where it is unmeasured."""
+        return _read_only(self._observations.shots)
+
+    @property
+    def total_shots(self) -> int:
+        """The sum of all the counts."""
+        return self._observations.total_shots
+
+    @property
+    def frequencies(self) -> NDArray[np.float64]:
+        """The matrix p̂ of counts over shots, with a row of NaN for each unmeasured setting."""
+        shots = self.shots
+        return self.counts / np.where(shots > 0, shots, np.nan)[:, np.newaxis]
+
+    @property
+    def num_qubits(self) -> int:
+        """The number of qubits."""
+        return self._observations.num_qubits
+
+    @property
+    def observations(self) -> Observations:
+        """The data in the form of their kind. It is internal.
+
+        :meta private:
+        """
+        return self._observations
+
+    @property
+    def letters(self) -> str:
+        """What one qubit's basis states are called: ``"01"``, or ``"HV"`` for photons."""
+        return self._observations.letters
+
+    def describe(self) -> str:
+        """The settings and shots in a phrase, with the convention for R and L if they are used."""
+        return ", ".join([self._observations.describe(), *self.notes])
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, BaseCounts):
+            return NotImplemented
+        return self._observations == other._observations and self._target == other._target
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__}: {self.num_qubits}-qubit, {self.describe()}>"
+
+
+def _read_only(array: NDArray[np.int64]) -> NDArray[np.int64]:
+    # Pickling drops the flag, so it is set on the way out.
+    array.flags.writeable = False
+    return array.view()

@@ -1,0 +1,129 @@
+"""The map that makes a channel of any positive matrix.
+
+A matrix J on output ⊗ input becomes (1 ⊗ M)·J·(1 ⊗ M), where M = S^(−1/2) and S is 2^n times its
+partial trace over the output. On the coefficients, as a square, that multiplies from the right by
+the transfer matrix T of X ↦ M·X·M, whose entries are the coefficients of the one vector M.
+
+The channel does not depend on S, which would wander, and make some directions far stiffer than the
+sampler's masses allow for. So the map adds a penalty that holds S as close to 1 as the counts hold
+the rest. In effect, the prior is that of a state, given that it preserves the trace.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+from qiskit.quantum_info import pauli_basis
+
+from qiskit_pbqst.kernels.compiler import compiled, kernel
+from qiskit_pbqst.kernels.functional import Terms
+from qiskit_pbqst.kernels.hermitian import add_outer, apply_packed, conjugate_by, diagonalise
+from qiskit_pbqst.kernels.lanes import inner
+from qiskit_pbqst.kernels.pauli import PauliOrder, expand_packed, sum_packed
+from qiskit_pbqst.kernels.products import product
+from qiskit_pbqst.model.mapping import MAP_SIGNATURE, Mapping
+from qiskit_pbqst.sampling.point import copy_floats
+from qiskit_pbqst.targets.channels import transpose_signs
+
+_SIGNS, _STIFFNESS = range(2)
+_SQUARES, _SMALL_MATRICES = 4, 5
+
+
+def trace_preserving(num_qubits: int, stiffness: float) -> Mapping:
+    """The map for a channel on so many qubits. ``stiffness`` is the penalty's second derivative."""
+    size = 4**num_qubits
+    paulis = pauli_basis(num_qubits).to_matrix(array=True).reshape(size, size)
+    constants = np.array([transpose_signs(num_qubits), np.full(size, stiffness)])
+    terms = Terms(constants, np.ascontiguousarray(paulis).view(float))
+    return Mapping(_compiled_kernel, terms, (_SQUARES * size + 2 * _SMALL_MATRICES) * size, size**2)
+
+
+def _compiled_kernel() -> Any:
+    return compiled(_preserve_trace, MAP_SIGNATURE)
+
+
+@kernel
+def _preserve_trace(
+    order: PauliOrder,
+    terms: Terms,
+    coefficients: np.ndarray,
+    plain: np.ndarray,
+    image: np.ndarray,
+    scratch: np.ndarray,
+    pulls_back: bool,
+) -> float:
+    size = len(terms.first_map)
+    dim = int(math.sqrt(size))
+    squares = scratch[: _SQUARES * size * size].reshape(_SQUARES, size, size)
+    small = scratch[squares.size :].view(np.complex128).reshape(_SMALL_MATRICES, dim, dim)
+    source, mapped = coefficients.reshape(size, size), image.reshape(size, size)
+    if pulls_back:
+        product(squares[0], True, mapped, squares[2])
+    else:
+        copy_floats(coefficients, squares[0].reshape(size * size))
+        _find_transfer(order, terms, squares, small)
+    # T is symmetric, so one product serves both ways.
+    product(mapped if pulls_back else source, False, squares[1], source if pulls_back else mapped)
+    if pulls_back:
+        _pull_back_transfer(order, terms, squares, small, source[0])
+        return 0.0
+    penalty = 0.0
+    for pauli in range(1, size):
+        mapped[0, pauli] = 0.0
+        penalty += terms.data[_STIFFNESS, pauli] * source[0, pauli] ** 2 / 2
+    mapped[0, 0] = 1.0
+    return penalty
+
+
+@kernel
+def _find_transfer(order: PauliOrder, terms: Terms, squares: np.ndarray, small: np.ndarray) -> None:
+    """From the first row of the first square, write T to the second."""
+    given, transfer, packed, spare = squares[0], squares[1], squares[2], squares[3]
+    values, vectors, root = small[0], small[1], small[2]
+    size, dim = len(given), len(root)
+    entries = values.reshape(size).view(np.float64)
+    for entry in range(entries.size):
+        entries[entry] = 0.0
+    for pauli in range(size):
+        for entry in range(entries.size):
+            entries[entry] += given[0, pauli] * terms.first_map[pauli, entry]
+    diagonalise(values, vectors)
+    for i in range(dim):
+        values[i, i] = math.sqrt(values[i, i].real)
+        for j in range(dim):
+            root[i, j] = (i == j) / values[i, i].real
+    conjugate_by(vectors, root, small[3], False)
+    add_outer(root.reshape(size), 1.0, packed, 0.0)
+    expand_packed(order, packed, spare, transfer.reshape(size * size))
+    _scale_columns(transfer, terms.data[_SIGNS], 1 / dim)
+
+
+@kernel
+def _pull_back_transfer(
+    order: PauliOrder, terms: Terms, squares: np.ndarray, small: np.ndarray, slopes: np.ndarray
+) -> None:
+    """From the slopes along T, in the third square, add to those along the first row."""
+    given, transfer_slopes, packed = squares[0], squares[2], squares[1]
+    roots, vectors, root, change = small[0], small[1], small[2], small[4]
+    size, dim = len(given), len(root)
+    _scale_columns(transfer_slopes, terms.data[_SIGNS], 2 / dim)
+    sum_packed(order, transfer_slopes.reshape(size * size), squares[3], packed)
+    apply_packed(packed, root.reshape(size), change.reshape(size))
+    # In the eigenbasis of S, the derivative of its inverse root scales each entry.
+    conjugate_by(vectors, change, small[3], True)
+    for i in range(dim):
+        for j in range(dim):
+            first, second = roots[i, i].real, roots[j, j].real
+            change[i, j] *= -1 / (first * second * (first + second))
+    conjugate_by(vectors, change, small[3], False)
+    entries = change.reshape(size).view(np.float64)
+    for pauli in range(size):
+        slopes[pauli] += inner(entries, terms.first_map[pauli])
+        slopes[pauli] += (pauli > 0) * terms.data[_STIFFNESS, pauli] * given[0, pauli]
+
+
+@kernel
+def _scale_columns(square: np.ndarray, signs: np.ndarray, factor: float) -> None:
+    for row in range(len(square)):
+        for column in range(len(square)):
+            square[row, column] *= factor * signs[column]

@@ -1,0 +1,283 @@
+"""What the posterior of a state and that of a process have in common."""
+
+import base64
+import dataclasses
+import functools
+import hashlib
+import io
+import os
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Hashable, Mapping
+from pathlib import Path
+from types import MappingProxyType
+from typing import IO, Any, ClassVar, Self
+
+import numpy as np
+from qiskit.quantum_info import DensityMatrix, Statevector
+
+from qiskit_pbqst.errors import TomographyError, quoted
+from qiskit_pbqst.estimate import UNBOUNDED, Estimate
+from qiskit_pbqst.files import replace_atomically
+from qiskit_pbqst.inference.pipeline import run_fit
+from qiskit_pbqst.inference.record import Diagnostics, Record
+from qiskit_pbqst.kernels.pauli import to_matrix
+from qiskit_pbqst.results import comparison, report, storage, summary
+from qiskit_pbqst.results.error_bars import ErrorBars
+from qiskit_pbqst.results.quantities.base import Quantity
+from qiskit_pbqst.results.quantities.distance import TraceDistance
+from qiskit_pbqst.results.quantities.fidelity import Fidelity
+
+
+class BasePosterior(ABC):
+    """Inside, either is a state: that of a process is its Choi state."""
+
+    #: What it is about, as the observations of its counts call that.
+    _noun: ClassVar[str]
+    #: What the fidelity is called in a report.
+    _fidelity_name: ClassVar[str]
+    #: Qiskit's class for the matrices that it gives.
+    _matrix_class: ClassVar[type]
+
+    def __init__(self, record: Record) -> None:
+        self._record = record
+        self._error_bars = ErrorBars(record)
+        self._estimates: dict[Hashable, Estimate] = {}
+
+    @property
+    @abstractmethod
+    def num_qubits(self) -> int:
+        """The number of qubits."""
+
+    @property
+    def counts(self) -> Any:
+        """The counts that were fitted."""
+        return self._record.counts
+
+    @property
+    def mean(self) -> Any:
+        """The estimate, which is the mean over every step after warm-up.
+
+        That of a state is a ``DensityMatrix``, and that of a process a ``Choi`` of trace 2^n.
+        """
+        return self._matrix_class(self._shown(to_matrix(self._error_bars.mean)))
+
+    @functools.cached_property
+    def std(self) -> np.ndarray:
+        """The error bars of the real and imaginary parts of :attr:`mean`, as one complex matrix."""
+        return _read_only(self._shown(self._error_bars.of_entries()))
+
+    @functools.cached_property
+    def samples(self) -> np.ndarray:
+        """The stored draws, indexed (chain, draw, row, column). At most 2000, and 512 MiB.
+
+        They are not widened for a raised λ, a misfit or a calibration's uncertainty. For an error
+        bar, use :meth:`estimate`.
+        """
+        draws = self._error_bars.draws.affordable()
+        shape = (2**draws.num_qubits,) * 2
+        shown = map(self._shown, draws.matrices())
+        matrices = np.fromiter(shown, np.dtype((complex, shape)), len(draws.rows))
+        return _read_only(matrices.reshape(*draws.array.shape[:2], *shape))
+
+    def fidelity(self, target: Any = None) -> Estimate:
+        """F = (Tr √(√σ·ρ·√σ))². For a process, ρ and σ are Choi matrices of trace 1.
+
+        Args:
+            target: What was intended, or the posterior of another run, whose noise then counts too.
+        """
+        if isinstance(target, BasePosterior):
+            return comparison.fidelity(self._error_bars, self._comparable(target))
+        state = self._target(target)
+        key = "fidelity", digest(state)
+        if not isinstance(state, Statevector):
+            return self._of(key, Fidelity(state))
+        if key not in self._estimates:
+            projector = np.outer(state.data, state.data.conj())
+            self._estimates[key] = self._error_bars.of_observable(projector, (0.0, 1.0), True)
+        return self._estimates[key]
+
+    def trace_distance(self, target: Any = None) -> Estimate:
+        """Half the sum of the absolute eigenvalues of ρ − σ, which are as for :meth:`fidelity`.
+
+        The two differ if the interval lies above 0. For states, no probability differs by more.
+
+        Args:
+            target: What was intended, or the posterior of another run, whose noise then counts too.
+        """
+        if isinstance(target, BasePosterior):
+            return comparison.trace_distance(self._error_bars, self._comparable(target))
+        return self._error_bars.of_quantity(TraceDistance(DensityMatrix(self._target(target)).data))
+
+    def estimate(
+        self, function: Callable[[Any], float], bounds: tuple[float, float] = UNBOUNDED
+    ) -> Estimate:
+        """Any real function of the state or process, over the draws. It is not calibrated.
+
+        Args:
+            function: Takes a matrix of the class of :attr:`mean`, and returns a real number.
+            bounds: The least and most that the function can be. Intervals stay inside them.
+        """
+
+        def checked(matrix: np.ndarray) -> float:
+            value = np.real_if_close(function(self._matrix_class(self._shown(matrix))), tol=1e6)
+            if value.size != 1 or value.dtype.kind not in "biuf" or not np.isfinite(value):
+                shown = quoted(value.tolist())
+                raise TomographyError(
+                    f"The function must return one finite real number, got {shown}."
+                )
+            return float(value.item())
+
+        return self._error_bars.of_function(checked, bounds)
+
+    def report(self, target: Any = None, level: float = 0.95) -> str:
+        """A paragraph for a methods section, which ends with every warning of the fit.
+
+        It gives the fidelity if there is a target, and the other main quantities. Where readout
+        error was corrected, the counts are fitted once more for the uncorrected fidelity.
+
+        Args:
+            target: What was intended.
+            level: The level of the intervals.
+        """
+        estimates, name = {}, self._fidelity_name
+        if target is not None or self.counts.target is not None:
+            estimates[f"{name} to the target"] = self.fidelity(target)
+            if self._record.options.readout is not None:
+                estimates[f"{name} without readout correction"] = self._uncorrected.fidelity(target)
+        return report.paragraph(self._record, self.alpha, estimates | self._reported(target), level)
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> Self:
+        """Read a file that :meth:`save` wrote. Nothing in it is unpickled or run.
+
+        Raises:
+            TomographyError: If the file is damaged, in a newer format, or of the other class.
+        """
+        with Path(path).expanduser().open("rb") as file:
+            return cls._read(file, os.fspath(path))
+
+    @classmethod
+    def __json_decode__(cls, value: dict[str, str]) -> Self:
+        return cls._read(io.BytesIO(base64.b64decode(value["file"])), "The artifact")
+
+    @property
+    def options(self) -> Mapping[str, Any]:
+        """The options in full, so that ``fit(counts, **options)`` repeats the fit."""
+        return MappingProxyType(vars(self._record.options))
+
+    @property
+    def seed(self) -> int:
+        """The seed, which was drawn at random if none was given."""
+        return self._record.options.seed
+
+    @property
+    def lam(self) -> float:
+        """The λ that was used."""
+        return self._record.lam
+
+    @property
+    def alpha(self) -> float:
+        """The α that was used, or its posterior median if it was learnt."""
+        alpha = self._record.options.alpha
+        if alpha != "auto":
+            return alpha
+        # A fixed α of d comes back from its logarithm a rounding error away.
+        return float(f"{np.median(self._record.traces['alpha']):.12g}")
+
+    @property
+    def diagnostics(self) -> Diagnostics:
+        """Convergence, goodness of fit and warnings."""
+        return self._record.diagnostics
+
+    @property
+    def traces(self) -> dict[str, np.ndarray]:
+        """The loss, the purity, α and some matrix entries, each of shape (chains, steps)."""
+        return {name: _read_only(trace.view()) for name, trace in self._record.traces.items()}
+
+    def to_arviz(self) -> Any:
+        """The traces as the ``posterior`` group of ArviZ's data structure. Needs ``arviz``."""
+        try:
+            import arviz
+        except ImportError:
+            raise ImportError("to_arviz needs ArviZ: run pip install arviz.") from None
+        if arviz.__version__.startswith("0."):
+            return arviz.from_dict(posterior=self.traces)
+        return arviz.from_dict({"posterior": self.traces})
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write everything to one file. If that fails, a file already there is left as it was."""
+        with replace_atomically(path) as file:
+            storage.write(self._record, file)
+
+    def __json_encode__(self) -> dict[str, str]:
+        file = io.BytesIO()
+        storage.write(self._record, file)
+        return {"file": base64.b64encode(file.getbuffer()).decode()}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self._record,)
+
+    def __repr__(self) -> str:
+        return summary.as_text(self._summary())
+
+    def _repr_html_(self) -> str:
+        return summary.as_html(self._summary())
+
+    def _of(self, key: Hashable, quantity: Quantity) -> Estimate:
+        if key not in self._estimates:
+            self._estimates[key] = self._error_bars.of_quantity(quantity)
+        return self._estimates[key]
+
+    @abstractmethod
+    def _target(self, target: Any) -> Statevector | DensityMatrix:
+        """The state that stands for a user's target, or by default for that of the counts."""
+
+    @abstractmethod
+    def _shown(self, matrix: np.ndarray) -> np.ndarray:
+        """A state as users see it, by a map that only moves and scales its entries."""
+
+    @abstractmethod
+    def _tabled(self) -> dict[str, Callable[[], Estimate]]:
+        """What gives each of the quantities that it has in a table of fits."""
+
+    @abstractmethod
+    def _reported(self, target: Any) -> dict[str, Estimate]:
+        """The quantities of a report, after the fidelity."""
+
+    @abstractmethod
+    def _results(self) -> summary.Rows:
+        """The rows of a summary that hold results."""
+
+    def _summary(self) -> summary.Rows:
+        return summary.rows(self._record, self.alpha, self._results())
+
+    def _comparable(self, other: "BasePosterior") -> ErrorBars:
+        if other._noun != self._noun:
+            raise TomographyError(f"A {self._noun} cannot be compared with a {other._noun}.")
+        return other._error_bars
+
+    @classmethod
+    def _read(cls, file: IO[bytes], name: str) -> Self:
+        record = storage.read(file, name)
+        if (noun := record.counts.observations.noun) != cls._noun:
+            raise TomographyError(
+                f"{name} holds the posterior of a {noun}. Posterior.load reads that of a state, "
+                "and ProcessPosterior.load that of a channel."
+            )
+        return cls(record)
+
+    @functools.cached_property
+    def _uncorrected(self) -> Self:
+        record = self._record
+        refitted = run_fit(record.counts, dataclasses.replace(record.options, readout=None))
+        return type(self)(dataclasses.replace(refitted, kept=record.kept))
+
+
+def digest(state: Statevector | DensityMatrix) -> bytes:
+    """A short key for a target."""
+    return hashlib.sha256(state.data.tobytes()).digest()
+
+
+def _read_only(array: np.ndarray) -> np.ndarray:
+    array.flags.writeable = False
+    return array
