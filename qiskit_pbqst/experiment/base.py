@@ -22,6 +22,7 @@ from qiskit_pbqst.errors import TomographyError
 from qiskit_pbqst.experiment import arguments, backends
 from qiskit_pbqst.experiment.analysis.base import CountsAnalysis
 from qiskit_pbqst.experiment.circuits.basis import rotations
+from qiskit_pbqst.experiment.circuits.faulty import check_working
 from qiskit_pbqst.experiment.circuits.fingerprint import fingerprint
 from qiskit_pbqst.experiment.circuits.metadata import STOCK_KEYS, sendable
 from qiskit_pbqst.experiment.circuits.parts import CircuitParts, StartOf
@@ -209,6 +210,7 @@ class LocalExperiment(Dispatching):
         )
 
     def _device_parts(self) -> CircuitParts:
+        check_working(self.backend, self.physical_qubits, self._circuit, self._measured)
         options = transpile_arguments(
             self.backend,
             max(self.physical_qubits) + 1,

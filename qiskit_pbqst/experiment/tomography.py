@@ -19,6 +19,7 @@ from qiskit_pbqst.experiment.analysis import PseudoBayesTomographyAnalysis
 from qiskit_pbqst.experiment.base import LocalExperiment
 from qiskit_pbqst.experiment.circuits import preparation, settings
 from qiskit_pbqst.experiment.circuits.basis import check_basis, is_pauli, rotations
+from qiskit_pbqst.experiment.circuits.faulty import faulty_indices, without_own_gates
 from qiskit_pbqst.experiment.circuits.subsystems import Subsystems, all_pairs, coupled_groups
 from qiskit_pbqst.experiment.circuits.transpiling import coupled_pairs
 from qiskit_pbqst.targets.checks import as_target
@@ -129,8 +130,9 @@ class PseudoBayesTomography(LocalExperiment):
         if self._subsystems != "edges":
             return super().circuits()
         # The edges are those of the qubits that are read, which routing decides.
-        chosen = self._settings(self._device_parts().qubits)
-        return self._assembled(self._abstract_parts(), chosen, self._circuit.metadata)
+        working = self._on_working_qubits()
+        chosen = working._settings(working._device_parts().qubits)
+        return working._assembled(working._abstract_parts(), chosen, self._circuit.metadata)
 
     def set_experiment_options(self, **fields: Any) -> None:
         """Set ``basis_indices``, ``num_random_bases``, their ``seed``, or ``max_circuits``."""
@@ -207,6 +209,25 @@ class PseudoBayesTomography(LocalExperiment):
     def _finalize(self) -> None:
         self._check_combination(dict(self.experiment_options))
         super()._finalize()
+
+    def _transpiled_circuits(self) -> list[QuantumCircuit]:
+        return LocalExperiment._transpiled_circuits(self._on_working_qubits())
+
+    def _on_working_qubits(self) -> "PseudoBayesTomography":
+        """Return the experiment without the faulty qubits, if it chooses its own groups."""
+        if not isinstance(self._subsystems, str):
+            return self
+        if not (faulty := faulty_indices(self.backend, self.physical_qubits)):
+            return self
+        rest = self.copy()
+        rest._circuit = without_own_gates(self._circuit, faulty)
+        rest._measured = [index for index in self._measured if index not in faulty]
+        if len(rest._measured) < 2:
+            return self
+        if left := [self.physical_qubits[i] for i in self._measured if i in faulty]:
+            message = f"Physical qubit(s) {left} are left out: the backend lists them as faulty."
+            warnings.warn(message, TomographyWarning, stacklevel=4)
+        return rest
 
     def _groups(self, physical_qubits: Sequence[int]) -> Subsystems | None:
         if self._subsystems == "edges":

@@ -217,6 +217,7 @@ def test_a_user_error_is_one_line_before_any_sampling(argv, status, message, pbq
 
 def test_fit_imports_none_of_the_slow_libraries():
     command = [sys.executable, "-X", "importtime", "-m", "qiskit_pbqst", "fit", "run.json"]
+    command += ["--seed", "1"]
     process = subprocess.run(command, capture_output=True, check=True)
     imported = set(re.findall(r"\| +(\w+)", process.stderr.decode()))
     assert b"Fidelity" in process.stdout

@@ -196,3 +196,17 @@ def test_basis_indices_leave_the_other_settings_missing():
         data = run(experiment)
     assert row(data, "state").missing_settings == ["XZ", "YX", "ZY"]
     assert row(data, "state").quality == "bad"
+
+
+def test_a_saved_posterior_tells_where_and_on_what_condition_it_was_measured(tmp_path):
+    circuit = QuantumCircuit(2, 2)
+    circuit.ry(np.pi / 3, 0)
+    circuit.measure(0, 1)
+    places = {"physical_qubits": [3, 6], "measurement_indices": [1]}
+    data = run(tomography(circuit, conditional_circuit_clbits=True, target=None, **places))
+    data.artifacts(rows(data, "state").artifact_id.iloc[1]).data.save(tmp_path / "kept.npz")
+    posterior = Posterior.load(tmp_path / "kept.npz")
+    known = posterior.counts.provenance
+    assert (known.backend, known.physical_qubits, known.outcome) == ("aer_simulator", (6,), "10")
+    assert known.kept_share == pytest.approx(0.25, abs=0.02)
+    assert "aer_simulator" in posterior.report()

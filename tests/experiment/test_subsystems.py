@@ -67,6 +67,7 @@ def test_each_group_gets_its_state_in_its_order_from_every_shot(mixed_sizes):
         assert DensityMatrix(posterior.counts.target) == part(CIRCUIT, group)
         assert posterior.counts.shots.sum() == 27 * 1500
         assert [component.index for component in state.components] == list(group)
+        assert posterior.counts.provenance.physical_qubits == group
         assert (state.mitigated, state.quality) == (True, "good")
     assert list(by_group(mixed_sizes, "state_fidelity")) == GROUPS
     assert list(by_group(mixed_sizes, "concurrence")) == [(2, 0)]
@@ -237,3 +238,13 @@ def test_bad_analysis_options(options, message):
     with pytest.raises(TomographyError, match=message):
         experiment.run(sampler=sampler)
     assert sampler.sent == []
+
+
+def test_the_rows_and_the_figure_of_a_chip_have_its_physical_qubits():
+    experiment = tomography(asymmetric_circuit(2), physical_qubits=[14, 12], subsystems="pairs")
+    experiment.analysis.set_options(plot=True)
+    data = run(experiment, shots=200)
+    assert [each.index for each in by_group(data, "state")[0, 1].components] == [14, 12]
+    labels = {text.get_text() for text in data.figure(0).figure.axes[0].texts}
+    assert {"12", "14"} <= labels
+    assert labels.isdisjoint({"0", "1"})

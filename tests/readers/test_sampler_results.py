@@ -13,11 +13,13 @@ from qiskit.primitives import (
     StatevectorEstimator,
 )
 from qiskit.quantum_info import Statevector, random_unitary, state_fidelity
+from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel, ReadoutError
 from qiskit_aer.primitives import SamplerV2
 from qiskit_experiments.library import StateTomography
 from qiskit_experiments.library.tomography.basis import LocalMeasurementBasis
 from qiskit_ibm_runtime import RuntimeEncoder
+from qiskit_ibm_runtime import SamplerV2 as RuntimeSampler
 
 from qiskit_pbqst import (
     PseudoBayesTomography,
@@ -87,6 +89,21 @@ def test_any_order_of_circuits_registers_and_jobs_gives_the_state(result, write)
         [PrimitiveResult(list(result)[:4]), *list(result)[4:]],
     ):
         assert load_counts(same) == load_counts(write(encoded(same))) == counts
+
+
+def test_the_runtimes_result_is_kept_in_a_file_as_the_manual_says(write):
+    backend = AerSimulator()
+    circuits = transpile(PseudoBayesTomography(preparation()).circuits(), backend)
+    sampler = RuntimeSampler(backend, options={"simulator": {"seed_simulator": 1}})
+    result = sampler.run(circuits, shots=100).result()
+    assert load_counts(write(encoded(list(result)))) == load_counts(result)
+
+
+def test_a_stock_result_cannot_show_its_basis_and_the_posterior_says_so():
+    basis = LocalMeasurementBasis("turns", [UnitaryGate(random_unitary(2, k)) for k in range(3)])
+    result = sample(StateTomography(QuantumCircuit(1), measurement_basis=basis))
+    with pytest.warns(TomographyWarning):
+        assert "the Pauli basis was assumed" in fit(result, **SHORT).diagnostics.warnings[0]
 
 
 def test_the_circuits_of_state_tomography_are_read():

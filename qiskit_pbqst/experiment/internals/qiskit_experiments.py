@@ -74,7 +74,7 @@ def outlasting_failures(data: ExperimentData) -> Iterator[None]:
     no public switch for that. The true futures are put back, so the failures are still reported.
     """
     swapped = []
-    with _attempt("go on after a failed job; once the jobs have ended, analyse the data again"):
+    with _attempt("go on after a failed job; if one fails, analyse a copy() of the data"):
         for table in (data._job_futures, data._analysis_futures):
             for key, future in list(table.items()):
                 table[key] = _succeeding_after(key, future)

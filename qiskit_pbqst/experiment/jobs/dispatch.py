@@ -11,6 +11,7 @@ from qiskit.result import Result
 from qiskit_experiments.framework import BaseExperiment
 
 from qiskit_pbqst.errors import TomographyError
+from qiskit_pbqst.experiment.jobs.downloads import patient
 from qiskit_pbqst.experiment.jobs.plan import Job, job_plan
 from qiskit_pbqst.experiment.jobs.providers import Provider, provider_for
 from qiskit_pbqst.experiment.jobs.recovery import planned_again
@@ -72,7 +73,8 @@ class Dispatching(BaseExperiment):
         provider = self._provider(sampler, run_options)
         jobs = send(provider, circuits, self._plan(circuits, provider))
         self._sent.update({job.job_id(): labels_of(job) for job in jobs if labels_of(job)})
-        return jobs
+        # A batch that sends separate jobs adds them to its data by itself.
+        return list(map(patient, jobs)) if CircuitMetadata(circuits[0].metadata).component else jobs
 
     def _recall(
         self, results: Mapping[str, Result | None], backend: Backend | None

@@ -27,13 +27,14 @@ class _Download:
         return getattr(self._job, name)
 
 
+def patient(job: Any) -> Any:
+    """Return a stand-in for a job, whose result is fetched with retries and repaired."""
+    return _Download(job, lambda: repaired(_fetch(job, _RETRY_WAITS), labels_of(job)))
+
+
 def add_jobs(data: ExperimentData, jobs: Sequence[Any], timeout: float | None) -> None:
     """Add jobs that have just been sent, and leave the provider's own objects in ``jobs()``."""
-
-    def download(job: Any) -> _Download:
-        return _Download(job, lambda: repaired(_fetch(job, _RETRY_WAITS), labels_of(job)))
-
-    data.add_jobs(list(map(download, jobs)), timeout)
+    data.add_jobs(list(map(patient, jobs)), timeout)
     internals.replace_jobs(data, jobs)
 
 

@@ -31,6 +31,7 @@ CIRCUIT = QuantumCircuit(3).compose(asymmetric_circuit(2), [2, 0])
 PLACES = {"physical_qubits": [0, 2, 4], "measurement_indices": [2, 0]}
 IDEAL = Statevector(asymmetric_circuit(2))
 MITIGATOR = LocalReadoutMitigator([assignment(qubit) for qubit in range(5)])
+SHOTS = 30_000
 
 
 def calibration_of(data):
@@ -40,7 +41,9 @@ def calibration_of(data):
 
 @pytest.fixture(scope="module")
 def mitigated():
-    return run(tomography(CIRCUIT, mitigate_readout=True, **PLACES), BACKEND, shots=4000)
+    return run(
+        tomography(CIRCUIT, mitigate_readout=True, **PLACES), BACKEND, shots=SHOTS, backend_run=True
+    )
 
 
 @pytest.fixture(scope="module")
@@ -51,13 +54,18 @@ def stock_mitigated():
 def test_calibration_circuits_remove_the_error(mitigated):
     assert len(mitigated.data()) == 9 + 2
     assert row(mitigated, "state").mitigated
-    assert fidelity(mitigated, IDEAL) > 0.97
+    # F = Σ ⟨P⟩ p / 4 over the Paulis, whose ideal values have Σ ⟨P⟩² = 3. Correcting the readout
+    # divides each measured p, and its noise of at most 1 / √shots, by the qubits' contrasts. The
+    # calibration has as many shots, of less variance, so it at most doubles the variance.
+    contrast = np.linalg.det(assignment(4)) * np.linalg.det(assignment(0))
+    std = np.sqrt(2 * 3 / SHOTS) / 4 / contrast
+    assert fidelity(mitigated, IDEAL) > 1 - 3 * std > 0.98
 
 
 def test_the_calibration_keeps_its_shots_and_its_qubit_order(mitigated):
     readout = calibration_of(mitigated)
-    np.testing.assert_allclose(readout.matrices, [assignment(4), assignment(0)], atol=0.025)
-    assert (readout.shots == 4000).all()
+    np.testing.assert_allclose(readout.matrices, [assignment(4), assignment(0)], atol=0.01)
+    assert (readout.shots == SHOTS).all()
 
 
 @pytest.mark.filterwarnings("ignore:Providing `coupling_map`")

@@ -1,5 +1,6 @@
 """The circuits that a device is sent."""
 
+import functools
 import itertools
 
 import numpy as np
@@ -105,17 +106,17 @@ def test_control_flow_fits_the_target():
     assert all(each.count_ops()["if_else"] == 1 for each in circuits)
 
 
-# These runs have no seed, so now and then one fails the goodness-of-fit check.
-@pytest.mark.filterwarnings("ignore:No state fits")
 @pytest.mark.parametrize("mode", [None, Session, Batch])
-def test_the_runtime_sampler_on_a_fake_device(mode):
+def test_the_runtime_sampler_on_a_fake_device(mode, monkeypatch):
+    seeded = functools.partial(SamplerV2, options={"simulator": {"seed_simulator": 1}})
+    monkeypatch.setattr("qiskit_pbqst.experiment.jobs.providers.ibm.SamplerV2", seeded)
     backend = FakeManilaV2()
     experiment = tomography(asymmetric_circuit(1), physical_qubits=[1])
     if mode is None:
         data = experiment.run(backend, shots=2000)
     else:
         with mode(backend=backend) as context:
-            data = experiment.run(sampler=SamplerV2(context), shots=2000)
+            data = experiment.run(sampler=seeded(context), shots=2000)
     (job,) = data.block_for_results().jobs()
     assert job.primitive_id in ("executor", "sampler")
     assert fidelity(data, Statevector(asymmetric_circuit(1))) > 0.95

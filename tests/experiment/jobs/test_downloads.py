@@ -4,7 +4,7 @@ import pytest
 from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister
 from qiskit.primitives import DataBin, PrimitiveResult, SamplerPubResult
 from qiskit.quantum_info import Statevector
-from qiskit_experiments.framework import BatchExperiment, ExperimentData
+from qiskit_experiments.framework import BatchExperiment, ExperimentData, ParallelExperiment
 from qiskit_experiments.library import StateTomography
 
 from qiskit_pbqst.errors import TomographyWarning
@@ -16,6 +16,7 @@ from tests.experiment.support import (
     fidelity,
     round_trip,
     row,
+    rows,
     run,
     started,
     tomography,
@@ -125,6 +126,19 @@ def test_the_order_does_not_matter_in_a_batch(arrange, branching):
     circuit = with_registers("zeta", branching=branching)
     experiment = BatchExperiment([tomography(circuit, measurement_indices=[0], target=None)])
     assert fidelity(run(experiment, sampler=ShufflingSampler(arrange)), IDEAL) > 0.99
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")  # No state is anywhere near such counts.
+@pytest.mark.parametrize("other", [1, 7, 8])
+def test_components_that_a_sampler_swaps_are_marked_bad(other):
+    circuits = {0: QuantumCircuit(1), other: asymmetric_circuit(1)}
+    experiment = ParallelExperiment(
+        [tomography(circuit, physical_qubits=[qubit]) for qubit, circuit in circuits.items()]
+    )
+    with pytest.warns(TomographyWarning):
+        states = rows(run(experiment, sampler=ShufflingSampler(), shots=200), "state")
+    assert list(states.quality) == ["bad", "bad"]
+    assert all("probably another component's" in each[0] for each in states.warnings)
 
 
 def test_outcomes_that_cannot_be_found_are_an_error():
