@@ -10,9 +10,10 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Mapping
 from pathlib import Path
 from types import MappingProxyType
-from typing import IO, Any, ClassVar, Self
+from typing import IO, TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
+from qiskit import QuantumCircuit
 from qiskit.quantum_info import DensityMatrix, Statevector
 
 from qiskit_pbqst.errors import TomographyError, quoted
@@ -20,12 +21,18 @@ from qiskit_pbqst.estimate import UNBOUNDED, Estimate
 from qiskit_pbqst.files import replace_atomically
 from qiskit_pbqst.inference.pipeline import run_fit
 from qiskit_pbqst.inference.record import Diagnostics, Record
-from qiskit_pbqst.kernels.pauli import to_matrix
+from qiskit_pbqst.kernels.pauli import to_coefficients, to_matrix
 from qiskit_pbqst.results import comparison, report, storage, summary
+from qiskit_pbqst.results.budget.correction import correcting_circuit
+from qiskit_pbqst.results.budget.residuals import data_of
+from qiskit_pbqst.results.budget.table import budget_table
 from qiskit_pbqst.results.error_bars import ErrorBars
 from qiskit_pbqst.results.quantities.base import Quantity
 from qiskit_pbqst.results.quantities.distance import TraceDistance
 from qiskit_pbqst.results.quantities.fidelity import Fidelity
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 class BasePosterior(ABC):
@@ -107,6 +114,38 @@ class BasePosterior(ABC):
         if isinstance(target, BasePosterior):
             return comparison.trace_distance(self._error_bars, self._comparable(target))
         return self._error_bars.of_quantity(TraceDistance(DensityMatrix(self._target(target)).data))
+
+    def error_budget(self, target: Any = None) -> "pd.DataFrame":
+        """A table of the errors that the counts show, worst first. Its rows add up to 1 − F.
+
+        Errors are taken to act after the ideal circuit, so a row names an error's effect, and not
+        the time at which it happened. The columns are:
+
+        * ``error``: ``"rx"``, ``"ry"``, ``"rz"``, a pair such as ``"rzx"`` (Z on the first of its
+          qubits), ``"damping"``, ``"dephasing"``, ``"depolarising"``, ``"white noise"`` or
+          ``"unexplained"``.
+        * ``qubits``: a tuple, which is empty for the last two.
+        * ``size``, ``size_std``: the angle in radians, or the probability of decay, of a Z flip,
+          or of being replaced by the maximally mixed state; and its standard error.
+        * ``infidelity``: the row's share of 1 − F.
+        * ``alike``: the other ``(error, qubits)`` that explain the counts as well.
+
+        Args:
+            target: The intended pure state, or unitary.
+        """
+        goal = self._pure_target(target, "An error budget")
+        data = data_of(self._record, self._error_bars.evidence)
+        return budget_table(data, goal, 1 - self.fidelity(target).value)
+
+    def correction(self, target: Any = None, only_phases: bool = False) -> QuantumCircuit:
+        """The one-qubit rotations that raise the fidelity most, if they are applied afterwards.
+
+        Args:
+            target: The intended pure state, or unitary.
+            only_phases: Whether to allow only Z rotations, as ``fidelity(up_to_phases=True)`` does.
+        """
+        goal = self._pure_target(target, "A correction")
+        return correcting_circuit(self._error_bars.mean, goal, self.num_qubits, only_phases)
 
     def estimate(
         self, function: Callable[[Any], float], bounds: tuple[float, float] = UNBOUNDED
@@ -250,6 +289,16 @@ class BasePosterior(ABC):
 
     def _summary(self) -> summary.Rows:
         return summary.rows(self._record, self.alpha, self._results())
+
+    def _pure_target(self, target: Any, asked: str) -> np.ndarray:
+        """The Pauli coefficients of a target that must be a pure state, or a unitary."""
+        state = None if isinstance(target, BasePosterior) else self._target(target)
+        if not isinstance(state, Statevector):
+            given = "another fit" if state is None else "mixed or noisy"
+            raise TomographyError(
+                f"{asked} needs a pure state or a unitary as its target, and this one is {given}."
+            )
+        return to_coefficients(np.outer(state.data, state.data.conj()))
 
     def _comparable(self, other: "BasePosterior") -> ErrorBars:
         if other._noun != self._noun:

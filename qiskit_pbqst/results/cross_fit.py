@@ -102,9 +102,10 @@ def _split(
     if dispersion == 1:
         yield from data.measurement.split(data.counts, FOLDS, rng)
         return
-    clumps = np.ceil(data.counts / dispersion).astype(np.int64)
     flat = data.constraint.mixed
     whole = data.measurement.exposure(data.counts, flat).clip(1e-300)
+    # However large the dispersion, every fold must get some of every setting.
+    clumps = np.ceil(data.counts / (whole / (2 * FOLDS)).clip(1, dispersion)).astype(np.int64)
     for dealt, share in data.measurement.split(clumps, FOLDS, rng):
         part = data.counts * dealt / clumps.clip(1)
         # Clumps differ in size, so a fold has its share of the shots only roughly.

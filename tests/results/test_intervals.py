@@ -151,6 +151,11 @@ def test_overdispersed_counts_are_covered_without_being_wide():
     assert 0.7 < np.median(widths) < 1.4
 
 
+def test_a_dispersion_as_large_as_the_counts_still_gives_intervals():
+    found = quiet_fit({basis: {"0": 200} for basis in "XYZ"}, 1, **SHORT)
+    assert found.purity().interval()[0] < 0.8
+
+
 def test_intervals_agree_with_each_other_after_a_misfit_of_photon_counts(measured_data):
     found = quiet_fit(load_counts(measured_data / "photons_misfit.csv"), 1)
     assert found.purity().interval() == pytest.approx((0.68, 0.82), abs=0.02)
