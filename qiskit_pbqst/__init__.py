@@ -24,7 +24,12 @@ from qiskit_pbqst.results.process_posterior import ProcessPosterior
 from qiskit_pbqst.results.tables import summary_table
 
 if TYPE_CHECKING:
-    from qiskit_pbqst.experiment import PseudoBayesTomography, PseudoBayesTomographyAnalysis
+    from qiskit_pbqst.experiment import (
+        PseudoBayesTomography,
+        PseudoBayesTomographyAnalysis,
+        StabilizerFidelity,
+        StabilizerFidelityAnalysis,
+    )
     from qiskit_pbqst.visualization.overview import draw_figures
 
 __version__ = "0.2.0"
@@ -37,6 +42,8 @@ __all__ = [
     "ProcessPosterior",
     "PseudoBayesTomography",
     "PseudoBayesTomographyAnalysis",
+    "StabilizerFidelity",
+    "StabilizerFidelityAnalysis",
     "TomographyCounts",
     "TomographyError",
     "TomographyWarning",
@@ -56,6 +63,8 @@ __all__ = [
 _LAZY = {
     "PseudoBayesTomography": "experiment",
     "PseudoBayesTomographyAnalysis": "experiment",
+    "StabilizerFidelity": "experiment",
+    "StabilizerFidelityAnalysis": "experiment",
     "draw_figures": "visualization.overview",
 }
 

@@ -1,6 +1,13 @@
-"""The qiskit-experiments experiment and its analysis."""
+"""The qiskit-experiments experiments and their analyses."""
 
 from qiskit_pbqst.experiment.analysis import PseudoBayesTomographyAnalysis
+from qiskit_pbqst.experiment.analysis.stabilizers import StabilizerFidelityAnalysis
+from qiskit_pbqst.experiment.stabilizer_fidelity import StabilizerFidelity
 from qiskit_pbqst.experiment.tomography import PseudoBayesTomography
 
-__all__ = ["PseudoBayesTomography", "PseudoBayesTomographyAnalysis"]
+__all__ = [
+    "PseudoBayesTomography",
+    "PseudoBayesTomographyAnalysis",
+    "StabilizerFidelity",
+    "StabilizerFidelityAnalysis",
+]

@@ -10,6 +10,7 @@ from qiskit.providers import Backend
 from qiskit_experiments.framework import BaseAnalysis
 
 from qiskit_pbqst.errors import TomographyError, quoted
+from qiskit_pbqst.measurement.histogram import MAX_COUNT
 from qiskit_pbqst.measurement.labels import MAX_QUBITS
 from qiskit_pbqst.targets.layout import logical_qubits
 
@@ -58,14 +59,26 @@ def checked_measurement_indices(value: Any, circuit: QuantumCircuit) -> list[int
     return indices
 
 
+def checked_calibration_shots(value: Any, mitigate_readout: bool) -> int | None:
+    """Return the shots of each calibration circuit, or ``None`` if it has those of the others."""
+    if value is None:
+        return None
+    if not mitigate_readout:
+        raise TomographyError(
+            "calibration_shots needs mitigate_readout=True, without which nothing is calibrated."
+        )
+    is_whole = isinstance(value, float) and value.is_integer()  # As 1e5 is.
+    return checked_number("calibration_shots", int(value) if is_whole else value, 1, MAX_COUNT)
+
+
 def check_state_size(size: int) -> None:
     """Refuse more measured qubits than one state can have."""
     if size > MAX_QUBITS:
-        num_circuits = f"3^{size} = {3**size}" if size <= 30 else f"3^{size}"
         raise TomographyError(
-            f"Tomography of {size} qubits needs {num_circuits} circuits, and the limit is "
-            f"{MAX_QUBITS} qubits. Choose the qubits to measure with measurement_indices, or "
-            "groups of them with subsystems."
+            f"A state of {size} qubits is too large to fit, from any number of settings: the limit "
+            f"is {MAX_QUBITS} qubits. For the fidelity of a GHZ, cluster or other Clifford "
+            "circuit's state, use StabilizerFidelity(circuit). Otherwise choose groups of qubits "
+            "with subsystems, or a few qubits with measurement_indices."
         )
 
 

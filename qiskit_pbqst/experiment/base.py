@@ -32,6 +32,7 @@ from qiskit_pbqst.experiment.configs import portable, restored
 from qiskit_pbqst.experiment.internals.qiskit import backend_of
 from qiskit_pbqst.experiment.jobs import downloads
 from qiskit_pbqst.experiment.jobs.dispatch import Dispatching
+from qiskit_pbqst.readers.circuit_metadata import CircuitMetadata
 
 
 class LocalExperiment(Dispatching):
@@ -49,11 +50,13 @@ class LocalExperiment(Dispatching):
         mitigate_readout: Whether to add two circuits that calibrate the readout.
         basis: The rotations that basis indices stand for, by default Pauli's.
         conditional_clbits: The classical bits to condition on.
+        calibration_shots: The shots of each calibration circuit, by default those of the others.
     """
 
     _default_analysis: type[CountsAnalysis]
     # Whether a composite experiment is about to send the circuits, in its own way.
     _is_component = False
+    _calibration_shots: int | None = None
 
     def __init__(
         self,
@@ -65,11 +68,15 @@ class LocalExperiment(Dispatching):
         mitigate_readout: bool = False,
         basis: LocalMeasurementBasis | None = None,
         conditional_clbits: Sequence[int] = (),
+        calibration_shots: int | None = None,
     ) -> None:
         arguments.check_backend(backend)
         self._circuit, self._measured, self._basis = circuit, list(measured), basis
         self._conditional_clbits = list(conditional_clbits)
         self._mitigate_readout = bool(mitigate_readout)
+        self._calibration_shots = arguments.checked_calibration_shots(
+            calibration_shots, self._mitigate_readout
+        )
         self._fingerprint = fingerprint(circuit, measured)
         self._abstract_parts()  # Refuses registers and bases that cannot be run.
         super().__init__(
@@ -137,6 +144,8 @@ class LocalExperiment(Dispatching):
             "analysis": None if self.analysis is None else self.analysis.config(),
             **{name: portable(value) for name, value in self._arguments().items()},
         }
+        if self._calibration_shots is not None:
+            kwargs["calibration_shots"] = self._calibration_shots
         return dataclasses.replace(super().config(), args=(portable(self._circuit),), kwargs=kwargs)
 
     @classmethod
@@ -166,6 +175,21 @@ class LocalExperiment(Dispatching):
     def _starts(self, parts: CircuitParts) -> StartOf:
         """Return what gives the circuit before each measurement, on the bits of the preparation."""
         return lambda setting: parts.preparation
+
+    def _num_calibrations(self) -> int:
+        """Return how many pairs of circuits calibrate the readout, if any do."""
+        return 1
+
+    def _shots_of(self, circuits: Sequence[CircuitMetadata], shots: int) -> Sequence[int]:
+        own = self._calibration_shots or shots
+        return [own if each.is_calibration else shots for each in circuits]
+
+    def _refuse_in_composite(self, option: str) -> None:
+        if self._is_component:
+            raise TomographyError(
+                f"A composite experiment gives all circuits the same shots, so it cannot heed "
+                f"{option}. Run this experiment by itself."
+            )
 
     @classmethod
     def _default_transpile_options(cls) -> Options:
@@ -220,13 +244,16 @@ class LocalExperiment(Dispatching):
         return self._abstract_parts(self._is_component).transpiled(self.physical_qubits, options)
 
     def _transpiled_circuits(self) -> list[QuantumCircuit]:
+        if self._calibration_shots is not None:
+            self._refuse_in_composite("calibration_shots")
         users = self._circuit.metadata
         users = users if backends.is_local(self.backend) else sendable(users)
         parts = self._device_parts()
         chosen = self._settings(parts.qubits)
         # This is the last step before a job is sent, and the first to know which qubits are read.
         if isinstance(self.analysis, CountsAnalysis):
-            self.analysis._check_options(parts.qubits, chosen)
+            condition = {"cond_clbits": self._conditional_clbits}
+            self.analysis._check_options(parts.qubits, [each | condition for each in chosen])
         return self._assembled(parts, chosen, users)
 
     def _assembled(
@@ -241,5 +268,6 @@ class LocalExperiment(Dispatching):
             shared["device"] = self.backend.name
         chosen = [setting | shared for setting in chosen]
         name = self.experiment_type
-        calibration = parts.calibration_circuits(name) if self._mitigate_readout else []
+        pairs = range(self._num_calibrations() if self._mitigate_readout else 0)
+        calibration = [circuit for _ in pairs for circuit in parts.calibration_circuits(name)]
         return calibration + parts.measurement_circuits(name, chosen, users, self._starts(parts))

@@ -1,7 +1,7 @@
 """Configs of experiments and analyses, with values in forms that survive ``ExperimentEncoder``."""
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from qiskit.circuit import Delay, QuantumCircuit
@@ -29,7 +29,7 @@ def portable(value: Any) -> Any:
         return {"LocalMeasurementBasis": _plain_arguments(value)}
     if isinstance(value, Readout):
         return {"Readout": dataclasses.asdict(value)}
-    return value
+    return _within(value, portable)
 
 
 def restored(value: Any) -> Any:
@@ -41,7 +41,14 @@ def restored(value: Any) -> Any:
     if isinstance(value, Mapping) and value.keys() == {"circuit", "delays"}:
         delays = [Delay(duration, unit) for duration, unit in value["delays"]]
         return with_delays_changed(value["circuit"], lambda delay: delays[delay.duration])
-    return value
+    return _within(value, restored)
+
+
+def _within(value: Any, change: Callable[[Any], Any]) -> Any:
+    """Change what a plain list or dictionary holds, such as the targets of a sweep."""
+    if type(value) is dict:
+        return {key: change(each) for key, each in value.items()}
+    return [change(each) for each in value] if type(value) is list else value
 
 
 def _with_units_apart(circuit: QuantumCircuit) -> Any:

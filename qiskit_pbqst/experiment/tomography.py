@@ -16,18 +16,22 @@ from qiskit_experiments.library.tomography.basis import LocalMeasurementBasis
 from qiskit_pbqst.errors import TomographyError, TomographyWarning
 from qiskit_pbqst.experiment import arguments
 from qiskit_pbqst.experiment.analysis import PseudoBayesTomographyAnalysis
-from qiskit_pbqst.experiment.base import LocalExperiment
 from qiskit_pbqst.experiment.circuits import preparation, settings
-from qiskit_pbqst.experiment.circuits.basis import check_basis, is_pauli, rotations
+from qiskit_pbqst.experiment.circuits.basis import BasisModel, check_basis, is_pauli, rotations
 from qiskit_pbqst.experiment.circuits.faulty import faulty_indices, without_own_gates
+from qiskit_pbqst.experiment.circuits.parts import CircuitParts, StartOf
 from qiskit_pbqst.experiment.circuits.subsystems import Subsystems, all_pairs, coupled_groups
+from qiskit_pbqst.experiment.circuits.sweep import Sweep
 from qiskit_pbqst.experiment.circuits.transpiling import coupled_pairs
-from qiskit_pbqst.targets.checks import as_target
-from qiskit_pbqst.targets.ideal_state import ideal_state
+from qiskit_pbqst.experiment.planning.experiment import PlannedExperiment
+from qiskit_pbqst.experiment.planning.forecast import Goal
+from qiskit_pbqst.experiment.planning.goals import CANNOT_PLAN, state_goals
+from qiskit_pbqst.experiment.state_target import StateTarget
+from qiskit_pbqst.readers.circuit_metadata import CircuitMetadata
 from qiskit_pbqst.targets.layout import logical_qubits
 
 
-class PseudoBayesTomography(LocalExperiment):
+class PseudoBayesTomography(PlannedExperiment):
     """State tomography, analysed into a posterior over states.
 
     It takes the arguments of ``StateTomography``, in the same order. The state preparation is
@@ -47,7 +51,10 @@ class PseudoBayesTomography(LocalExperiment):
             one estimate for each value that they take.
         analysis: An analysis, of which the experiment keeps a copy, or ``None`` for no analysis.
         target: The state to compare with, or ``None``. The default is the target that `analysis`
-            has, or else the circuit's ideal state, with a warning where that cannot be had.
+            has, or else the circuit's ideal state, with a warning where that cannot be had. With
+            conditional bits it may be a mapping from their outcome, as an integer or a bit string,
+            to a state. In a sweep it may be a list with a state for each point, or a circuit with
+            the same parameters.
         mitigate_readout: Whether to add two circuits that calibrate the readout of the measured
             qubits, and put the calibration into the model.
         num_random_bases: Measure this many settings, drawn at random, instead of all. The
@@ -56,12 +63,21 @@ class PseudoBayesTomography(LocalExperiment):
             ``"edges"`` for the measured qubits that are coupled on the backend, ``"pairs"`` for
             all pairs of them, or lists of the circuit's qubits. The circuit may have any width,
             and `target` is a circuit or state of all its qubits.
+        calibration_shots: The shots of each of the two calibration circuits.
+        focus: ``"fidelity"`` to share the shots unevenly among the circuits, so that the
+            fidelity's interval is as narrow as it can be. The total stays the same, and each
+            circuit keeps at least half of ``shots``.
+        parameter_values: Sweep the circuit's parameters: for each, its value at every point. The
+            points share one transpilation and one calibration, and are run interleaved.
 
     Raises:
         TomographyError: If an argument is invalid, or a state would have more than 10 qubits.
     """
 
     _subsystems: str | list[tuple[int, ...]] | None = None
+    _sweep: Sweep | None = None
+    # Only an experiment without an analysis keeps its target, to plan its shots by.
+    _target: Any = "default"
     _default_analysis = PseudoBayesTomographyAnalysis
 
     def __init__(
@@ -77,15 +93,24 @@ class PseudoBayesTomography(LocalExperiment):
         target: Statevector
         | DensityMatrix
         | QuantumCircuit
+        | Mapping[Any, Any]
+        | Sequence[Any]
         | Literal["default"]
         | None = "default",
         mitigate_readout: bool = False,
         num_random_bases: int | None = None,
         subsystems: Literal["edges", "pairs"] | Sequence[Sequence[int]] | None = None,
+        calibration_shots: int | None = None,
+        focus: Literal["fidelity"] | None = None,
+        parameter_values: Mapping[Any, Any] | None = None,
     ) -> None:
         check_basis(measurement_basis)
         circuit = preparation.as_circuit(circuit)
-        preparation.check_bound(circuit)
+        self._set_focus(focus)
+        if parameter_values is None:
+            preparation.check_bound(circuit, ", or sweep them with parameter_values")
+        else:
+            self._sweep = Sweep(parameter_values, circuit)
         if subsystems is None:
             measured = arguments.checked_measurement_indices(measurement_indices, circuit)
             arguments.check_state_size(len(measured))
@@ -103,6 +128,7 @@ class PseudoBayesTomography(LocalExperiment):
             mitigate_readout,
             measurement_basis,
             clbits,
+            calibration_shots,
         )
         given = {"basis_indices": basis_indices, "num_random_bases": num_random_bases}
         self.set_experiment_options(**{key: v for key, v in given.items() if v is not None})
@@ -116,12 +142,15 @@ class PseudoBayesTomography(LocalExperiment):
                 TomographyWarning,
                 stacklevel=2,
             )
+        is_default = isinstance(target, str) and target == "default"
+        if self.analysis is None and not is_default:
+            self._target = self._state_target().checked(target)
         if isinstance(self.analysis, PseudoBayesTomographyAnalysis | TomographyAnalysis):
-            if isinstance(target, str) and target == "default":
+            if is_default:
                 target = self.analysis.options.target
                 if target is None and not collapsed:
-                    target = self._default_target()
-            self.analysis.set_options(target=self._checked_target(target))
+                    target = self._state_target().ideal()
+            self.analysis.set_options(target=self._state_target().checked(target))
             if measurement_basis is not None:
                 self.analysis.set_options(measurement_basis=measurement_basis)
 
@@ -156,9 +185,14 @@ class PseudoBayesTomography(LocalExperiment):
             "measurement_indices": list(self._measured),
             "conditional_circuit_clbits": list(self._conditional_clbits),
         }
-        if isinstance(self._subsystems, list):
-            return own | {"subsystems": [list(group) for group in self._subsystems]}
-        return own if self._subsystems is None else own | {"subsystems": self._subsystems}
+        is_listed = isinstance(self._subsystems, list)
+        optional = {
+            "subsystems": [*map(list, self._subsystems or ())] if is_listed else self._subsystems,
+            "focus": self._focus,
+            "parameter_values": self._sweep and self._sweep.values,
+            "target": None if isinstance(self._target, str) else self._target,
+        }
+        return own | {name: value for name, value in optional.items() if value is not None}
 
     @classmethod
     def _default_experiment_options(cls) -> Options:
@@ -167,6 +201,13 @@ class PseudoBayesTomography(LocalExperiment):
         return options
 
     def _check_combination(self, options: Mapping[str, Any]) -> None:
+        if self._focus is not None:
+            self._check_plannable(options)
+        if self._sweep is not None and isinstance(self.analysis, TomographyAnalysis):
+            raise TomographyError(
+                f"{type(self.analysis).__name__} would pool the points of parameter_values. Use "
+                "the default analysis."
+            )
         names = [name for name in ("basis_indices", "num_random_bases") if options.get(name)]
         if self._subsystems is None:
             if len(names) > 1:
@@ -180,38 +221,45 @@ class PseudoBayesTomography(LocalExperiment):
         if names := names + [name for name, is_given in others.items() if is_given]:
             raise TomographyError(f"subsystems cannot go with {' or '.join(names)}.")
 
-    def _checked_target(self, target: Any) -> Any:
-        if target is None:
-            return None
-        if self._subsystems is None:
-            return as_target(target, len(self._measured))
-        self._with_groups([(qubit,) for qubit in self._measured]).target_of(target)
-        return target.copy() if isinstance(target, QuantumCircuit) else target
+    def _state_target(self) -> StateTarget:
+        singles = [(qubit,) for qubit in self._measured]
+        groups = None if self._subsystems is None else self._with_groups(singles)
+        num_clbits = len(self._conditional_clbits)
+        return StateTarget(self._circuit, self._measured, num_clbits, groups, self._sweep)
 
-    def _default_target(self) -> Statevector | DensityMatrix | QuantumCircuit | None:
-        if self._subsystems is not None:
-            # Without a layout, its qubits are numbered as the groups are.
-            return preparation.without_layout(self._circuit)
-        reason = "the state depends on the conditional outcome"
-        if not self._conditional_clbits:
-            try:
-                return ideal_state(self._circuit, self._measured)
-            except TomographyError as error:
-                reason = str(error)
-        warnings.warn(
-            f"There is no default target, because {reason}. Give target= to get a fidelity, or "
-            "target=None to do without.",
-            TomographyWarning,
-            stacklevel=3,
-        )
-        return None
+    def _goals(self, circuits: Sequence[CircuitMetadata], model: BasisModel | None) -> list[Goal]:
+        self._check_plannable(dict(self.experiment_options))
+        target = self._target if self.analysis is None else self.analysis.options.get("target")
+        if isinstance(target, str):
+            target = self._state_target().checked(self._state_target().ideal())
+        return state_goals(circuits, model, target)
+
+    def _check_plannable(self, options: Mapping[str, Any]) -> None:
+        obstacles = {
+            "subsystems": self._subsystems is not None,
+            "num_random_bases": options.get("num_random_bases"),
+            # Nothing says what share of the shots will be kept.
+            "conditional_circuit_clbits": self._conditional_clbits,
+        }
+        if names := [name for name, is_given in obstacles.items() if is_given]:
+            raise TomographyError(f"{CANNOT_PLAN}, so they cannot go with {names[0]}.")
+
+    def _abstract_parts(self, is_component: bool = False) -> CircuitParts:
+        parts = super()._abstract_parts(is_component)
+        return parts if self._sweep is None else self._sweep.held(parts)
+
+    def _starts(self, parts: CircuitParts) -> StartOf:
+        return super()._starts(parts) if self._sweep is None else self._sweep.starts(parts)
+
+    def _order(self, circuits: Sequence[CircuitMetadata]) -> Sequence[int] | None:
+        return None if self._sweep is None else self._sweep.order(circuits)
 
     def _finalize(self) -> None:
         self._check_combination(dict(self.experiment_options))
         super()._finalize()
 
     def _transpiled_circuits(self) -> list[QuantumCircuit]:
-        return LocalExperiment._transpiled_circuits(self._on_working_qubits())
+        return PlannedExperiment._transpiled_circuits(self._on_working_qubits())
 
     def _on_working_qubits(self) -> "PseudoBayesTomography":
         """Return the experiment without the faulty qubits, if it chooses its own groups."""
@@ -242,6 +290,10 @@ class PseudoBayesTomography(LocalExperiment):
         return Subsystems(groups, self._measured, circuit.num_qubits, logical_qubits(circuit))
 
     def _settings(self, physical_qubits: Sequence[int]) -> list[settings.Setting]:
+        chosen = self._settings_of_one_state(physical_qubits)
+        return chosen if self._sweep is None else self._sweep.settings(chosen)
+
+    def _settings_of_one_state(self, physical_qubits: Sequence[int]) -> list[settings.Setting]:
         if (groups := self._groups(physical_qubits)) is not None:
             shared = groups.metadata()
             return [setting | shared for setting in settings.listed(groups.settings())]

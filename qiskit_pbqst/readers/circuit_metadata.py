@@ -14,6 +14,9 @@ same keys at the top.
 - ``draw``: names a basis that was drawn at random, so that a repeat is not taken for a new draw.
 - ``subsystems``, ``circuit_qubits``, ``width``, ``logical_qubits``: the groups or ``"pairs"``, and
   how the measured qubits are numbered in the circuit.
+- ``point``, ``parameters``: the number of a sweep's point, and the value of each parameter there.
+- ``stabilizer``, ``drawn_as``, ``is_entangled``: a stabiliser as ``[label, stratum, splits]``, the
+  name of its draw, and whether its state is entangled across every cut.
 - ``device``: another provider's device, to which a composite experiment may fail to send it.
 - ``cautions``: warnings about the way that the provider runs the circuit.
 - ``returned``: added on download, the registers that a sampler's result held.

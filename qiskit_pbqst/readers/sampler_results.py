@@ -63,6 +63,11 @@ def read_circuit_results(results: Sequence[CircuitResult], conventions: Conventi
     calibration = [circuit for circuit in circuits if circuit.metadata.is_calibration]
     if not tomography:
         raise TomographyError("There is no data: the result holds no tomography circuits.")
+    if _differ(tomography, "parameters"):
+        raise TomographyError(
+            "The circuits are from several points of a sweep, and pooling them would give a "
+            "mixture. Analyse the job with PseudoBayesTomographyAnalysis."
+        )
     if _differ(tomography, "preparation") or _differ(circuits, "m_qubits"):
         raise TomographyError(
             "The circuits are from experiments on different states or qubits, and pooling them "

@@ -20,6 +20,7 @@ QUANTITIES = (
 _SUFFIXES = ("", "_std", "_low", "_high", "_kind")
 _WHOLE_NUMBERS = ("num_qubits", "total_shots")
 _CHECKS = ("converged", "fits_data", "warnings", "error", "goodness_of_fit")
+_PARTS = ("subsystem", "conditional_circuit_outcome")
 _OF_THE_FIT = (*_WHOLE_NUMBERS, "seed", *_CHECKS)
 
 
@@ -28,6 +29,9 @@ class _Named(NamedTuple):
     result: Any
     #: What is known beyond the result, such as an experiment's warnings about its jobs.
     cells: dict[str, Any]
+    #: The values of a sweep's parameters, and which of the results at that point it is.
+    point: Mapping[str, float] = {}
+    part: Any = None
 
 
 def summary_table(results: Any, *, level: float = 0.95) -> "pd.DataFrame":
@@ -42,7 +46,8 @@ def summary_table(results: Any, *, level: float = 0.95) -> "pd.DataFrame":
 
     Args:
         results: The mapping or list that :func:`fit_many` returns, or the ``ExperimentData`` of a
-            run, with ``subsystems`` or without. The keys, or the groups, become the index.
+            run. The keys, the groups of ``subsystems`` or the points of a sweep become the index.
+            A sweep also has a column for each parameter.
         level: The level of the intervals.
     """
     import pandas as pd  # Takes half a second to import.
@@ -50,6 +55,8 @@ def summary_table(results: Any, *, level: float = 0.95) -> "pd.DataFrame":
     index_name, named = _named_results(results)
     rows = [summary_row(each.result, level) | each.cells for each in named]
     table = as_frame(rows)
+    for place, name in enumerate(dict.fromkeys(name for each in named for name in each.point)):
+        table.insert(place, name, [each.point.get(name) for each in named], allow_duplicates=True)
     table.index = pd.Index([each.key for each in named], name=index_name, tupleize_cols=False)
     return table
 
@@ -122,16 +129,26 @@ def _experiment_results(data: Any) -> tuple[str | None, list[_Named]]:
         raise TomographyError(
             "The experiment has no result of PseudoBayesTomographyAnalysis. See its errors()."
         )
-    key = next(
-        (name for name in ("subsystem", "conditional_circuit_outcome") if name in rows), None
+    key = next((name for name in _PARTS if name in rows), None)
+    is_sweep = "parameter_values" in rows and all(
+        type(each) is dict for each in rows["parameter_values"]
     )
     named = []
     for place, row in enumerate(rows.to_dict("records")):
-        name = place if key is None else row[key]
-        name = tuple(name) if isinstance(name, list) else name
+        part, point = part_of(row), row["parameter_values"] if is_sweep else {}
+        names = [*point.values()] if key is None else [part, *point.values()]
+        name = tuple(names) if len(names) > 1 else next(iter(names), place)
         notes = " ".join(row["warnings"])
         if isinstance(row.get("artifact_id"), str):
-            named.append(_Named(name, data.artifacts(row["artifact_id"]).data, {"warnings": notes}))
+            posterior = data.artifacts(row["artifact_id"]).data
+            named.append(_Named(name, posterior, {"warnings": notes}, point, part))
         else:
-            named.append(_Named(name, TomographyError(notes), {}))
-    return key, named
+            named.append(_Named(name, TomographyError(notes), {}, point, part))
+    # A sweep's parameters are columns too, and an index of the same name would be ambiguous.
+    return None if is_sweep else key, named
+
+
+def part_of(columns: Mapping[str, Any]) -> Any:
+    """Return the group of qubits or the conditional outcome that a row is for, or ``None``."""
+    part = next((columns[name] for name in _PARTS if name in columns), None)
+    return tuple(part) if isinstance(part, list) else part

@@ -180,7 +180,7 @@ def _row_reduced(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         if not has_one[len(pivots) :].any():
             continue
         top = len(pivots)
-        chosen = top + has_one[top:].argmax()
+        chosen = top + int(has_one[top:].argmax())
         has_one[chosen] = False
         rows[has_one] ^= rows[chosen]
         rows[[top, chosen]] = rows[[chosen, top]]

@@ -2,6 +2,7 @@
 
 import math
 import numbers
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,8 +10,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from qiskit_pbqst.errors import printable
+from qiskit_pbqst.results.tables import _named_results
 from qiskit_pbqst.visualization.canvas import axes_for, figure_of
-from qiskit_pbqst.visualization.inputs import as_results, is_doubtful
+from qiskit_pbqst.visualization.inputs import Result, as_results, is_doubtful
 from qiskit_pbqst.visualization.quantities import Quantity, evaluate, named_quantity
 from qiskit_pbqst.visualization.style import (
     LEVEL,
@@ -46,18 +48,59 @@ def plot_sweep(
             as ``lambda posterior: posterior.expectation("ZZ")``.
         ax: Where to draw. A second sweep on the same axes takes the next colour.
         level: The level of the intervals.
-        xlabel: What the keys are.
+        xlabel: What the keys are, by default the parameters of a run with ``parameter_values``.
         label: The name of this sweep in the legend.
     """
-    results = as_results(results)
+    named = _named_results(results)[1] if hasattr(results, "analysis_results") else []
+    if named and named[0].point:
+        found = [(each.point, each.part, each.result) for each in named]
+        return draw_sweep(found, quantity, ax, level=level, xlabel=xlabel, label=label)
+    series = {label: list(as_results(results).items())}
+    return _draw(series, quantity, ax, level, xlabel)
+
+
+def draw_sweep(
+    found: Sequence[tuple[Mapping[str, float], Any, Result]],
+    quantity: str | Quantity,
+    ax: Axes | None = None,
+    *,
+    level: float = LEVEL,
+    xlabel: str = "",
+    label: str = "",
+) -> Figure:
+    """Draw (point, part, result) against the parameters that vary, with a colour for each part."""
+    first = found[0][0]
+    names = [name for name in first if any(point[name] != first[name] for point, *_ in found)]
+    names = names or list(first)
+    series: dict[str, list[tuple[Any, Result]]] = {}
+    for point, part, result in found:
+        values = [point[name] for name in names]
+        key = values[0] if len(values) == 1 else ", ".join(f"{value:.3g}" for value in values)
+        name = label if part is None else f"{label} {part}".strip()
+        series.setdefault(name, []).append((key, result))
+    return _draw(series, quantity, ax, level, xlabel or ", ".join(names))
+
+
+def _draw(
+    series: Mapping[str, Sequence[tuple[Any, Result]]],
+    quantity: str | Quantity,
+    ax: Axes | None,
+    level: float,
+    xlabel: str,
+) -> Figure:
+    """Draw each named list of (key, result). A key may come more than once."""
     function, ylabel = named_quantity(quantity)
+    entries = [(name, key, result) for name, own in series.items() for key, result in own]
+    results = {number: result for number, (*_, result) in enumerate(entries)}
     estimates = evaluate(function, results)
 
     axes = axes_for(ax)
-    x = _place(axes, list(results))
-    if estimates:
-        places = [x[key] for key in estimates]
-        draw_estimates(axes, places, list(estimates.values()), level, printable(label))
+    places = _place(axes, list(dict.fromkeys(key for _, key, _ in entries)))
+    x = [places[key] for _, key, _ in entries]
+    for name in series:
+        if own := [k for k in estimates if entries[k][0] == name]:
+            shown = [estimates[k] for k in own]
+            draw_estimates(axes, [x[k] for k in own], shown, level, printable(name))
     marks = {"linestyle": "none", "color": axes.title.get_color(), "fillstyle": "none"}
     if doubts := [(x[k], estimates[k].value) for k in estimates if is_doubtful(results[k])]:
         axes.plot(*np.transpose(doubts), marker="s", markersize=8, label="See warnings", **marks)

@@ -29,8 +29,8 @@ def overlapping_registers():
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        ({"circuit": QuantumCircuit(12)}, "12 qubits needs 3.12 = 531441 circuits"),
-        ({"circuit": QuantumCircuit(20_000)}, "20000 qubits needs 3.20000 circuits"),
+        ({"circuit": QuantumCircuit(12)}, "12 qubits is too large to fit"),
+        ({"circuit": QuantumCircuit(20_000)}, "20000 qubits is too large to fit"),
         ({"circuit": QuantumCircuit()}, "no qubit to measure"),
         ({"circuit": RXGate(Parameter("θ"))}, r"unbound parameters \(θ\)"),
         ({"circuit": DensityMatrix.from_label("0")}, "Expected a circuit.*got DensityMatrix"),

@@ -52,7 +52,7 @@ class Part:
         self, physical_qubits: Sequence[int], notes: Sequence[str], columns: Mapping[str, Any]
     ) -> list[Any]:
         """Return its rows and its artifact, given what holds for the whole run."""
-        columns = {**self.columns, **columns}
+        columns = {**columns, **self.columns}
         if isinstance(self.found, Findings):
             results = self.found.results(columns)
         else:

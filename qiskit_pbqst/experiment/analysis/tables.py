@@ -53,20 +53,20 @@ class Tables:
             setting = result.metadata.get("draw"), *result.metadata["m_idx"]
             self._repeats.setdefault(setting, []).append(number)
 
-    def by_condition(self, target: Any = None) -> Iterator[Table]:
+    def by_condition(self) -> Iterator[Table]:
         """Yield the table of all measured qubits, for each conditional outcome that occurred."""
         check_num_qubits(self._num_qubits)
         qubits = range(self._num_qubits)
         columns = range(self._num_qubits, self._outcomes[0].bits.shape[1])
         if not columns:
-            yield Table(self.of_group(qubits, target))
+            yield Table(self.of_group(qubits))
             return
         if len(columns) > 62:
             raise TomographyError(f"{len(columns)} conditional bits are too many to analyse.")
         occurred = [each.values(columns)[each.counts > 0] for each in self._outcomes]
         for outcome in np.unique(np.concatenate(occurred)).tolist():
             rows = np.array([o.where(columns, outcome).histogram(qubits) for o in self._outcomes])
-            counts = self._counts(rows, qubits, target).with_warnings(*self._doubts(rows))
+            counts = self._counts(rows, qubits, None).with_warnings(*self._doubts(rows))
             share = float(rows.sum() / self._total)
             bits = format(outcome, f"0{len(columns)}b")
             yield Table(counts.with_provenance(outcome=bits, kept_share=share), outcome, share)

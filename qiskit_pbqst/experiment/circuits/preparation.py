@@ -35,12 +35,13 @@ def as_circuit(source: Any) -> QuantumCircuit:
     return circuit
 
 
-def check_bound(circuit: QuantumCircuit) -> None:
+def check_bound(circuit: QuantumCircuit, other_way: str = "") -> None:
     """Refuse a circuit with parameters that have no value."""
     if circuit.parameters:
         names = ", ".join(parameter.name for parameter in circuit.parameters[:5])
         raise TomographyError(
-            f"The circuit has unbound parameters ({names}). Bind them with assign_parameters."
+            f"The circuit has unbound parameters ({names}). Bind them with "
+            f"assign_parameters{other_way}."
         )
 
 

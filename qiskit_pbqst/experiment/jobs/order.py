@@ -45,10 +45,15 @@ def balanced_order(
         pairs += zip(members[::2], members[1::2], strict=False)
     # A calibration that runs once has no pair, and its two circuits belong in the middle.
     pairs = [*zip(single[::2], single[1::2], strict=False), *pairs]
-    outwards = np.argsort(np.arange(len(pairs)) * _GOLDEN_RATIO % 1)
+    outwards = scattered(len(pairs))
     flipped = rng.permuted(np.array(pairs, int).reshape(-1, 2)[outwards], axis=1)
     middle = single[len(single) // 2 * 2 :]
     return [*flipped[::-1, 0].tolist(), *middle, *flipped[:, 1].tolist()]
+
+
+def scattered(size: int) -> np.ndarray:
+    """Return the numbers below `size`, in an order that puts neighbours far apart."""
+    return np.argsort(np.arange(size) * _GOLDEN_RATIO % 1)
 
 
 def _kind(circuit: CircuitMetadata) -> Hashable:

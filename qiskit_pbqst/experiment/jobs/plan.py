@@ -107,6 +107,8 @@ def _jobs(
 ) -> list[Job]:
     """Return the jobs of circuits that have the same shots, in `passes` through them or more."""
     size = min(len(numbers), limits.circuits)
+    if order is not None and (limits.in_turn or size < len(numbers)):
+        passes = max(passes, 2)  # A fixed order is not balanced, until it is run back again.
     shares = _shares(shots, size, limits, passes)
     size = max(1, min(size, limits.executions // limits.rounded(shares[0])))
     is_ordered = order is not None or size < len(numbers) or limits.in_turn

@@ -39,7 +39,11 @@ def _damping(coherence: float) -> np.ndarray:
 
 
 # Each gives the map of one qubit's I, X, Y and Z, for a coherence from 0 to 1.
-_LOCAL_NOISES = (_depolarising, _damping, *(functools.partial(_dephasing, k) for k in (1, 2, 3)))
+_LOCAL_NOISES: list[Callable[[float], np.ndarray]] = [
+    _depolarising,
+    _damping,
+    *(functools.partial(_dephasing, k) for k in (1, 2, 3)),
+]
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,7 @@
 """The shots of every circuit of a run, and the number that an error bar needs.
 
-A job has one number of shots on most devices. So a circuit gets more by being run several times,
-and those repeats also spread it over the run.
+On most devices a job has one number of shots. So shots are dealt in *halves*, each half of an even
+share, and a circuit is run once for each half that it gets.
 """
 
 import functools
@@ -15,13 +15,15 @@ from scipy.optimize import brentq
 
 from qiskit_pbqst.errors import TomographyError
 from qiskit_pbqst.experiment.planning.forecast import Forecast, Goal
+from qiskit_pbqst.kernels.blas import single_threaded_blas
 from qiskit_pbqst.measurement.readout import Readout
+from qiskit_pbqst.results.cross_fit import FOLDS
 
 # Shares are chosen for this fidelity and these shots. They hardly depend on either.
 _USUAL_FIDELITY, _USUAL_SHOTS = 0.9, 1000
-# Each circuit keeps half of an even share, so no other variance can more than double. It also keeps
-# twice the shots that the error bars of the purity and its like need of every setting.
-_KEPT_SHARE, _KEPT_SHOTS = 0.5, 10
+# Every circuit keeps one half, so that no other variance can more than double. That half must be
+# enough for the error bars of the purity and its like, which need a shot for each fold.
+_KEPT_SHARE, _FEWEST_FOCUSED_SHOTS = 0.5, 2 * FOLDS
 _MOST_ROUNDS, _SMALLEST_GAIN = 30, 0.002
 _MOST_SHOTS = 10**10
 # A fit reports the larger of two estimates of the variance, which adds about this much.
@@ -33,12 +35,15 @@ _PULL_OF_THE_PRIOR = 4
 
 @dataclass(frozen=True)
 class Plan:
-    """The circuits of a run: two that calibrate the readout, if any, and then those of each goal.
+    """The circuits that share the shots of a run.
+
+    They are the two that calibrate the readout, unless those have shots of their own, and then
+    those of the goals in turn.
 
     Attributes:
-        goals: The fidelities to be measured. A sweep has several.
+        goals: The fidelities to be measured, with as many circuits each. A sweep has several.
         readout: The readout error that is expected, if it will be corrected.
-        is_calibrated: Whether the run calibrates it.
+        is_calibrated: Whether the run itself calibrates it.
         calibration_shots: The shots of each calibration circuit, if it has its own.
         is_focused: Whether the shots go where they narrow the fidelities' intervals most.
     """
@@ -49,98 +54,103 @@ class Plan:
     calibration_shots: int | None = None
     is_focused: bool = False
 
-    def parts(self, shots: int) -> tuple[int, int, np.ndarray]:
-        """Return what every circuit keeps, the size of a further part, and how many each gets.
+    @single_threaded_blas()
+    def shots(self, mean: int) -> np.ndarray:
+        """Return the shots of each circuit. An odd `mean` may leave less than one half unspent."""
+        if self.is_focused and mean < _FEWEST_FOCUSED_SHOTS:
+            raise TomographyError(
+                f"focus needs at least {_FEWEST_FOCUSED_SHOTS} shots, got {mean}: with fewer, no "
+                "setting can spare any."
+            )
+        if not self.is_focused or self._costs is None:
+            return np.full(self._size, mean)
+        half = mean // 2
+        return half * _best_halves(self._costs, self._size * mean // half)
 
-        A calibration with shots of its own is left out. The total is that of even shots.
-        """
-        kept = max(int(_KEPT_SHARE * shots), min(shots, _KEPT_SHOTS)) if self.is_focused else shots
-        return kept, shots - kept, self._extra_parts
-
+    @single_threaded_blas()
     def shots_for(self, std: float, fidelity: float) -> int:
-        """Return the mean shots of a circuit that give every goal at most this standard error.
-
-        The variance depends on the kind of noise, by a factor of two for a GHZ state. The plan is
-        for halfway between the best kind and the worst.
-        """
+        """Return the mean shots of a circuit that give every goal at most this standard error."""
 
         @functools.cache
-        def shortfall(log_shots: float) -> float:
-            kept, part, extra = self.parts(round(math.exp(log_shots)))
-            shots = kept + part * extra
+        def shortfall(log_mean: float) -> float:
+            shots = math.exp(log_mean) * shares
             forecasts = self._forecasts(shots, self._as_fitted(fidelity, shots))
             return math.log(max(self._growth(each, std) for each in forecasts))
 
-        most = math.log(_MOST_SHOTS)
-        if shortfall(most) > 0:
-            raise TomographyError(
-                f"A standard error of {std:g} needs over {_MOST_SHOTS:.0e} shots."
-            )
-        return 1 if shortfall(0) < 0 else math.ceil(math.exp(brentq(shortfall, 0, most, xtol=1e-3)))
+        shares = self.shots(_USUAL_SHOTS) / _USUAL_SHOTS
+        fewest, step = (_FEWEST_FOCUSED_SHOTS, 2) if self.is_focused else (1, 1)
+        ends = math.log(fewest), math.log(_MOST_SHOTS)
+        if shortfall(ends[1]) > 0:
+            raise TomographyError(f"No run is long enough for a standard error of {std:g}.")
+        if shortfall(ends[0]) < 0:
+            return fewest
+        return step * math.ceil(math.exp(brentq(shortfall, *ends, xtol=1e-3)) / step)
 
     def _as_fitted(self, fidelity: float, shots: np.ndarray) -> float:
         """Return the fidelity of the posterior mean, whose noise the error bar allows for."""
-        of_each_goal = shots[self._num_shared_calibrations :].sum() / len(self.goals)
+        of_each_goal = shots[self._num_calibrations :].sum() / len(self.goals)
         pull = _PULL_OF_THE_PRIOR * (self.goals[0].target.size ** 0.5 - 1) / of_each_goal
         # The variance is largest near one half, so going past it would ask for too few shots.
         return max(fidelity - pull, min(fidelity, 0.5))
 
     def _growth(self, forecast: Forecast, std: float) -> float:
-        """Return the factor on the shots that would bring the standard error to `std`."""
+        """Return the factor on the shots that would bring the standard error to `std`.
+
+        The variance depends on the kind of noise, by up to a factor of two for a GHZ state. The
+        plan is for halfway between the best kind and the worst.
+        """
         best, *_, worst = sorted(forecast.with_any_noise(), key=lambda each: each.std)
-        variance = _MARGIN * (best.std**2 + worst.std**2) / 2
-        if self.calibration_shots is None:
-            return variance / std**2
-        fixed = (best.of_calibration + worst.of_calibration).sum() / 2
+        fixed = (
+            0 if self._num_calibrations else (best.of_calibration + worst.of_calibration).sum() / 2
+        )
         if fixed >= std**2:
-            enough = math.ceil(2 * self.calibration_shots * fixed / std**2)
             raise TomographyError(
-                f"With calibration_shots={self.calibration_shots}, the calibration alone gives a "
-                f"standard error of {fixed**0.5:.2g}, so no number of shots reaches {std:g}. "
-                f"Raise calibration_shots to about {enough}."
+                f"The readout calibration alone gives a standard error of {fixed**0.5:.2g}, so no "
+                f"number of shots reaches {std:g}. Make calibration_shots about "
+                f"{math.ceil(2 * fixed / std**2)} times as large."
             )
-        return (variance - fixed) / (std**2 - fixed)
+        return _MARGIN * ((best.std**2 + worst.std**2) / 2 - fixed) / (std**2 - fixed)
 
     @property
-    def _num_shared_calibrations(self) -> int:
+    def _num_calibrations(self) -> int:
         return 2 * (self.is_calibrated and self.calibration_shots is None)
 
+    @property
+    def _size(self) -> int:
+        return self._num_calibrations + len(self.goals) * len(self.goals[0].rows)
+
     @functools.cached_property
-    def _extra_parts(self) -> np.ndarray:
-        even = np.ones(self._num_shared_calibrations + sum(len(each.rows) for each in self.goals))
-        if not self.is_focused:
-            return 0 * even.astype(int)
+    def _costs(self) -> np.ndarray | None:
+        """Each circuit's variance times its share, or ``None`` if even shots are the best."""
         # The best scores for given shots, and the best shots for given scores, are found in turn.
-        shares, least = even, math.inf
+        shares = np.ones(self._size)
+        costs = self._variances(shares)
+        least = of_even_shots = costs.sum()
         for _ in range(_MOST_ROUNDS):
+            shares = _best_shares(costs)
             variances = self._variances(shares)
-            costs = variances * shares
-            if variances.sum() > (1 - _SMALLEST_GAIN) * least:
+            costs, gain, least = variances * shares, 1 - variances.sum() / least, variances.sum()
+            if gain < _SMALLEST_GAIN:
                 break
-            shares, least = _best_shares(costs), variances.sum()
-
-        def variance(parts: np.ndarray) -> float:
-            return float(self._variances(_KEPT_SHARE + (1 - _KEPT_SHARE) * parts).sum())
-
-        # Where even shots are nearly the best, whole parts may be too coarse to beat them.
-        return min(even.astype(int), _best_parts(costs), key=variance)
+        # Where even shots are nearly the best, halves may be too coarse to beat them.
+        dealt = _KEPT_SHARE * _best_halves(costs, 2 * self._size)
+        return costs if self._variances(dealt).sum() < of_even_shots else None
 
     def _variances(self, shares: np.ndarray) -> np.ndarray:
         """Return what each circuit adds to the variances of all the goals."""
         forecasts = self._forecasts(_USUAL_SHOTS * shares, _USUAL_FIDELITY)
         found = [each.with_usual_noise() for each in forecasts]
         calibration = np.sum([each.of_calibration for each in found], axis=0)
-        own = (each.of_circuits for each in found)
-        return np.concatenate([calibration[: self._num_shared_calibrations], *own])
+        own = np.column_stack([each.of_circuits for each in found])
+        return np.r_[calibration[: self._num_calibrations], own.ravel()]
 
     def _forecasts(self, shots: np.ndarray, fidelity: float) -> Iterator[Forecast]:
-        sizes = [self._num_shared_calibrations, *(len(goal.rows) for goal in self.goals)]
-        calibration, *own, _ = np.split(shots.astype(float), np.cumsum(sizes))
+        calibration, own = np.split(shots, [self._num_calibrations])
         readout = self.readout
         if readout is not None and self.is_calibrated:
             each = np.rint(self.calibration_shots or calibration).astype(np.int64)
             readout = Readout(readout.matrices, np.broadcast_to(each, (readout.num_qubits, 2)))
-        for goal, its_shots in zip(self.goals, own, strict=True):
+        for goal, its_shots in zip(self.goals, own.reshape(-1, len(self.goals)).T, strict=True):
             yield Forecast(goal, its_shots, readout, fidelity)
 
 
@@ -153,16 +163,17 @@ def _best_shares(costs: np.ndarray) -> np.ndarray:
     return np.maximum(rates.min() * roots, _KEPT_SHARE)
 
 
-def _best_parts(costs: np.ndarray) -> np.ndarray:
-    """Deal as many parts as there are circuits, each to the one whose variance it lowers most."""
+def _best_halves(costs: np.ndarray, total: int) -> np.ndarray:
+    """Give each circuit one half, and each of the rest to the one whose variance falls most."""
 
     def change(circuit: int) -> tuple[float, int]:
-        share = _KEPT_SHARE + (1 - _KEPT_SHARE) * parts[circuit]
-        return costs[circuit] * (1 / (share + 1 - _KEPT_SHARE) - 1 / share), circuit
+        # Rounded, so that circuits that are alike take turns in the same order on any machine.
+        fall = costs[circuit] / (halves[circuit] * (halves[circuit] + 1))
+        return -float(f"{fall:.6e}"), circuit
 
-    parts = np.zeros(len(costs), dtype=int)
+    halves = np.ones(len(costs), dtype=np.int64)
     queue = sorted(map(change, range(len(costs))))
-    for _ in costs:
-        parts[queue[0][1]] += 1
+    for _ in range(total - len(costs)):
+        halves[queue[0][1]] += 1
         heapq.heapreplace(queue, change(queue[0][1]))
-    return parts
+    return halves

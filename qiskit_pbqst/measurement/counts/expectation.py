@@ -52,7 +52,7 @@ def expectation(measured: Remarked, operator: Any, readout: Any) -> Estimate:
 
     # When every shot agrees, the next one still may not. So one stray shot is allowed for.
     shares = np.bincount(data.rows, data.counts) * (stray_variances > 0)
-    shares /= max(shares.sum(), 1)
+    shares = shares / max(shares.sum(), 1)
     stray = shares @ (stray_means**2 + stray_variances)
     stray_third = shares @ (stray_means**3 + 3 * stray_means * stray_variances)
     seen, seen_third = data.counts @ deviations**2, data.counts @ deviations**3

@@ -1,0 +1,108 @@
+"""What an experiment that ends in a fidelity gains from a plan: ``focus`` and ``shots_for``."""
+
+import numbers
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+from qiskit.circuit import QuantumCircuit
+from qiskit.providers import Backend
+
+from qiskit_pbqst.errors import TomographyError, TomographyWarning, quoted
+from qiskit_pbqst.experiment.analysis.base import CountsAnalysis
+from qiskit_pbqst.experiment.base import LocalExperiment
+from qiskit_pbqst.experiment.circuits.basis import BasisModel
+from qiskit_pbqst.experiment.planning.forecast import Goal
+from qiskit_pbqst.experiment.planning.listed_errors import USUAL_ERROR, as_errors, listed_readout
+from qiskit_pbqst.experiment.planning.plan import Plan
+from qiskit_pbqst.readers.circuit_metadata import CircuitMetadata
+
+
+class PlannedExperiment(LocalExperiment):
+    """An experiment that can plan its shots. A subclass writes `_goals`."""
+
+    _focus: str | None = None
+
+    def shots_for(
+        self, fidelity_std: float, expected_fidelity: float = 0.9, backend: Backend | None = None
+    ) -> int:
+        """Return the ``shots`` to run for a standard error on the fidelity. No job is sent.
+
+        It allows for ``focus``, ``calibration_shots``, and the readout error that the backend
+        lists, if that will be corrected. In a sweep, it serves the point that needs the most.
+
+        Args:
+            fidelity_std: The standard error that is wanted. A 95% interval is twice that each way.
+            expected_fidelity: What you expect the run to report. The lower, the more shots.
+            backend: The backend that will run it, by default the experiment's.
+
+        Raises:
+            TomographyError: If there is no pure target, or no number of shots is enough.
+        """
+        _check_fraction("fidelity_std", fidelity_std, "0.005")
+        _check_fraction("expected_fidelity", expected_fidelity, "0.9")
+        experiment = self.copy()
+        if backend is not None:
+            experiment.backend = backend
+        experiment._is_component = False
+        circuits = [CircuitMetadata(each.metadata) for each in experiment._transpiled_circuits()]
+        plan, is_guessed = experiment._shot_plan(circuits)
+        if is_guessed:
+            warnings.warn(
+                f"No backend lists the readout error, so these shots assume {USUAL_ERROR:.0%} on "
+                "each qubit. Give a backend that lists it.",
+                TomographyWarning,
+                stacklevel=2,
+            )
+        return plan.shots_for(float(fidelity_std), float(expected_fidelity))
+
+    def _goals(self, circuits: Sequence[CircuitMetadata], model: BasisModel | None) -> list[Goal]:
+        """Return what these circuits measure, or raise `TomographyError` if there is no plan.
+
+        With several goals, the circuits take them in turn.
+        """
+        raise NotImplementedError
+
+    def _set_focus(self, focus: Any) -> None:
+        if focus is not None and not (isinstance(focus, str) and focus == "fidelity"):
+            raise TomographyError(f"focus must be 'fidelity' or None, got {quoted(focus)}.")
+        self._focus = focus
+
+    def _shots_of(self, circuits: Sequence[CircuitMetadata], shots: int) -> Sequence[int]:
+        even = super()._shots_of(circuits, shots)
+        if self._focus is None:
+            return even
+        shared = self._shot_plan(circuits)[0].shots(shots).tolist()
+        return [*even[: -len(shared)], *shared]
+
+    def _shot_plan(self, circuits: Sequence[CircuitMetadata]) -> tuple[Plan, bool]:
+        """Return the plan for these circuits, and whether its readout error is only a guess."""
+        qubits = circuits[-1]["m_qubits"]
+        model, readout_of = (
+            None if self._basis is None else BasisModel.on(self._basis, qubits),
+            None,
+        )
+        if isinstance(self.analysis, CountsAnalysis):
+            basis = self.analysis.options.get("measurement_basis") or self._basis
+            model, readout_of = self.analysis._readout(basis, qubits)
+        goals = self._goals([each for each in circuits if each.is_measurement], model)
+        is_focused = self._focus is not None
+        is_described = readout_of is not None or (model is not None and model.unitaries is None)
+        if is_described or not self._mitigate_readout:
+            readout = None if readout_of is None else readout_of(range(len(qubits)))
+            return Plan(goals, readout, is_focused=is_focused), False
+        listed = listed_readout(self.backend, qubits, self.run_options.get("noise_model"))
+        readout = listed or as_errors([[USUAL_ERROR] * 2] * len(qubits))
+        return Plan(goals, readout, True, self._calibration_shots, is_focused), listed is None
+
+    def _transpiled_circuits(self) -> list[QuantumCircuit]:
+        if self._focus is not None:
+            self._refuse_in_composite("focus")
+        return super()._transpiled_circuits()
+
+
+def _check_fraction(name: str, value: Any, example: str) -> None:
+    if isinstance(value, bool) or not (isinstance(value, numbers.Real) and 0 < float(value) <= 1):
+        raise TomographyError(
+            f"{name} must be above 0 and at most 1, such as {example}, got {quoted(value)}."
+        )
