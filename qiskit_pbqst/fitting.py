@@ -141,6 +141,7 @@ def fit_many(
     shots: Shots | None = None,
     qubit0_first: QubitOrder = False,
     target: Any = None,
+    process: bool = False,
     **options: Any,
 ) -> dict[Any, BasePosterior | Exception] | list[BasePosterior | Exception]:
     """Fit many data sets side by side, under one progress bar.
@@ -155,6 +156,8 @@ def fit_many(
         shots: As in :func:`fit`, for every data set.
         qubit0_first: As in :func:`fit`, for every data set.
         target: As in :func:`fit`, for every data set.
+        process: Whether the files, tables and mappings are of processes, as for
+            :func:`load_counts`.
         **options: The options of :func:`fit`.
 
     Returns:
@@ -174,7 +177,7 @@ def fit_many(
     named = dict(datasets.items() if isinstance(datasets, Mapping) else enumerate(datasets))
     own_readouts = _readout_of_each(list(named), readouts, options.pop("readout", None))
 
-    conventions = Conventions(shots, qubit0_first)
+    conventions = Conventions(shots, qubit0_first, process=process)
 
     def prepare(name: Any, readout: Any) -> Reading:
         data = named[name]
@@ -243,10 +246,8 @@ def fit_each(
             try:
                 reading = Reading(*task())
                 own = _options_for(reading, {**options, "progress": False})
-                if (
-                    reading.counts.observations.constraint.num_qubits < _LARGE_QUBITS
-                    or shared.executor is not None
-                ):
+                is_small = reading.counts.observations.constraint.num_qubits < _LARGE_QUBITS
+                if is_small or shared.executor is not None:
                     own = replace(own, executor=InlineExecutor())
                     job = functools.partial(_fit_one, reading, own, finish, workers.halted)
                     workers.submit(index, job)
@@ -273,7 +274,7 @@ def _keeping_finished(workers: Workers, results: dict[int, Any]) -> Iterator[Non
 def _completed(reading: Reading, target: Any, readout: Any, order: QubitOrder) -> Reading:
     """Return a data set with the caller's target and readout error, where they are given."""
     num_qubits = reading.counts.num_qubits
-    target, target_doubts = ordered_target(target, order)
+    target, target_doubts = ordered_target(target, num_qubits, order)
     if target is not None:
         reading = reading._replace(counts=reading.counts.with_target(target))
     readout, readout_doubts = ordered_readout(readout, num_qubits, order)

@@ -15,16 +15,17 @@ from qiskit_pbqst.results.tables import QUANTITIES
 from qiskit_pbqst.sampling.proposals import PROPOSALS
 
 _FIT_DESCRIPTION = """\
-Estimate a quantum state, with error bars, from counts.
+Estimate a quantum state or process, with error bars, from counts.
 
 FILE is JSON, or a table as text or .xlsx, most often in one of these forms:
 
   {"XZ": {"00": 12, ...}, ...}   basis,outcome,count   basis,00,01,10,11   projector,count
                                  XZ,00,12              XZ,12,0,0,9         HV,324
 
-The rightmost character is qubit 0, and bit 0 is the eigenvalue +1. The manual's
-"File formats" has the others: local bases, POVMs, .npz, a sampler's result and
-KwiatLab's JSON."""
+The rightmost character is qubit 0, and bit 0 is the eigenvalue +1. For a
+process, give --process, and add a column "input" with labels such as 0+ or ZpXp.
+The manual's "File formats" has the other forms: local bases, POVMs, .npz, a
+sampler's result and KwiatLab's JSON."""
 
 _FIT_EPILOG = """\
 examples:
@@ -32,6 +33,7 @@ examples:
   pbqst fit run.json --readout calibration.json --save run.npz
   pbqst fit sweep/*.csv --target ghz --seed 1 --json
   pbqst fit photons.csv --by angle --table out.csv --plot out.pdf
+  pbqst fit gate.csv --process --target cz --budget
   pbqst fit chain.npz --random-bases --qubits 0,1 --qubits 1,2
 
 The exit status is 0 if every file was analysed, even with warnings, 1 if one was
@@ -52,7 +54,7 @@ def build_parser() -> argparse.ArgumentParser:
 
     fit = commands.add_parser(
         "fit",
-        help="estimate a state from each file of counts",
+        help="estimate a state or a process from each file of counts",
         usage="%(prog)s FILE [FILE ...] [options]",
         description=_FIT_DESCRIPTION,
         epilog=_FIT_EPILOG,
@@ -87,12 +89,14 @@ def _add_inputs(parser: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help="counts; each file is fitted on its own",
     )
+    add("--process", action="store_true", help="the counts are of a process, with several inputs")
     add(
         "--target",
         type=expanduser,
-        metavar="|".join([*NAMED_TARGETS, "FILE"]),
-        help="the intended state, by name or as a vector or density matrix in a JSON or .npy "
-        "file (default: the target in FILE, if it has one)",
+        metavar="NAME|FILE",
+        help=f"what was intended: a state ({', '.join(NAMED_TARGETS)}), a gate such as cz or "
+        "'rx(pi/2)', an OpenQASM file, or an array in a JSON or .npy file (default: the target "
+        "in FILE, if it has one)",
     )
     add(
         "--readout",
@@ -149,6 +153,7 @@ def _add_outputs(parser: argparse.ArgumentParser) -> None:
     ).add_argument
     add("--json", action="store_true", help="print a JSON object, or a list for several data sets")
     add("--report", action="store_true", help="add a paragraph for a methods section")
+    add("--budget", action="store_true", help="add the errors that explain the infidelity")
     add(
         "--plot",
         type=expanduser,
@@ -158,7 +163,10 @@ def _add_outputs(parser: argparse.ArgumentParser) -> None:
     add(
         "--quantity",
         choices=QUANTITIES,
-        help="what the sweep shows (default: the fidelity, or with no target the purity)",
+        metavar="NAME",
+        help=f"what the sweep shows, of {', '.join(QUANTITIES)} "
+        "(default: the fidelity, or with no target the purity or the "
+        "unitarity)",
     )
     add(
         "--table",

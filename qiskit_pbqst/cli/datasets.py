@@ -9,8 +9,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from qiskit_pbqst.cli.targets import NAMED_TARGETS
+from qiskit_pbqst.cli.targets import NAMED_TARGETS, named_target
 from qiskit_pbqst.errors import TomographyError, located, quoted
+from qiskit_pbqst.measurement.counts import BaseCounts
 from qiskit_pbqst.measurement.labels import MAX_QUBITS
 from qiskit_pbqst.readers.loading import (
     column_names,
@@ -20,7 +21,6 @@ from qiskit_pbqst.readers.loading import (
     read_source,
 )
 from qiskit_pbqst.readers.reading import Conventions, Reading
-from qiskit_pbqst.targets.checks import as_target
 
 
 @dataclass(frozen=True)
@@ -62,6 +62,8 @@ class Inputs:
 
     def __init__(self, arguments: argparse.Namespace) -> None:
         self._arguments = arguments
+        if arguments.process and arguments.qubits:
+            raise TomographyError("--qubits picks part of a state, and a process is fitted whole.")
         self._by = column_names(arguments.by)
         self._shared_files = _shared_files(arguments)
         kets = _kets(arguments.kets)
@@ -71,13 +73,16 @@ class Inputs:
             kets,
             arguments.random_bases,
             dict(arguments.column),
+            arguments.process,
         )
         self._read_file = functools.lru_cache(1)(
             lambda file: read_source(file, conventions, self._by, arguments.sheet)
         )
         order = {"qubit0_first": arguments.qubit0_first}
         self._load_readout = functools.cache(functools.partial(load_readout, **order))
-        self._load_target = functools.cache(functools.partial(load_target, **order))
+        self._load_target = functools.cache(
+            functools.partial(load_target, **order, process=arguments.process)
+        )
 
     @property
     def files(self) -> list[str]:
@@ -132,35 +137,33 @@ class Inputs:
             if qubits is not None:
                 reading = reading.marginal(qubits)
             # A saved posterior remembers the target that it was reported against.
-            return reading.with_target(self._target(reading))
+            return reading._replace(counts=self._with_target(reading.counts))
 
-    def _target(self, reading: Reading) -> Any:
-        name, counts = self._arguments.target, reading.counts
+    def _with_target(self, counts: BaseCounts) -> BaseCounts:
+        name = self._arguments.target
         if counts.num_qubits > MAX_QUBITS:
             raise TomographyError(
                 f"The data are for {counts.num_qubits} qubits, and at most {MAX_QUBITS} can be "
                 "fitted at once. Pick a marginal, such as --qubits 0,1."
             )
         if name is None:
-            return None if counts.target is None else as_target(counts.target, counts.num_qubits)
-        if name.lower() in NAMED_TARGETS:
-            return NAMED_TARGETS[name.lower()](counts.num_qubits)
-        state = self._load_target(name, counts.num_qubits)
+            return counts if counts.target is None else counts.with_target(counts.target)
+        named = named_target(name, self._arguments.process)
+        target = named(counts.num_qubits) if named else self._load_target(name, counts.num_qubits)
         with located(name):
-            return as_target(state, counts.num_qubits)
+            return counts.with_target(target)
 
 
 def _shared_files(arguments: argparse.Namespace) -> list[str]:
     """Return the files of calibration, target and kets. The first two must exist."""
     readout, target = arguments.readout, arguments.target
-    if target is not None and target.lower() in NAMED_TARGETS:
+    if target is not None and named_target(target, arguments.process):
         target = None
     if readout is not None and not _exists(readout):
         raise TomographyError(f"--readout {readout}: No such file.")
     if target is not None and not _exists(target):
-        raise TomographyError(
-            f"--target {target}: It is neither a file nor one of {', '.join(NAMED_TARGETS)}."
-        )
+        names = "a gate, such as cz" if arguments.process else f"one of {', '.join(NAMED_TARGETS)}"
+        raise TomographyError(f"--target {target}: It is neither a file nor {names}.")
     kets = [text for text in arguments.kets if _exists(text)]
     return [name for name in (readout, target) if name is not None] + kets
 

@@ -14,7 +14,7 @@ from qiskit_pbqst.cli.sweep import Sweep, table_path
 from qiskit_pbqst.errors import TomographyError, located, printable
 from qiskit_pbqst.fitting import fit
 from qiskit_pbqst.inference.options import OPTION_DEFAULTS, resolve_options
-from qiskit_pbqst.results.posterior import Posterior
+from qiskit_pbqst.results.base import BasePosterior
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -29,6 +29,10 @@ def run(arguments: argparse.Namespace) -> int:
         raise TomographyError("--quantity is for a sweep: give --plot, and several data sets.")
     if arguments.quantity == "fidelity" and arguments.by and arguments.target is None:
         raise TomographyError("--quantity fidelity needs a target: give --target.")
+    is_of_a_process = arguments.quantity in ("average_gate_fidelity", "unitarity")
+    if arguments.quantity not in (None, "fidelity") and is_of_a_process != arguments.process:
+        kind = "process" if arguments.process else "state"
+        raise TomographyError(f"--quantity {arguments.quantity}: A {kind} has no such quantity.")
     sweep = Sweep(arguments, is_drawn=draws_sweep)
     analysis = _Analysis(arguments, sweep)
     table = table_path(arguments.table)
@@ -97,25 +101,33 @@ class _Analysis:
                         _write_plot(plot, posterior, data_set.title)
         self.records.append(record)
 
-    def _fit(self, data_set: DataSet) -> Posterior:
+    def _fit(self, data_set: DataSet) -> BasePosterior:
         reading = data_set.read()
         with located(data_set.title):
+            if self._arguments.budget and reading.counts.target is None:
+                raise TomographyError("--budget needs a target: give --target.")
             try:
                 return fit(reading, **self._options)
             except MemoryError:
                 raise TomographyError("Out of memory. Try --rank, or fewer --chains.") from None
 
-    def _report(self, data_set: DataSet, posterior: Posterior, record: dict[str, Any]) -> None:
+    def _report(self, data_set: DataSet, posterior: BasePosterior, record: dict[str, Any]) -> None:
         if self._arguments.report:
             record["report"] = posterior.report()
         if self._arguments.json:
             record |= report.as_record(posterior)
-            return
-        target_name = self._arguments.target or "the file's own"
-        gap = "\n" if self.records else ""
-        print_result(gap + report.as_text(data_set.title, posterior, target_name))
-        if self._arguments.report:
-            print_result(f"\n{printable(record['report'])}")
+        else:
+            target_name = self._arguments.target or "the file's own"
+            gap = "\n" if self.records else ""
+            print_result(gap + report.as_text(data_set.title, posterior, target_name))
+            if self._arguments.report:
+                print_result(f"\n{printable(record['report'])}")
+        # It comes last, so that a target which has no budget costs nothing else.
+        if self._arguments.budget:
+            budget = posterior.error_budget()
+            record["budget"] = report.budget_records(budget)
+            if not self._arguments.json:
+                print_result(f"\n{report.budget_text(budget)}")
 
 
 def _print_json(records: list[dict[str, Any]], is_one_data_set: bool) -> None:
@@ -142,7 +154,7 @@ def _writing(path: Path, record: dict[str, Any]) -> Iterator[None]:
         _record_error(record, str(error))
 
 
-def _write_plot(path: Path, posterior: Posterior, title: str) -> None:
+def _write_plot(path: Path, posterior: BasePosterior, title: str) -> None:
     # Matplotlib takes half a second to import, which only --plot should pay.
     from qiskit_pbqst.visualization.canvas import save_figure
     from qiskit_pbqst.visualization.overview import draw_overview

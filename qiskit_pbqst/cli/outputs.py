@@ -7,8 +7,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from qiskit_pbqst.errors import TomographyError
-from qiskit_pbqst.readers.loading import read_source
-from qiskit_pbqst.readers.reading import Conventions
+from qiskit_pbqst.readers.loading import holds_counts
 
 _PICTURE_SUFFIXES = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
 _DATA_SUFFIXES = (".json", ".csv", ".tsv", ".txt", ".npy", ".xlsx")
@@ -39,11 +38,8 @@ def refuse_replacing_counts(option: str, output: str | None) -> None:
     """Refuse an output that holds counts, as the first file of ``--table *.csv`` does."""
     if output is None or not os.path.isfile(output):  # noqa: PTH113 (Path's raises on a long name)
         return
-    try:
-        read_source(output, Conventions())
-    except TomographyError:
-        return
-    raise TomographyError(f"{option} {output}: That file holds counts, which would be lost.")
+    if holds_counts(output):
+        raise TomographyError(f"{option} {output}: That file holds counts, which would be lost.")
 
 
 def check_outputs(outputs: Sequence[Path], inputs: Sequence[str]) -> None:

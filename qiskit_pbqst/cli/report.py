@@ -1,5 +1,6 @@
 """The results of a fit, as a record for JSON and as text for people."""
 
+import functools
 import math
 from collections.abc import Sequence
 from typing import Any
@@ -8,23 +9,23 @@ import numpy as np
 
 from qiskit_pbqst.errors import printable
 from qiskit_pbqst.estimate import Estimate, decimals
+from qiskit_pbqst.results import summary
+from qiskit_pbqst.results.base import BasePosterior
 from qiskit_pbqst.results.posterior import Posterior
-from qiskit_pbqst.results.summary import goodness_of_fit
+from qiskit_pbqst.results.process_posterior import ProcessPosterior
 from qiskit_pbqst.results.tables import QUANTITIES, quantities
 
 _LEVEL = 0.95
 _LEADING_EIGENVALUES = 3
 
 
-def as_record(posterior: Posterior) -> dict[str, Any]:
+def as_record(posterior: BasePosterior) -> dict[str, Any]:
     """Return the results as plain JSON values. Those that need a target are null without one."""
     diagnostics = posterior.diagnostics
-    has_target = posterior.counts.target is not None
     record = {
         "num_qubits": posterior.num_qubits,
         "total_shots": posterior.counts.total_shots,
         "data": posterior.counts.describe(),
-        "missing_settings": posterior.counts.missing,
         "method": posterior.options["method"],
         "loss": posterior.options["loss"],
         "proposal": posterior.options["proposal"],
@@ -33,9 +34,7 @@ def as_record(posterior: Posterior) -> dict[str, Any]:
         "seed": posterior.seed,
         "mitigated": posterior.options["readout"] is not None,
         **dict.fromkeys(QUANTITIES) | quantities(posterior),
-        "mse": posterior.mse() if has_target else None,
-        "maee": posterior.maee() if has_target else None,
-        "eigenvalues": posterior.eigenvalues(),
+        **_own_values(posterior),
         "state": {"real": posterior.mean.data.real, "imag": posterior.mean.data.imag},
         "state_std": {"real": posterior.std.real, "imag": posterior.std.imag},
         "converged": diagnostics.converged,
@@ -52,7 +51,7 @@ def as_record(posterior: Posterior) -> dict[str, Any]:
     return _plain(record)
 
 
-def as_text(name: str, posterior: Posterior, target_name: str) -> str:
+def as_text(name: str, posterior: BasePosterior, target_name: str) -> str:
     """Return a short summary."""
     counts = posterior.counts
     readout = "" if posterior.options["readout"] is None else ", readout error modelled"
@@ -65,18 +64,74 @@ def as_text(name: str, posterior: Posterior, target_name: str) -> str:
         rows.append(("Fidelity", "needs a target: give --target"))
     else:
         rows.append(("Target", printable(target_name)))
-        rows.append(("Fidelity", estimates.pop("fidelity")))
-        rows.append(("Error", f"MSE {posterior.mse():.2e}, MAEE {posterior.maee():.2e}"))
+    rows += [(name.replace("_", " ").capitalize(), text) for name, text in estimates.items()]
+    if counts.target is not None:
+        rows += summary.calibration(posterior.fidelity())
+    rows += _own_rows(posterior)
+    if scope := counts.observations.scope(posterior.options["readout"]):
+        rows.append(("Scope", scope))
+    rows += [
+        ("Converged", convergence(posterior)),
+        ("Fits the data", summary.goodness_of_fit(posterior.diagnostics)),
+    ]
+    return f"{printable(name)}\n{aligned(rows)}"
+
+
+@functools.singledispatch
+def _own_values(posterior: Any) -> dict[str, Any]:
+    """Return the keys of a record that only a state has."""
+    has_target = posterior.counts.target is not None
+    return {
+        "missing_settings": posterior.counts.missing,
+        "mse": posterior.mse() if has_target else None,
+        "maee": posterior.maee() if has_target else None,
+        "eigenvalues": posterior.eigenvalues(),
+    }
+
+
+@_own_values.register
+def _(posterior: ProcessPosterior) -> dict[str, Any]:
+    counts, (values, errors) = posterior.counts, posterior.transfer_matrix()
+    return {
+        "missing_settings": [counts.settings[row] for row in np.flatnonzero(counts.shots == 0)],
+        "repeats": counts.repeats,
+        "scope": counts.observations.scope(posterior.options["readout"]),
+        "transfer_matrix": values,
+        "transfer_matrix_std": errors,
+    }
+
+
+def _own_rows(posterior: BasePosterior) -> summary.Rows:
+    """Return the rows of a summary that only a state has."""
+    if not isinstance(posterior, Posterior):
+        return []
     eigenvalues = posterior.eigenvalues()
     leading = [_with_error(estimate) for estimate in eigenvalues[:_LEADING_EIGENVALUES]]
     caveat = f" ({eigenvalues[0].caveat})" if eigenvalues[0].caveat else ""
-    rows += [
-        *((quantity.capitalize(), text) for quantity, text in estimates.items()),
-        ("Eigenvalues", ", ".join(leading + ["..."] * (len(eigenvalues) > len(leading))) + caveat),
-        ("Converged", convergence(posterior)),
-        ("Fits the data", goodness_of_fit(posterior.diagnostics)),
-    ]
-    return f"{printable(name)}\n{aligned(rows)}"
+    shown = ", ".join(leading + ["..."] * (len(eigenvalues) > len(leading)))
+    rows = [("Eigenvalues", shown + caveat)]
+    if posterior.counts.target is not None:
+        rows.append(("Error", f"MSE {posterior.mse():.2e}, MAEE {posterior.maee():.2e}"))
+    return rows
+
+
+def budget_records(budget: Any) -> list[dict[str, Any]]:
+    """Return the rows of an error budget as plain JSON values."""
+    return _plain(budget.to_dict("records"))
+
+
+def budget_text(budget: Any) -> str:
+    """Return an error budget as a table."""
+
+    def named(error: str, qubits: Sequence[int]) -> str:
+        return f"{error} on {', '.join(map(str, qubits))}" if qubits else error
+
+    rows = [("Error, and its qubits", "Size", "Infidelity", "Or equally well")]
+    for row in budget.itertuples():
+        size = f"{row.size:.3g} ± {row.size_std:.2g}" if math.isfinite(row.size_std) else ""
+        alike = "; ".join(named(*other) for other in row.alike)
+        rows.append((named(row.error, row.qubits), size, f"{row.infidelity:.3g}", alike))
+    return aligned(rows)
 
 
 def aligned(rows: Sequence[Sequence[str]]) -> str:
@@ -90,7 +145,7 @@ def interval(estimate: Estimate) -> str:
     return " to ".join(f"{end:.{decimals(estimate)}f}" for end in estimate.interval(_LEVEL))
 
 
-def convergence(posterior: Posterior) -> str:
+def convergence(posterior: BasePosterior) -> str:
     """Return whether the chains converged, and the evidence."""
     diagnostics = posterior.diagnostics
     verdict = "yes" if diagnostics.converged else "NO"

@@ -11,13 +11,13 @@ from typing import TYPE_CHECKING, Any, BinaryIO
 from qiskit_pbqst.cli.datasets import DataSet
 from qiskit_pbqst.errors import TomographyError, printable
 from qiskit_pbqst.files import replace_atomically
-from qiskit_pbqst.results.posterior import Posterior
+from qiskit_pbqst.results.base import BasePosterior
 from qiskit_pbqst.results.tables import as_frame, summary_row
 
 if TYPE_CHECKING:
     import pandas as pd
 
-Result = Posterior | Exception
+Result = BasePosterior | Exception
 
 _TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx")
 _FORMULA_STARTS = ("=", "+", "-", "@")
@@ -81,7 +81,8 @@ class Sweep:
         if not posteriors:
             raise TomographyError(f"{path} was not drawn: no data set has a result.")
         has_target = any(posterior.counts.target is not None for posterior in posteriors)
-        quantity = self._arguments.quantity or ("fidelity" if has_target else "purity")
+        plain = "unitarity" if self._arguments.process else "purity"
+        quantity = self._arguments.quantity or ("fidelity" if has_target else plain)
         xlabel, series = self._series()
         axes = None
         for label, results in series.items():

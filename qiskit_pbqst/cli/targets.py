@@ -1,9 +1,13 @@
-"""The states that ``--target`` knows by name."""
+"""The states and gates that ``--target`` knows by name."""
 
+import re
 from collections.abc import Callable
 
 import numpy as np
-from qiskit.quantum_info import Statevector
+from qiskit import qasm2
+from qiskit.circuit import Gate
+from qiskit.circuit.library import get_standard_gate_name_mapping
+from qiskit.quantum_info import Operator, Statevector
 
 from qiskit_pbqst.errors import TomographyError
 
@@ -32,3 +36,34 @@ def _w(num_qubits: int) -> Statevector:
 
 
 NAMED_TARGETS: dict[str, Callable[[int], Statevector]] = {"bell": _bell, "ghz": _ghz, "w": _w}
+
+_GATE_ALIASES = {"cnot": "cx", "toffoli": "ccx", "hadamard": "h"}
+_GATE = re.compile(r"(\w+)\s*(?:\(([\w.,+\-*/^() ]*)\))?")
+
+
+def named_target(name: str, process: bool) -> Callable[[int], Statevector | Operator] | None:
+    """Return what makes the target of this name on so many qubits, if it is a name."""
+    if not process:
+        return NAMED_TARGETS.get(name.lower())
+    if name.lower() in ("identity", "idle", "id", "i"):
+        return lambda num_qubits: Operator(np.eye(2**num_qubits))
+    found = _GATE.fullmatch(name.lower().replace("π", "pi"))
+    gate = found and get_standard_gate_name_mapping().get(_GATE_ALIASES.get(found[1], found[1]))
+    if found is None or not isinstance(gate, Gate):
+        return None
+    angles = [_angle(text) for text in found[2].split(",")] if found[2] else []
+    if len(angles) != len(gate.params) or None in angles:
+        example = f"{gate.name}({', '.join(['pi/2'] * len(gate.params))})".removesuffix("()")
+        raise TomographyError(
+            f"--target {name}: That gate takes {len(gate.params)} angle(s), as in '{example}'."
+        )
+    unitary = Operator(gate.base_class(*angles))
+    return lambda num_qubits: unitary
+
+
+def _angle(text: str) -> float | None:
+    """OpenQASM's parser works out ``pi/2`` without running anything."""
+    try:
+        return float(qasm2.loads(f"qreg q[1]; U({text}, 0, 0) q[0];").data[0].params[0])
+    except qasm2.QASM2Error:
+        return None

@@ -32,19 +32,27 @@ def in_opposite_order(array: NDArray[Any], axes: Sequence[int]) -> NDArray[Any]:
     return array
 
 
-def ordered_target(target: Any, order: QubitOrder) -> tuple[Any, list[str]]:
+def mirrored(target: NDArray[Any], num_qubits: int) -> NDArray[Any]:
+    """Return a state, a unitary or a Choi matrix with its qubits numbered the other way round."""
+    dim = 2**num_qubits
+    if target.shape == (dim * dim,) * 2:  # The input and the output each keep their place.
+        return in_opposite_order(target.reshape((dim,) * 4), range(4)).reshape(target.shape)
+    return in_opposite_order(target, range(target.ndim))
+
+
+def ordered_target(target: Any, num_qubits: int, order: QubitOrder) -> tuple[Any, list[str]]:
     """Return a target in Qiskit's order, and any warning. Qiskit's own objects already are."""
     if not order or order == "counts" or not isinstance(target, np.ndarray | list | tuple):
         return target, []
     try:
         array = np.array(target, dtype=complex).squeeze()
-        mirrored = in_opposite_order(array, range(array.ndim))
+        other = mirrored(array, num_qubits)
     except (TypeError, ValueError, OverflowError):
         return target, []  # The check of targets says what is wrong with it.
     if order == "all":
-        return mirrored, []
+        return other, []
     # A singlet only changes its sign.
-    is_symmetric = np.isclose(abs(np.vdot(array, mirrored)), np.vdot(array, array).real, rtol=1e-6)
+    is_symmetric = np.isclose(abs(np.vdot(array, other)), np.vdot(array, array).real, rtol=1e-6)
     return target, [] if is_symmetric else [_left_as_it_is("target")]
 
 
@@ -59,10 +67,10 @@ def ordered_readout(value: Any, num_qubits: int, order: QubitOrder) -> tuple[Any
     readout: Readout = as_readout(value, num_qubits)
     if not (readout.is_joint or isinstance(value, Mapping)):
         return readout, []
-    mirrored = readout.reverse_qubits()
+    other = readout.reverse_qubits()
     if order == "all":
-        return mirrored, []
-    is_symmetric = np.allclose(readout.matrices, mirrored.matrices)
+        return other, []
+    is_symmetric = np.allclose(readout.matrices, other.matrices)
     return readout, [] if is_symmetric else [_left_as_it_is("readout")]
 
 

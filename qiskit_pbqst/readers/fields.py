@@ -1,7 +1,6 @@
 """Counts of every kind from named fields, as a JSON object or an ``.npz`` file holds them."""
 
 import numbers
-from collections import Counter
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
@@ -10,20 +9,21 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qiskit_pbqst.errors import TomographyError, located, quoted
+from qiskit_pbqst.measurement.counts import ProcessCounts
 from qiskit_pbqst.measurement.counts.bit_input import labels_of_recipes
-from qiskit_pbqst.measurement.counts.pooling import Entry, Pool
-from qiskit_pbqst.measurement.counts.tomography_counts import TomographyCounts, sized_state
+from qiskit_pbqst.measurement.counts.tomography_counts import TomographyCounts
 from qiskit_pbqst.measurement.labels import looks_like_basis
 from qiskit_pbqst.measurement.qubit_order import in_opposite_order
+from qiskit_pbqst.readers.json_histograms import read_process, read_state
 from qiskit_pbqst.readers.json_reader import (
     Members,
     complex_array,
     count_value,
-    histograms,
     outcome_counts,
     plain,
     state_array,
 )
+from qiskit_pbqst.readers.processes import IS_A_PROCESS
 from qiskit_pbqst.readers.reading import (
     EXPECTATION_VALUES,
     Conventions,
@@ -31,6 +31,7 @@ from qiskit_pbqst.readers.reading import (
 )
 from qiskit_pbqst.readers.tables import headings, units
 from qiskit_pbqst.readers.tables.cells import projector_label
+from qiskit_pbqst.readers.target_files import target_array
 
 
 class Fields(dict[str, Any]):
@@ -42,10 +43,6 @@ class Fields(dict[str, Any]):
         self.others: list[tuple[str, Any]] = []
 
 
-_UNLIKE_REPEATS = (
-    "The counts under a repeated basis were pooled, but they differ by more than shot noise. The "
-    "result is a mixture of different states. Give each run a file of its own."
-)
 _SPELLINGS: dict[str, headings.Role] = {
     "counts": ("counts",),
     "num_qubits": ("numqubits",),
@@ -60,6 +57,9 @@ _SPELLINGS: dict[str, headings.Role] = {
     "bits": ("bits",),
     "outcomes": ("outcomes",),
     "effects": ("effects",),
+    "inputs": ("inputs",),
+    "repeats": ("repeats",),
+    "shots": ("shots",),
 }
 
 
@@ -75,7 +75,7 @@ def read_fields(document: Any, conventions: Conventions) -> Reading:
     if not isinstance(drawn, bool):
         raise TomographyError(f"random_bases must be true or false, got {quoted(drawn)}.")
     conventions = replace(conventions, random_bases=conventions.random_bases or drawn)
-    counts = _reader(fields)(fields, conventions)
+    counts = (_process if conventions.process else _reader(fields))(fields, conventions)
     stated = fields.get("num_qubits")
     if stated is not None and str(stated).removesuffix(".0") != str(counts.num_qubits):
         raise TomographyError(
@@ -83,15 +83,14 @@ def read_fields(document: Any, conventions: Conventions) -> Reading:
         )
     if "target" not in fields:
         return Reading(counts)
-    target = state_array(fields["target"])
     is_mirrored = bool(conventions.qubit0_first) and conventions.qubit0_first != "counts"
-    return Reading(counts).with_target(ordered_state(target, counts.num_qubits, is_mirrored))
-
-
-def ordered_state(array: Any, num_qubits: int, qubit0_first: bool) -> NDArray[np.complex128]:
-    """Return a file's state vector or density matrix in Qiskit's order."""
-    state = sized_state(array, num_qubits).data
-    return in_opposite_order(state, range(state.ndim)) if qubit0_first else state
+    target = target_array(
+        fields["target"],
+        counts.num_qubits,
+        is_process=conventions.process,
+        qubit0_first=is_mirrored,
+    )
+    return Reading(counts).with_target(target)
 
 
 def kets_of(value: Any) -> dict[str, NDArray[np.complex128]]:
@@ -120,7 +119,8 @@ def _fields(document: Any) -> Fields:
             raise TomographyError(f"The field {name!r} is given 2 times, or more.")
         elif value is not None:
             fields[name], fields.keys_as_typed[name] = value, key
-    if "counts" in fields or "outcomes" in fields or {"bases", "bits"} <= fields.keys():
+    has_runs = isinstance(fields.get("repeats"), Members)
+    if has_runs or fields.keys() & {"counts", "outcomes"} or {"bases", "bits"} <= fields.keys():
         return fields
     if any(headings.names(headings.EXPECTATION, key) for key, _ in fields.others):
         raise TomographyError(EXPECTATION_VALUES)
@@ -132,6 +132,8 @@ def _reader(fields: Fields) -> Callable[[Fields, Conventions], TomographyCounts]
     readers = {"projectors": _projectors, "effects": _effects, "bases": _bases}
     named = [name for name in readers if name in fields]
     counts = fields.get("counts")
+    if counts is None and isinstance(fields.get("repeats"), Members):
+        raise TomographyError(IS_A_PROCESS)
     # A mapping names its own bases or projectors, so a list of them beside it is only a note.
     if isinstance(counts, Members) and counts:
         is_flat = all(isinstance(value, numbers.Real | str) for _, value in counts)
@@ -151,8 +153,7 @@ def _required(fields: Fields, name: str, beside: str) -> Any:
 def _pauli(fields: Fields, conventions: Conventions) -> TomographyCounts:
     counts = fields.get("counts")
     if isinstance(counts, Members):
-        read = conventions.pauli_counts(histograms(counts, "Basis"))
-        return read.with_warnings(*_unlike_repeats(counts), *_missed_shots(read, fields))
+        return read_state(counts, conventions, fields.get("shots"))
     is_table = isinstance(counts, list) and all(isinstance(row, list) for row in counts)
     if is_table or isinstance(counts, np.ndarray):
         return conventions.pauli_counts(counts)
@@ -164,33 +165,18 @@ def _pauli(fields: Fields, conventions: Conventions) -> TomographyCounts:
     )
 
 
-def _unlike_repeats(counts: Members) -> list[str]:
-    """Return a warning if the counts under a repeated key are of different states."""
-    turns = Counter(basis for basis, _ in counts)
-    repeated = [
-        (Entry(basis, outcome, count), run)
-        for run, (basis, outcomes) in enumerate(counts)
-        if turns[basis] > 1
-        for outcome, count in outcome_counts(outcomes or Members()).items()
-    ]
-    if len({entry[:2] for entry, _ in repeated}) == len(repeated):
-        return []
-    entries, runs = zip(*repeated, strict=True)
-    return [_UNLIKE_REPEATS] if Pool(entries, lists_zeros=False).runs_differ(runs) else []
-
-
-def _missed_shots(counts: TomographyCounts, fields: Fields) -> list[str]:
-    """Return a warning if a field gives the shots of most bases, and some have fewer."""
-    for key, stated in fields.others:
-        if headings.names(headings.SHOTS[:1], key) and isinstance(stated, numbers.Real):
-            short = np.flatnonzero((counts.shots > 0) & (counts.shots < stated))
-            if short.size and (counts.shots == stated).any():
-                return [
-                    f"The counts do not add up to the field {quoted(key)}: those of basis "
-                    f"{counts.settings[short[0]]} sum to {counts.shots[short[0]]}, and it says "
-                    f"{stated}. Look for an outcome that is lost or mistyped."
-                ]
-    return []
+def _process(fields: Fields, conventions: Conventions) -> ProcessCounts:
+    if isinstance(own := fields.get("inputs"), Members):
+        states = {name: state_array(state) for name, state in own}
+        conventions = replace(conventions, inputs={**states, **(conventions.inputs or {})})
+    repeats = fields.get("repeats")
+    if "counts" in fields and str(repeats) not in ("None", "1"):
+        raise TomographyError(
+            "'repeats' takes the place of 'counts', as {number of repeats: counts}. Beside "
+            "'counts' it can only be 1."
+        )
+    runs = list(repeats) if isinstance(repeats, Members) else [(None, fields.get("counts"))]
+    return read_process(runs, conventions, fields.get("shots"))
 
 
 def _flat_mapping(fields: Fields, conventions: Conventions) -> TomographyCounts:

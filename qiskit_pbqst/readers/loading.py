@@ -5,10 +5,11 @@ import os
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any, overload
+from typing import Any, Literal, overload
 
 import numpy as np
 from numpy.typing import NDArray
+from qiskit import QuantumCircuit
 
 from qiskit_pbqst.errors import TomographyError, TomographyWarning, located, printable, quoted
 from qiskit_pbqst.measurement.counts import ProcessCounts, Shots, TomographyCounts
@@ -16,7 +17,7 @@ from qiskit_pbqst.measurement.labels import MAX_QUBITS
 from qiskit_pbqst.measurement.qubit_order import QubitOrder, ordered_readout
 from qiskit_pbqst.measurement.readout import Readout, as_readout
 from qiskit_pbqst.readers import archives, json_reader, kwiat, runtime_json
-from qiskit_pbqst.readers.fields import kets_of, ordered_state, read_fields
+from qiskit_pbqst.readers.fields import kets_of, read_fields
 from qiskit_pbqst.readers.reading import Conventions, Reading
 from qiskit_pbqst.readers.sampler_results import (
     circuit_results,
@@ -27,6 +28,7 @@ from qiskit_pbqst.readers.tables import sheets
 from qiskit_pbqst.readers.tables.data_sets import Group, read_table
 from qiskit_pbqst.readers.tables.records import record_rows
 from qiskit_pbqst.readers.tables.rows import TextTable
+from qiskit_pbqst.readers.target_files import circuit_in, target_array
 from qiskit_pbqst.readers.text import read_content, read_text
 
 FilePath = str | os.PathLike[str]
@@ -38,11 +40,15 @@ _CALIBRATION_LEFT_OUT = (
 
 
 @overload
-def load_counts(path: Any, *, by: None = None, **options: Any) -> TomographyCounts: ...
+def load_counts(
+    path: Any, *, by: None = None, process: Literal[False] = False, **options: Any
+) -> TomographyCounts: ...
 @overload
 def load_counts(
-    path: Any, *, by: str | Sequence[str], **options: Any
-) -> dict[Any, TomographyCounts]: ...
+    path: Any, *, by: None = None, process: Literal[True], **options: Any
+) -> ProcessCounts: ...
+@overload
+def load_counts(path: Any, *, by: str | Sequence[str], **options: Any) -> dict[Any, Any]: ...
 def load_counts(  # type: ignore[misc]
     path: Any,
     *,
@@ -53,7 +59,9 @@ def load_counts(  # type: ignore[misc]
     kets: Mapping[str, Any] | None = None,
     random_bases: bool = False,
     columns: Mapping[str, str | None] | None = None,
-) -> TomographyCounts | dict[Any, TomographyCounts]:
+    process: bool = False,
+    inputs: Mapping[str, Any] | None = None,
+) -> TomographyCounts | ProcessCounts | dict[Any, Any]:
     """Read tomography counts from a table, a workbook, JSON or a NumPy archive.
 
     A table is headed ``basis,outcome,count``, or ``basis,00,01,10,11``, or for photons
@@ -76,6 +84,10 @@ def load_counts(  # type: ignore[misc]
         columns: What a table's columns hold, where their headings do not say it, such as
             ``{"N_acc": "background", "gate": "time", "temperature": None}``. ``None`` leaves a
             column out.
+        process: Whether the file is of a process, which gives a :class:`ProcessCounts`. A table
+            then has an ``input`` column, and may have one of ``repeats``. JSON is
+            ``{input: {basis: {outcome: count}}}``.
+        inputs: The states of a process's own letters for inputs, such as ``{"t": [0.8, 0.6j]}``.
 
     Returns:
         The counts. With `by`, ``{value: counts}`` in file order, with numbers as numbers, and
@@ -89,7 +101,7 @@ def load_counts(  # type: ignore[misc]
         TomographyWarning: If the file may not have been read as it was meant: a column of numbers
             was left out, say, or unlike runs were pooled. The counts keep these ``warnings``.
     """
-    conventions = Conventions(shots, qubit0_first, kets, random_bases, columns)
+    conventions = Conventions(shots, qubit0_first, kets, random_bases, columns, process, inputs)
     readings = read_source(path, conventions, column_names(by), sheet)
     counts = {
         group[0] if isinstance(by, str) else group: reading.counts
@@ -117,6 +129,7 @@ def read_source(
     if is_primitive_result(source):
         _refuse_sheet(sheet)
         _refuse_table_options(by, conventions)
+        conventions.refuse("a sampler's result", "process")
         return {(): read_circuit_results(circuit_results(source), conventions)}
     with _reading(source) as file:
         return _read_file(file, conventions, by, sheet)
@@ -126,14 +139,11 @@ def read_counts(data: Any, conventions: Conventions) -> Reading:
     """Return the data set of anything that `fit` takes."""
     if isinstance(data, Reading):
         return data
-    if isinstance(data, ProcessCounts):
-        return Reading(
-            ProcessCounts(
-                data, shots=conventions.shots, qubit0_first=bool(conventions.qubit0_first)
-            )
-        )
     if is_table(data) or is_primitive_result(data):
         return read_source(data, conventions)[()]
+    if conventions.process or isinstance(data, ProcessCounts):
+        order = bool(conventions.qubit0_first)
+        return Reading(ProcessCounts(data, shots=conventions.shots, qubit0_first=order))
     return Reading(conventions.pauli_counts(data))
 
 
@@ -158,15 +168,30 @@ def load_readout(path: FilePath, num_qubits: int, *, qubit0_first: bool = False)
 
 
 def load_target(
-    path: FilePath, num_qubits: int, *, qubit0_first: bool = False
-) -> NDArray[np.complex128]:
-    """Read a state vector or density matrix from a JSON or ``.npy`` file."""
+    path: FilePath, num_qubits: int, *, qubit0_first: bool = False, process: bool = False
+) -> NDArray[np.complex128] | QuantumCircuit:
+    """Read a state, or a process's unitary, from a JSON, ``.npy`` or OpenQASM file."""
     with _reading(path) as file:
         if file.suffix.lower() == ".npy":
-            return ordered_state(_read_npy(file), num_qubits, qubit0_first)
-        document = json_reader.parse_json(read_text(file))
-        state = json_reader.field(document, "state") or json_reader.field(document, "target")
-        return ordered_state(json_reader.state_array(state or document), num_qubits, qubit0_first)
+            value = _read_npy(file)
+        elif (circuit := circuit_in(text := read_text(file))) is not None:
+            return circuit
+        else:
+            document = json_reader.parse_json(text)
+            fields = (json_reader.field(document, name) for name in ("state", "target", "unitary"))
+            value = next(filter(None, fields), document)
+        return target_array(value, num_qubits, is_process=process, qubit0_first=qubit0_first)
+
+
+def holds_counts(path: FilePath) -> bool:
+    """Return whether a file holds counts, even if they have a fault or need an option."""
+    for process in (False, True):
+        with contextlib.suppress(TomographyError):
+            return bool(read_source(path, Conventions(process=process)))
+    with contextlib.suppress(TomographyError), _reading(path) as file:
+        table = TextTable(read_text(file), Conventions())
+        return any(table.header.has_label(cells) for _, cells in table.rows())
+    return False
 
 
 def load_kets(path: FilePath) -> dict[str, NDArray[np.complex128]]:
@@ -194,8 +219,10 @@ def _read_file(
         return _read_records(rows, conventions, by)
     _refuse_table_options(by, conventions)
     if runtime_json.is_encoded(document):
+        conventions.refuse("a sampler's result", "process")
         return {(): read_circuit_results(runtime_json.circuit_results(document), conventions)}
     if kwiat.is_kwiat(document):
+        conventions.refuse("a file of KwiatLab's", "process")
         return {(): Reading(kwiat.read_kwiat(document, conventions))}
     return {(): read_fields(document, conventions)}
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from qiskit_pbqst.errors import TomographyError, quoted
 from qiskit_pbqst.measurement.counts import Shots, TomographyCounts
+from qiskit_pbqst.measurement.counts.input_states import InputStates
 from qiskit_pbqst.measurement.qubit_order import QubitOrder, check_order, in_opposite_order
 from qiskit_pbqst.measurement.readout import Readout
 from qiskit_pbqst.readers.tables.cells import POLARISATIONS
@@ -28,11 +29,18 @@ class Conventions:
     kets: Mapping[str, Any] | None = None
     random_bases: bool = False
     columns: Roles | None = None
+    process: bool = False
+    inputs: Mapping[str, Any] | None = None
 
     def __post_init__(self) -> None:
         check_order(self.qubit0_first)
         if self.columns is not None:
             check_roles(self.columns)
+        if self.process:
+            self.refuse("a process", "random_bases")
+            InputStates(self.inputs)
+        elif self.inputs is not None:
+            raise TomographyError("inputs names the inputs of a process: pass process=True too.")
         is_mapping = isinstance(self.kets, Mapping) and all(isinstance(k, str) for k in self.kets)
         if self.kets is not None and not is_mapping:
             raise TomographyError(
@@ -83,7 +91,7 @@ class Reading(NamedTuple):
 
     def with_target(self, target: Any) -> "Reading":
         """Return the data set with another target, unless that is ``None``."""
-        return self._replace(counts=TomographyCounts(self.counts, target=target))
+        return self._replace(counts=type(self.counts)(self.counts, target=target))
 
     def marginal(self, qubits: Sequence[int]) -> "Reading":
         """Return the data set of some qubits, in the order given."""

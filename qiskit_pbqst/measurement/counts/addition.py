@@ -1,8 +1,9 @@
-"""Pooling two runs, with a check that they are of one state."""
+"""Pooling two runs, with a check that they are of one state or process."""
 
 from typing import Any
 
 import numpy as np
+from qiskit.quantum_info import Choi, DensityMatrix, Statevector
 
 from qiskit_pbqst.errors import TomographyError
 from qiskit_pbqst.measurement.counts.observations import Observations
@@ -15,7 +16,7 @@ _TARGET_TOLERANCE = 2e-3
 
 _UNLIKE_RUNS = (
     "Two runs were pooled with +, but their counts differ by more than shot noise. The result is a "
-    "mixture of different states. Fit each run by itself, and compare them."
+    "mixture of the two. Fit each run by itself, and compare them."
 )
 _PARTLY_RANDOM = (
     "Only one of two runs that were pooled with + has random bases, so all the bases are taken as "
@@ -33,17 +34,19 @@ def pooled(first: Observations, second: Observations) -> tuple[Observations, lis
     if both is None:
         raise TomographyError(
             f"Counts of the kinds {first.kind!r} and {second.kind!r} cannot be pooled, since one "
-            "fit takes one kind of measurement. Fit each by itself, or give both as effects."
+            "fit takes one kind of measurement. Fit each by itself."
         )
     doubts = [_UNLIKE_RUNS] if _differ(first, second) else []
     doubts += [_PARTLY_RANDOM] if first.random_bases != second.random_bases else []
     return both, doubts + first.doubts_on_joining(second)
 
 
-def shared_target(first: Any, second: Any, as_matrix: Any) -> Any:
-    """Return the target that either run has. `as_matrix` gives a form that has no global phase."""
+def shared_target(first: Any, second: Any) -> Any:
+    """Return the target that either run has, unless they conflict."""
     if first is None or second is None:
         return second if first is None else first
+    # These forms have no global phase.
+    as_matrix = DensityMatrix if isinstance(first, Statevector | DensityMatrix) else Choi
     if not np.allclose(as_matrix(first).data, as_matrix(second).data, atol=_TARGET_TOLERANCE):
         raise TomographyError(
             "The two runs have different targets, so they are not repeats of one experiment. To "

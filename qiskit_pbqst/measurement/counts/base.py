@@ -1,13 +1,17 @@
 """What the counts of a state and those of a process have in common."""
 
+import warnings
 from abc import ABC, abstractmethod
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
+from qiskit_pbqst.errors import TomographyWarning
+from qiskit_pbqst.measurement.counts.addition import pooled, shared_target
 from qiskit_pbqst.measurement.counts.observations import Observations
 from qiskit_pbqst.measurement.counts.remarks import Remarked
+from qiskit_pbqst.measurement.qubit_order import QubitOrder, ordered_target
 
 
 class BaseCounts(Remarked, ABC):
@@ -79,6 +83,28 @@ class BaseCounts(Remarked, ABC):
     def describe(self) -> str:
         """The settings and shots in a phrase, with the convention for R and L if they are used."""
         return ", ".join([self._observations.describe(), *self.notes])
+
+    def _in_qiskit_order(self, target: Any, num_qubits: int, order: QubitOrder) -> Any:
+        """The target given to a constructor, with a warning that stays if its order is in doubt."""
+        target, doubts = ordered_target(target, num_qubits, order)
+        for message in doubts:
+            self._warnings = (*self.warnings, message)
+            warnings.warn(message, TomographyWarning, stacklevel=3)
+        return target
+
+    def __add__(self, other: Self) -> Self:
+        """Pool two runs of one experiment. It warns if they differ by more than shot noise."""
+        if not isinstance(other, BaseCounts):
+            return NotImplemented
+        observations, doubts = pooled(self._observations, other._observations)
+        both = type(self)(observations, target=shared_target(self._target, other._target))  # type: ignore[call-arg]
+        for message in doubts:
+            warnings.warn(message, TomographyWarning, stacklevel=2)
+        return both.with_remarks_of(self).with_remarks_of(other).with_warnings(*doubts)
+
+    def __radd__(self, other: object) -> Self:
+        # sum() starts from 0.
+        return self if isinstance(other, int) and other == 0 else NotImplemented
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, BaseCounts):

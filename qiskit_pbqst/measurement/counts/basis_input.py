@@ -29,6 +29,7 @@ from qiskit_pbqst.measurement.labels import (
     basis_row,
     check_num_qubits,
     check_width,
+    looks_like_basis,
     parse_basis,
     parse_outcome,
     reversed_bits,
@@ -214,6 +215,12 @@ def _settings(data: Any) -> Mapping[Any, Any]:
         raise TomographyError(
             "Expected {basis: {outcome: count}}, got a mapping with a 'counts' entry. Pass that "
             "entry, or read the file with load_counts(path)."
+        )
+    first = next(iter(data.values()))
+    if isinstance(first, Mapping) and any(looks_like_basis(str(key)) for key in list(first)[:1]):
+        raise TomographyError(
+            "Expected {basis: {outcome: count}}, and the bases are one level further down. For the "
+            "counts of a process, use ProcessCounts(mapping). For several states, use fit_many."
         )
     if all(isinstance(value, numbers.Real) for value in data.values()):
         raise TomographyError(

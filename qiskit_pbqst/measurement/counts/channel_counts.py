@@ -1,6 +1,8 @@
 """Counts of a channel's outputs: for one application of it, or for several numbers of them."""
 
 import functools
+import itertools
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,7 +11,8 @@ from qiskit.quantum_info import Choi, DensityMatrix, Operator
 from qiskit_pbqst.errors import TomographyError
 from qiskit_pbqst.measurement.constraint import Constraint
 from qiskit_pbqst.measurement.counts.basis_counts import names_of_bases
-from qiskit_pbqst.measurement.counts.observations import Observations, require
+from qiskit_pbqst.measurement.counts.observations import Observations, name_of_array, require
+from qiskit_pbqst.measurement.counts.pooling import Entry
 from qiskit_pbqst.measurement.dataset import Dataset, RepeatedDataset
 from qiskit_pbqst.measurement.maps.base import Measurement
 from qiskit_pbqst.measurement.maps.local_bases import LocalBases
@@ -22,6 +25,9 @@ from qiskit_pbqst.targets.channels import choi_state, leading_unitary
 MAX_PROCESS_QUBITS, MAX_REPEATED_QUBITS = 4, 2
 #: Over more applications, double precision no longer resolves the errors that they amplify.
 MAX_REPEATS = 2**20
+
+#: The labels, the inputs and the axes.
+_Grid = tuple[np.ndarray, np.ndarray, np.ndarray]
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,6 +113,38 @@ class ChannelCounts(Observations):
         some = f" ({measured} of the {size} settings)" if measured < size else ""
         return f"{self._grid()}{some}, {self.total_shots} shots in all"
 
+    def joined(self, other: Observations) -> Observations | None:
+        """One grid, with the repeats, the inputs and the bases of either run."""
+        if not isinstance(other, ChannelCounts) or other.kind != self.kind:
+            return None
+        states = dict(zip(self.labels.tolist(), self.inputs, strict=True))
+        for label, state in zip(other.labels.tolist(), other.inputs, strict=True):
+            if not np.allclose(states.setdefault(label, state), state):
+                raise TomographyError(f"The input {label!r} is another state in each of the runs.")
+        axes = {name_of_array(basis): basis for run in (self, other) for basis in run.axes}
+        repeats = sorted({*self.applications, *other.applications})
+        counts = np.zeros((len(repeats), len(states), len(axes), self.counts.shape[-1]), np.int64)
+        for run in (self, other):
+            keys = run.applications, run.labels.tolist(), map(name_of_array, run.axes)
+            orders = zip((repeats, list(states), list(axes)), keys, strict=True)
+            places = [list(map(order.index, own)) for order, own in orders]
+            counts[np.ix_(*places)] += run.counts
+        grid = np.array([*states]), np.array([*states.values()]), np.array([*axes.values()])
+        return self._with_grid(grid, counts, repeats)
+
+    def entries_by_setting(self) -> dict[str, Callable[[], list[Entry]]]:
+        """A setting is named by its repeats, its input and its axes."""
+
+        def entries(name: str, row: np.ndarray) -> list[Entry]:
+            return [Entry(name, *each) for each in enumerate(row)]
+
+        keys = itertools.product(self.applications, self.labels, map(name_of_array, self.axes))
+        rows = zip(map(str, keys), self.table, strict=True)
+        return {name: functools.partial(entries, name, row) for name, row in rows if row.any()}
+
+    def _with_grid(self, grid: _Grid, counts: np.ndarray, repeats: list[int]) -> "ChannelCounts":
+        return ChannelCounts(*grid, counts[0])
+
     def _grid(self) -> str:
         bases = np.count_nonzero(self.shots.reshape(-1, len(self.axes)).any(axis=0))
         return f"{len(self.inputs)} inputs in {bases} bases"
@@ -190,6 +228,9 @@ class RepeatedCounts(ChannelCounts):
             basis_axes=self.axes,
             intended=self.intended,
         )
+
+    def _with_grid(self, grid: _Grid, counts: np.ndarray, repeats: list[int]) -> ChannelCounts:
+        return RepeatedCounts(*grid, counts, np.array(repeats, dtype=np.int64), np.zeros(0))
 
     def _grid(self) -> str:
         *fewer, most = map(str, self.repeats)

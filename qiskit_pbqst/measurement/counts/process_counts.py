@@ -9,6 +9,7 @@ from qiskit_pbqst.errors import TomographyError
 from qiskit_pbqst.measurement.counts.base import BaseCounts
 from qiskit_pbqst.measurement.counts.channel_counts import ChannelCounts, RepeatedCounts
 from qiskit_pbqst.measurement.counts.process_input import from_inputs, from_repeats
+from qiskit_pbqst.measurement.qubit_order import QubitOrder, check_order
 from qiskit_pbqst.targets.channels import as_channel
 
 KINDS: dict[str, type[ChannelCounts]] = {
@@ -32,7 +33,8 @@ class ProcessCounts(BaseCounts):
             mixed. One of several qubits is named by a whole label.
         shots: The shots behind each setting, needed when `data` holds frequencies: one number, or
             a mapping by basis or by input.
-        qubit0_first: Whether the labels of `data` have qubit 0 leftmost.
+        qubit0_first: Whether the labels of `data` have qubit 0 leftmost. ``"all"`` says that an
+            array `target` has too, and ``"counts"`` that it has not.
 
     Raises:
         TomographyError: If the data are malformed or empty, or the target is no channel.
@@ -49,20 +51,22 @@ class ProcessCounts(BaseCounts):
         *,
         inputs: Mapping[str, Any] | None = None,
         shots: Any = None,
-        qubit0_first: bool = False,
+        qubit0_first: QubitOrder = False,
     ) -> None:
+        check_order(qubit0_first)
         if isinstance(data, ProcessCounts):
             target = data._target if target is None else target
             self._warnings, self._notes = data.warnings, data.notes
             self._provenance = data.provenance
             data = data._observations
         if not isinstance(data, ChannelCounts):
-            data = from_inputs(data, inputs, shots, qubit0_first)
+            data = from_inputs(data, inputs, shots, bool(qubit0_first))
         elif inputs is not None or shots is not None or qubit0_first:
             raise TomographyError(
                 "inputs, shots and qubit0_first describe raw data, and a ProcessCounts already "
                 "holds counts in Qiskit's order. Pass them where the data are first read."
             )
+        target = self._in_qiskit_order(target, data.num_qubits, qubit0_first)
         self._target = None if target is None else as_channel(target, data.num_qubits)
         self._observations = data.meant_as(self._target)
 
@@ -74,7 +78,7 @@ class ProcessCounts(BaseCounts):
         *,
         inputs: Mapping[str, Any] | None = None,
         shots: Any = None,
-        qubit0_first: bool = False,
+        qubit0_first: QubitOrder = False,
     ) -> "ProcessCounts":
         """The counts of a gate on 1 or 2 qubits that was applied several numbers of times.
 
@@ -89,7 +93,9 @@ class ProcessCounts(BaseCounts):
             shots: As for the constructor.
             qubit0_first: As for the constructor.
         """
-        return cls(from_repeats(data, inputs, shots, qubit0_first), target)
+        check_order(qubit0_first)
+        counts = cls(from_repeats(data, inputs, shots, bool(qubit0_first)))
+        return cls(counts, counts._in_qiskit_order(target, counts.num_qubits, qubit0_first))
 
     @property
     def target(self) -> Operator | Choi | None:

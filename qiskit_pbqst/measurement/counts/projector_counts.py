@@ -223,7 +223,7 @@ class ProjectorCounts(Observations):
         for index in np.unique(self.factors) if self.alphabet.size else ():
             letter, ket = chr(self.alphabet[index]), self.kets[index]
             is_usual = letter in "HVDA" and np.isclose(
-                abs(np.vdot(_alphabet(None)[letter], ket)), 1
+                abs(np.vdot(kets_by_letter(None)[letter], ket)), 1
             )
             if not is_usual:
                 parts.append(f"{letter} = {_spelt(ket)}")
@@ -231,7 +231,7 @@ class ProjectorCounts(Observations):
 
 
 def _from_labels(labels: list[Any], kets: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    alphabet = _alphabet(kets)
+    alphabet = kets_by_letter(kets)
     places = {letter: place for place, letter in enumerate(alphabet)}
     factors: list[list[int]] = []
     for index, label in enumerate(labels):
@@ -256,7 +256,8 @@ def _from_labels(labels: list[Any], kets: Any) -> tuple[np.ndarray, np.ndarray, 
     return np.array([*alphabet.values()]), np.array([*map(ord, alphabet)]), np.array(factors)
 
 
-def _alphabet(kets: Any) -> dict[str, np.ndarray]:
+def kets_by_letter(kets: Any) -> dict[str, np.ndarray]:
+    """Return the normalised ket of each standard letter and each of the user's, in capitals."""
     if not isinstance(kets, Mapping | None):
         raise TomographyError(
             f"kets must be a mapping such as {{'R': [1, -1j], 'L': [1, 1j]}}, got {quoted(kets)}."

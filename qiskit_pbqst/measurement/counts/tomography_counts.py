@@ -12,7 +12,6 @@ from qiskit.quantum_info import DensityMatrix, StabilizerState, Statevector
 
 from qiskit_pbqst.errors import TomographyError, TomographyWarning, quoted
 from qiskit_pbqst.estimate import Estimate
-from qiskit_pbqst.measurement.counts.addition import pooled, shared_target
 from qiskit_pbqst.measurement.counts.base import BaseCounts
 from qiskit_pbqst.measurement.counts.basis_counts import LocalCounts, PauliCounts
 from qiskit_pbqst.measurement.counts.basis_input import Shots as Shots
@@ -24,7 +23,7 @@ from qiskit_pbqst.measurement.counts.observations import Observations
 from qiskit_pbqst.measurement.counts.projector_counts import ProjectorCounts, looks_like_projector
 from qiskit_pbqst.measurement.counts.provenance import Provenance
 from qiskit_pbqst.measurement.labels import check_num_qubits, checked_qubits
-from qiskit_pbqst.measurement.qubit_order import QubitOrder, check_order, ordered_target
+from qiskit_pbqst.measurement.qubit_order import QubitOrder, check_order
 from qiskit_pbqst.targets.checks import as_target
 from qiskit_pbqst.targets.subsystems import reduced_state
 
@@ -95,11 +94,8 @@ class TomographyCounts(BaseCounts):
             self._observations = self.from_projectors(labels, [*data.values()])._observations
         else:
             self._observations = from_settings(data, shots, bool(qubit0_first), random_bases)
-        target, doubts = ordered_target(target, qubit0_first)
+        target = self._in_qiskit_order(target, self.num_qubits, qubit0_first)
         self._target = None if target is None else sized_state(target, self.num_qubits)
-        for message in doubts:
-            self._warnings = (*self.warnings, message)
-            warnings.warn(message, TomographyWarning, stacklevel=2)
 
     @classmethod
     def from_projectors(
@@ -232,21 +228,6 @@ class TomographyCounts(BaseCounts):
     def target(self) -> Statevector | DensityMatrix | None:
         """The intended state that came with the counts, if one did."""
         return None if self._target is None else self._target.copy()
-
-    def __add__(self, other: "TomographyCounts") -> "TomographyCounts":
-        """Pool two runs of one state. It warns if they differ by more than shot noise."""
-        if not isinstance(other, TomographyCounts):
-            return NotImplemented
-        target = shared_target(self._target, other._target, DensityMatrix)
-        observations, doubts = pooled(self._observations, other._observations)
-        for message in doubts:
-            warnings.warn(message, TomographyWarning, stacklevel=2)
-        both = TomographyCounts(observations, target=target)
-        return both.with_remarks_of(self).with_remarks_of(other).with_warnings(*doubts)
-
-    def __radd__(self, other: object) -> "TomographyCounts":
-        # sum() starts from 0.
-        return self if isinstance(other, int) and other == 0 else NotImplemented
 
     def __setstate__(self, state: tuple[None, dict[str, Any]]) -> None:
         slots = state[1]

@@ -2,15 +2,18 @@
 
 import contextlib
 import functools
-import re
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Sequence
+from typing import Any
 
 from qiskit_pbqst.errors import TomographyError, located, quoted
+from qiskit_pbqst.measurement.counts import ProcessCounts, TomographyCounts
 from qiskit_pbqst.measurement.counts.pooling import Entry
+from qiskit_pbqst.readers.input_labels import InputLabels
+from qiskit_pbqst.readers.processes import IS_A_PROCESS, process_counts
 from qiskit_pbqst.readers.reading import Conventions, Reading
-from qiskit_pbqst.readers.tables import pooled_runs, unread
-from qiskit_pbqst.readers.tables.cells import looks_like_number, parse_number
+from qiskit_pbqst.readers.tables import headings, pooled_runs, unread
+from qiskit_pbqst.readers.tables.groups import group_values, input_values
 from qiskit_pbqst.readers.tables.layouts import PauliHeader, ProjectorHeader
 from qiskit_pbqst.readers.tables.pauli_tally import PauliTally
 from qiskit_pbqst.readers.tables.projector_tally import ProjectorTally
@@ -21,45 +24,90 @@ Tally = PauliTally | ProjectorTally
 #: A data set's value in each column that the table is split by.
 Group = tuple[Hashable, ...]
 
-_NO_VALUE = re.compile(r"|nan|#?n/a|#[a-z/0]+[!?]", re.IGNORECASE)
-
 
 def read_table(table: TextTable, conventions: Conventions) -> dict[Group, Reading]:
     """Return each group's data set, in file order. An unsplit table has the one group ``()``."""
     if not table.header.count_columns:
         unread.refuse_lost_counts(table)
-    values = {column: _group_values(table, column) for column in table.group_columns}
+    labels = InputLabels(conventions)
+    values = {column: group_values(table, column) for column in table.group_columns}
+    if conventions.process:
+        inputs, *repeats = table.process_columns
+        values[inputs] = input_values(table, inputs, labels)
+        values |= {column: group_values(table, column) for column in repeats}
 
-    def group_of(cells: Sequence[str]) -> Group:
+    def key_of(cells: Sequence[str]) -> Group:
         return tuple([values[column][cells[column]] for column in values])
 
+    tallies = _tallies(table, key_of)
+    if conventions.process:
+        # An input may be listed with no shots, in a grid that was only partly measured.
+        tallies = {key: tally for key, tally in tallies.items() if not tally.is_empty} or tallies
+    counts: dict[Group, Any] = {}
+    for key, tally in tallies.items():
+        with _located(table, key):
+            counts[key] = tally.take_counts(conventions)
+    pooled, run_columns = _pooling_warnings(table, tallies, key_of)
+    _refuse_pooled_inputs(table, run_columns, labels)
+    counts = {key: each.with_warnings(*pooled.get(key, ())) for key, each in counts.items()}
+    if conventions.process:
+        counts = _processes(table, counts, labels)
+
+    shared = unread.unread_warnings(table, run_columns) + total_row_warnings(table)
+    notes = unread.column_notes(table)
+    return {
+        group: Reading(each.with_warnings(*shared).with_notes(*notes))
+        for group, each in counts.items()
+    }
+
+
+def _tallies(table: TextTable, key_of: Callable[[Sequence[str]], Group]) -> dict[Group, Tally]:
     tallies: dict[Group, Tally] = defaultdict(_tally_maker(table))
     for row, cells in table.rows():
         try:
-            tallies[group_of(cells)].add(row, cells)
+            tallies[key_of(cells)].add(row, cells)
         except TomographyError as error:
             raise TomographyError(f"row {row}: {error}") from None
     if not tallies:
         raise TomographyError(
             f"There is no data: no counts follow the header in row {table.header.row}."
         )
-
-    counts = {}
-    for group, tally in tallies.items():
-        with located(_described(table, group)) if group else contextlib.nullcontext():
-            counts[group] = tally.take_counts(conventions)
-    pooled, run_columns = _pooling_warnings(table, tallies, group_of)
-    shared = unread.unread_warnings(table, run_columns) + total_row_warnings(table)
-    notes = unread.column_notes(table)
-    return {
-        group: Reading(each.with_warnings(*pooled.get(group, ()), *shared).with_notes(*notes))
-        for group, each in counts.items()
-    }
+    return dict(tallies)
 
 
-def _described(table: TextTable, group: Group) -> str:
-    titles = map(table.header.columns.title, table.group_columns)
-    return ", ".join(f"{a} = {quoted(b)}" for a, b in zip(titles, group, strict=True))
+def _processes(
+    table: TextTable, outputs: dict[Group, TomographyCounts], labels: InputLabels
+) -> dict[Group, ProcessCounts]:
+    """Gather the outputs of each group, whose keys end in their input and any repeats."""
+    size = len(table.group_columns)
+    groups: dict[Group, dict[tuple[Any, str], TomographyCounts]] = defaultdict(dict)
+    for key, counts in outputs.items():
+        label, *repeats = key[size:]
+        groups[key[:size]][repeats[0] if repeats else None, str(label)] = counts
+    processes = {}
+    for group, own in groups.items():
+        with _located(table, group):
+            processes[group] = process_counts(own, labels)
+    return processes
+
+
+def _refuse_pooled_inputs(table: TextTable, run_columns: set[int], labels: InputLabels) -> None:
+    """Refuse to pool the unlike outputs of a process into one state."""
+    columns = table.header.columns
+    for column in run_columns:
+        spellings = (cells[column] for _, cells in table.rows())
+        is_input = headings.names(headings.INPUT, columns.names[column])
+        if is_input and all(map(labels.looks_like_input, set(spellings))):
+            raise TomographyError(
+                f"{IS_A_PROCESS} To fit each output as a state, pass by={columns.title(column)} "
+                "(--by)."
+            )
+
+
+def _located(table: TextTable, key: Group) -> contextlib.AbstractContextManager[None]:
+    titles = map(table.header.columns.title, table.group_columns + table.process_columns)
+    place = ", ".join(f"{a} = {quoted(b)}" for a, b in zip(titles, key, strict=False))
+    return located(place) if key else contextlib.nullcontext()
 
 
 def _tally_maker(table: TextTable) -> Callable[[], Tally]:
@@ -67,30 +115,6 @@ def _tally_maker(table: TextTable) -> Callable[[], Tally]:
         return functools.partial(ProjectorTally, table, table.header)
     assert isinstance(table.header, PauliHeader)
     return functools.partial(PauliTally, table, table.header, set())
-
-
-def _group_values(table: TextTable, column: int) -> dict[str, Hashable]:
-    """Return the value of each spelling in a column: numbers if all are numbers, or else text."""
-    spellings: dict[str, Hashable] = {}
-    for row, cells in table.rows():
-        if _NO_VALUE.fullmatch(cells[column]):
-            raise TomographyError(
-                f"row {row}: The column {table.header.columns.title(column)} is blank or shows "
-                "an error, so the row belongs to no data set. Fill it in."
-            )
-        spellings[cells[column]] = cells[column]
-    are_bits = not "".join(spellings).strip("01") and any(
-        len(cell) > 1 and cell.startswith("0") for cell in spellings
-    )
-    if are_bits or not all(map(looks_like_number, spellings)):
-        return spellings
-    mark = functools.partial(table.decimal_mark, column)
-    with located(f"Column {table.header.columns.title(column)}"):
-        numbers = {cell: parse_number(cell, mark, "value") for cell in spellings}
-    if not all(number.is_integer() for number in numbers.values()):
-        return dict(numbers)
-    # A long identifier has more digits than a float keeps.
-    return {cell: int(cell if cell.isdecimal() else number) for cell, number in numbers.items()}
 
 
 def _pooling_warnings(
@@ -101,7 +125,7 @@ def _pooling_warnings(
         return {}, set()
     repeated: dict[Group, list[tuple[Entry, list[str]]]] = defaultdict(list)
     for _, cells in table.rows():
-        if (tally := tallies[group := group_of(cells)]).has_repeats:
+        if (tally := tallies.get(group := group_of(cells))) and tally.has_repeats:
             repeated[group] += [(entry, cells) for entry in tally.entries(cells)]
 
     warnings, named = {}, set()

@@ -47,7 +47,7 @@ def find_header(lines: Sequence[str], conventions: Conventions, by: Sequence[str
     for delimiters in (_DELIMITERS, " "):
         for split in _headings(lines, delimiters, conventions):
             with located(f"row {split[0]}"):
-                header = _pauli_header(*split) or _photon_header(split, lines, letters, by)
+                header = _pauli_header(*split) or _photon_header(split, lines, conventions, by)
             if header is not None:
                 _refuse_data_without_header(lines[: header.row - 1], letters, header)
                 return header
@@ -97,10 +97,13 @@ def _headings(
 
 
 def _photon_header(
-    split: tuple[int, str, Columns], lines: Sequence[str], letters: str, by: Sequence[str]
+    split: tuple[int, str, Columns],
+    lines: Sequence[str],
+    conventions: Conventions,
+    by: Sequence[str],
 ) -> Header | None:
     row, delimiter, columns = split
-    cells = columns.names
+    cells, letters = columns.names, conventions.letters
     labels = sum(looks_like_projector(cell, letters) for cell in cells)
     names_counts = headings.columns_of(headings.RAW_COUNT + headings.COUNT_RATE, cells)
     if not (labels >= 2 or names_counts) or any(map(looks_like_number, cells)):
@@ -109,7 +112,10 @@ def _photon_header(
     # Over Pauli counts, a row such as "fridge,A,chip,D" is only a title.
     if any(map(looks_like_data, below)) and not headings.columns_of(headings.PROJECTOR, cells):
         return None
-    return projector_header(row, delimiter, columns, below, letters, by)
+    # The inputs of a process may be polarisations too.
+    inputs = headings.columns_of(headings.INPUT, cells) if conventions.process else []
+    taken = [*by, *(columns.typed[column] for column in inputs)]
+    return projector_header(row, delimiter, columns, below, letters, taken)
 
 
 def _preview(lines: Sequence[str], delimiter: str) -> list[list[str]]:

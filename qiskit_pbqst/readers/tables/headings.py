@@ -37,7 +37,8 @@ INPUT: Role = (
     "inputs?(?:states?|labels?)?",
     "prep(?:ared|arations?)?(?:states?)?|initial(?:states?)?|statein|in",
 )
-REPEATS: Role = ("(?:n|num|gate)?(?:repeats|repetitions|reps)",)
+# To Cirq, repetitions are shots.
+REPEATS: Role = ("(?:n|num|gate)?(?:repeats|applications)|gate(?:repetitions|reps)",)
 PROJECTOR: Role = ("projectors?", "projections?|polari[sz]ations?|analy[sz]ers?")
 #: Headings that may stand over projectors, or over something else.
 LABEL: Role = (*BASIS, "measurements?|labels?", "states?|kets?")

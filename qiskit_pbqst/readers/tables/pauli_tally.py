@@ -70,6 +70,11 @@ class PauliTally:
             if self._stated:
                 self._stated.add(label, weight, cells)
 
+    @property
+    def is_empty(self) -> bool:
+        """Whether every count is zero."""
+        return not any(any(sums.values()) for sums in self._sums.values())
+
     def entries(self, cells: Sequence[str]) -> Iterator[Entry]:
         """Yield the entries of a row that was added."""
         for basis, outcome, count in self._header.entries(cells):
@@ -85,6 +90,8 @@ class PauliTally:
             settings[label] = defaultdict(float, {-1: 0} if are_eigenvalues else {})
             for outcome, weight in self._sums.pop(label).items():
                 settings[label][self._outcomes[outcome]] += weight
+        if conventions.process:
+            conventions = replace(conventions, kets=None)  # They are those of the inputs.
         if not self._header.count_columns:
             self._check_shots(settings)
             return conventions.pauli_counts(settings)
@@ -200,6 +207,7 @@ class PauliTally:
         }.difference(
             header.count_columns,
             self._table.group_columns,
+            self._table.process_columns,
             header.columns.declared,
             [header.shots_column],
         )

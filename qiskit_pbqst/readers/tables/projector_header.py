@@ -43,7 +43,6 @@ def projector_header(
     taken = {column for name in by for column in find(name, columns.typed)}
     cells = columns.typed
     free = [UNUSED if column in taken else name for column, name in enumerate(columns.names)]
-    columns = replace(columns, names=free)
     filled = [
         column
         for column in range(min([len(cells), *map(len, below[:1])]) if below else 0)
@@ -75,8 +74,9 @@ def projector_header(
     names_qubits = not is_wide and sorted(numbers.values()) == list(range(len(labels)))
     if names_qubits:
         labels = sorted(labels, key=numbers.__getitem__, reverse=True)
-    time, efficiency = columns.optional(headings.TIME), columns.optional(headings.EFFICIENCY)
-    background = columns.optional(headings.BACKGROUND + headings.BACKGROUND_RATE)
+    optional = replace(columns, names=free).optional
+    time, efficiency = map(optional, (headings.TIME, headings.EFFICIENCY))
+    background = optional(headings.BACKGROUND + headings.BACKGROUND_RATE)
     for column, cell in enumerate(free):
         is_read = column in (time, background, efficiency)
         if not is_read and _CORRECTION.search(headings.simplified(cell)):

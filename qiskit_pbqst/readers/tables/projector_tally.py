@@ -43,6 +43,11 @@ class ProjectorTally:
             for index, value in enumerate((entry.weight, entry.time, entry.background)):
                 sums[index] += value
 
+    @property
+    def is_empty(self) -> bool:
+        """Whether every count is zero."""
+        return not any(entry.weight for entry in self._entries)
+
     def entries(self, cells: Sequence[str]) -> Iterator[Entry]:
         """Yield the entries of a row. They share one rate, as the outcomes of a setting do."""
         header, time = self._header, self._time(cells)

@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 
 from qiskit_pbqst.errors import TomographyError, quoted
 from qiskit_pbqst.readers.reading import Conventions
-from qiskit_pbqst.readers.tables import units
+from qiskit_pbqst.readers.tables import headings, units
 from qiskit_pbqst.readers.tables.cells import clean, find_decimal_mark
 from qiskit_pbqst.readers.tables.columns import UNUSED, Roles, find
 from qiskit_pbqst.readers.tables.header import (
@@ -31,6 +31,8 @@ class TextTable:
         self.header: Header = find_header(lines, conventions, by)
         #: The columns that `by` names.
         self.group_columns = [self._group_column(name) for name in by]
+        #: For a process, the column of inputs, and then that of repeats if there is one.
+        self.process_columns = self._process_columns() if conventions.process else []
         #: The rows of totals that a pass has come across, by their number.
         self.total_rows: dict[int, list[str]] = {}
         self.decimal_mark = functools.cache(self._decimal_mark)
@@ -55,7 +57,7 @@ class TextTable:
     @property
     def other_columns(self) -> list[int]:
         """The columns that say neither what was measured nor which data set a row is in."""
-        used = {*self.header.used_columns, *self.group_columns}
+        used = {*self.header.used_columns, *self.group_columns, *self.process_columns}
         return [column for column in range(len(self.header.columns.typed)) if column not in used]
 
     def _group_column(self, name: str) -> int:
@@ -67,10 +69,26 @@ class TextTable:
         choice = f"Choose from {others}." if others else "It has no column besides its counts."
         raise TomographyError(f"The table has no column {quoted(name)} to split by. {choice}")
 
+    def _process_columns(self) -> list[int]:
+        columns = self.header.columns
+        names = [
+            UNUSED if k in self.group_columns else name for k, name in enumerate(columns.names)
+        ]
+        inputs, repeats = (
+            headings.columns_of(r, names) for r in (headings.INPUT, headings.REPEATS)
+        )
+        if not inputs:
+            raise TomographyError(
+                f"row {self.header.row}: The header has no 'input' column, which a process needs. "
+                "If it has another heading, name it with columns= (--column). If the counts are of "
+                "a state, leave out process (--process)."
+            )
+        return [columns.only(found) for found in (inputs, repeats) if found]
+
     def _check_declared(self, roles: Roles) -> None:
         """Refuse an entry of ``columns`` that would have no effect."""
         header, typed = self.header, self.header.columns.typed
-        read = [*header.used_columns, getattr(header, "shots_column", None)]
+        read = [*header.used_columns, *self.process_columns, getattr(header, "shots_column", None)]
         for name, role in roles.items():
             if not (found := find(name, typed)):
                 raise TomographyError(

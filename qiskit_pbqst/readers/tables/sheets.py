@@ -140,7 +140,7 @@ def _check_cells(rows: Iterable[Any], sheet: Any, formulas: Any, table: TextTabl
         for column in table.group_columns
         if all(isinstance(sheet.cell(row, column + 1).value, _DATES) for row, _ in table.rows())
     ]
-    used = {*header.used_columns, *table.group_columns}.difference(dated)
+    used = {*header.used_columns, *table.group_columns, *table.process_columns}.difference(dated)
     data_rows = {row for row, _ in table.rows()}
     for cells in rows:
         for column, cell in enumerate(cells):

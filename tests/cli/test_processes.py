@@ -1,0 +1,96 @@
+"""``pbqst fit --process``."""
+
+import json
+import re
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from qiskit.circuit.library import CXGate, RXGate
+from qiskit.quantum_info import PTM, Operator, SuperOp, process_fidelity
+
+from qiskit_pbqst import ProcessPosterior
+from qiskit_pbqst.cli import fit_files
+from qiskit_pbqst.cli.targets import named_target
+from tests import channels
+from tests.readers.samples import pairs
+
+GATE = Operator(RXGate(np.pi / 3))
+DECAYS = [0.1, 0.3]
+CHANNELS = [SuperOp(GATE).compose(channels.damping(decay)) for decay in DECAYS]
+SHORT = ["--steps", 60, "--warmup", 60, "--chains", 2, "--seed", 1]
+
+
+@pytest.fixture(autouse=True)
+def _folder_of_inputs(_own_folder):
+    rows = [
+        f"{decay},{label},{basis},{zeros},{ones}\n"
+        for decay, channel in zip(DECAYS, CHANNELS, strict=True)
+        for label, bases in channels.measure(channel, 20_000, seed=1).items()
+        for basis, (zeros, ones) in bases.items()
+    ]
+    Path("sweep.csv").write_text("decay,input,basis,0,1\n" + "".join(rows))
+    Path("gate.csv").write_text("decay,input,basis,0,1\n" + "".join(rows[:12]))
+
+
+def test_json_text_and_the_saved_posterior_agree_with_the_channel(pbqst):
+    argv = ["fit", "gate.csv", "--process", "--target", "RX(pi/3)", *SHORT]
+    record = json.loads(pbqst(*argv, "--json", "--report", "--save", "p.npz")[1])
+    np.testing.assert_allclose(record["transfer_matrix"], PTM(CHANNELS[0]).data.real, atol=0.03)
+    assert record["fidelity"]["value"] == pytest.approx(
+        process_fidelity(CHANNELS[0], GATE), abs=0.01
+    )
+    assert (record["purity"], record["repeats"]) == (None, [1])
+    saved = ProcessPosterior.load("p.npz")
+    assert (saved.unitarity().value, saved.report()) == (
+        record["unitarity"]["value"],
+        record["report"],
+    )
+    shown = r"Fidelity +0\.9.*Average gate fidelity +0\.9.*Unitarity .*Scope +Errors of preparation"
+    assert re.search(shown, pbqst(*argv)[1], re.DOTALL)
+
+
+def test_a_target_may_be_a_circuit_or_a_unitary(pbqst):
+    Path("gate.qasm").write_text('OPENQASM 2.0;\ninclude "qelib1.inc";\nqreg q[1];\nrx(pi/3) q[0];')
+    Path("gate.json").write_text(json.dumps(pairs(GATE.data)))
+    np.save("gate.npy", GATE.data)
+    for name in ("gate.qasm", "gate.json", "gate.npy"):
+        pbqst("fit", "gate.csv", "--process", "--target", name, "--save", "p.npz", *SHORT)
+        assert ProcessPosterior.load("p.npz").counts.target.equiv(GATE)
+        Path("p.npz").unlink()
+    assert named_target("cnot", process=True)(2) == Operator(CXGate())
+    assert named_target("identity", process=True)(2) == Operator(np.eye(4))
+
+
+def test_a_sweep_of_processes_becomes_a_table(pbqst):
+    argv = ["sweep.csv", "--process", "--by", "decay", "--target", "rx(pi/3)", *SHORT]
+    assert pbqst("fit", *argv, "--table", "out.csv")[0] == 0
+    table = pd.read_csv("out.csv")
+    expected = [process_fidelity(channel, GATE) for channel in CHANNELS]
+    np.testing.assert_allclose(table.fidelity, expected, atol=0.01)
+    assert table.decay.tolist() == DECAYS
+
+
+@pytest.mark.parametrize(
+    ("argv", "message"),
+    [
+        ("", "process=True (--process)"),
+        ("--process --target bell", "neither a file nor a gate"),
+        ("--process --target cz", "wrong size"),
+        ("--process --target rx", "takes 1 angle(s), as in 'rx(pi/2)'"),
+        ("--process --target rx(x)", "takes 1 angle(s)"),
+        ("--process --target bad.qasm", "bad.qasm: The OpenQASM cannot be read"),
+        ("--process --qubits 0", "fitted whole"),
+        ("--process --random-bases", "does not apply to a process"),
+        ("--process --budget", "--budget needs a target"),
+        ("--process --by decay --plot out.png --quantity purity", "A process has no such"),
+        ("--process --table sweep.csv", "That file holds counts"),
+    ],
+)
+def test_a_mistake_is_refused_before_any_sampling(argv, message, pbqst, monkeypatch):
+    monkeypatch.setattr(fit_files, "fit", lambda *_, **__: pytest.fail("sampling started"))
+    Path("bad.qasm").write_text("OPENQASM 2.0;\nqreg q[1];\nfoo q[0];")
+    status, out, err = pbqst("fit", "gate.csv", *argv.split())
+    assert (status, out) == (1, "")
+    assert message in err
