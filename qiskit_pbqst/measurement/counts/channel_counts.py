@@ -119,16 +119,19 @@ class ChannelCounts(Observations):
             return None
         states = dict(zip(self.labels.tolist(), self.inputs, strict=True))
         for label, state in zip(other.labels.tolist(), other.inputs, strict=True):
-            if not np.allclose(states.setdefault(label, state), state):
+            states.setdefault(label, state)
+            if not np.allclose(states[label], state):
                 raise TomographyError(f"The input {label!r} is another state in each of the runs.")
         axes = {name_of_array(basis): basis for run in (self, other) for basis in run.axes}
         repeats = sorted({*self.applications, *other.applications})
         counts = np.zeros((len(repeats), len(states), len(axes), self.counts.shape[-1]), np.int64)
         for run in (self, other):
-            keys = run.applications, run.labels.tolist(), map(name_of_array, run.axes)
-            orders = zip((repeats, list(states), list(axes)), keys, strict=True)
-            places = [list(map(order.index, own)) for order, own in orders]
-            counts[np.ix_(*places)] += run.counts
+            places = np.ix_(
+                list(map(repeats.index, run.applications)),
+                list(map(list(states).index, run.labels)),
+                list(map(list(axes).index, map(name_of_array, run.axes))),
+            )
+            counts[places] += run.counts
         grid = np.array([*states]), np.array([*states.values()]), np.array([*axes.values()])
         return self._with_grid(grid, counts, repeats)
 
