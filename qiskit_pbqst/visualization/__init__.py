@@ -7,8 +7,10 @@ returns the figure. None uses pyplot or mathtext, the two parts of Matplotlib th
 from qiskit_pbqst.visualization.chip import plot_chip
 from qiskit_pbqst.visualization.eigenvalues import plot_eigenvalues
 from qiskit_pbqst.visualization.entanglement import plot_entanglement
+from qiskit_pbqst.visualization.error_budget import plot_error_budget
 from qiskit_pbqst.visualization.fidelity import plot_fidelity
 from qiskit_pbqst.visualization.paulis import plot_paulis
+from qiskit_pbqst.visualization.process import plot_process
 from qiskit_pbqst.visualization.residuals import plot_residuals
 from qiskit_pbqst.visualization.state import plot_state
 from qiskit_pbqst.visualization.sweep import plot_sweep
@@ -18,8 +20,10 @@ __all__ = [
     "plot_chip",
     "plot_eigenvalues",
     "plot_entanglement",
+    "plot_error_budget",
     "plot_fidelity",
     "plot_paulis",
+    "plot_process",
     "plot_residuals",
     "plot_state",
     "plot_sweep",

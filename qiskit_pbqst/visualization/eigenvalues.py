@@ -10,7 +10,7 @@ from qiskit.quantum_info import Statevector
 
 from qiskit_pbqst.results.posterior import Posterior
 from qiskit_pbqst.visualization.canvas import axes_for, figure_of
-from qiskit_pbqst.visualization.inputs import Target, target_of
+from qiskit_pbqst.visualization.inputs import Target, check_posterior, target_of
 from qiskit_pbqst.visualization.style import LEVEL, add_legend, draw_estimates, set_labels
 
 _MOST_EIGENVALUES = 16
@@ -27,6 +27,7 @@ def plot_eigenvalues(
         ax: Where to draw.
         level: The level of the intervals.
     """
+    check_posterior(posterior, Posterior)
     state = target_of(posterior, target)
     estimates = posterior.eigenvalues()[:_MOST_EIGENVALUES]
     ranks = np.arange(1, len(estimates) + 1)

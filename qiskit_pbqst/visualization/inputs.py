@@ -6,17 +6,22 @@ from typing import Any, TypeAlias
 from qiskit.quantum_info import DensityMatrix, Statevector
 
 from qiskit_pbqst.errors import TomographyError, quoted
-from qiskit_pbqst.results.posterior import Posterior
+from qiskit_pbqst.results.base import BasePosterior
 from qiskit_pbqst.results.tables import _named_results
 
 Target: TypeAlias = Statevector | DensityMatrix
-Result: TypeAlias = Posterior | BaseException
+Result: TypeAlias = BasePosterior | BaseException
 
 
-def check_posterior(posterior: Any) -> None:
-    """Refuse anything but the result of one fit."""
-    if not isinstance(posterior, Posterior):
+def check_posterior(posterior: Any, wanted: type = BasePosterior) -> None:
+    """Refuse anything but the result of one fit, of the class that the picture is for."""
+    if not isinstance(posterior, BasePosterior):
         raise TomographyError(f"Expected a Posterior, as fit returns, got {quoted(posterior)}.")
+    if not isinstance(posterior, wanted):
+        raise TomographyError(
+            f"This picture needs a {wanted.__name__}, and got a {type(posterior).__name__}. "
+            "plot_state draws a state, and plot_process a process."
+        )
 
 
 def check_choice(name: str, value: Any, choices: Collection[str]) -> None:
@@ -25,9 +30,8 @@ def check_choice(name: str, value: Any, choices: Collection[str]) -> None:
         raise TomographyError(f"{name} must be one of {list(choices)}, got {quoted(value)}.")
 
 
-def target_of(posterior: Posterior, target: Any) -> Target | None:
+def target_of(posterior: BasePosterior, target: Any) -> Target | None:
     """The target that is given, or else the one that came with the counts."""
-    check_posterior(posterior)
     is_absent = target is None and posterior.counts.target is None
     return None if is_absent else posterior._target(target)
 
@@ -49,7 +53,7 @@ def as_results(results: Any, by_qubits: bool = False) -> Mapping[Any, Result]:
             f"{quoted(results)}."
         )
     for key, result in results.items():
-        if not isinstance(result, Posterior | BaseException):
+        if not isinstance(result, BasePosterior | BaseException):
             raise TomographyError(f"Entry {quoted(key)} is not a Posterior, but {quoted(result)}.")
     return results
 

@@ -1,5 +1,6 @@
 """A matrix over the basis states, as a heat map."""
 
+from collections.abc import Callable
 from typing import Any
 
 import matplotlib as mpl
@@ -22,6 +23,13 @@ def _steep_near_zero(name: str, colours: list[str], lowest: float) -> ListedColo
 _BLUES = ["#ffffff", "#a9cfe5", "#4393c3", "#0b3d7a"]
 SIGNED = _steep_near_zero("signed", ["#9c1127", "#dd6f50", "#f9c3a5", *_BLUES], -1)
 UNSIGNED = _steep_near_zero("unsigned", _BLUES, 0)
+#: The parts of a complex matrix, and how each is written.
+PARTS: dict[str, tuple[Callable[[np.ndarray], np.ndarray], str]] = {
+    "real": (np.real, "Re {}"),
+    "imag": (np.imag, "Im {}"),
+    "imaginary": (np.imag, "Im {}"),
+    "abs": (np.abs, "|{}|"),
+}
 MOST_CELLS = 64
 _MOST_WRITTEN_CELLS = 4
 _MOST_MARKED_CELLS = 16
@@ -114,6 +122,11 @@ def draw_heat_map(
     elif dimension <= _MOST_MARKED_CELLS:
         _mark_negatives(ax, values, image)
     return image
+
+
+def add_colour_bar(ax: Axes, image: AxesImage) -> None:
+    """The scale of a heat map, beside it."""
+    ax.figure.colorbar(image, ax=ax, shrink=0.75).ax.tick_params(labelsize="small")
 
 
 def _write_entries(ax: Axes, values: np.ndarray, colours: np.ndarray) -> None:

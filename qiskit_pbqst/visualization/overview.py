@@ -7,8 +7,9 @@ import numpy as np
 from matplotlib.figure import Figure, FigureBase
 from qiskit.quantum_info import DensityMatrix
 
+from qiskit_pbqst.results.base import BasePosterior
 from qiskit_pbqst.results.posterior import Posterior
-from qiskit_pbqst.targets.checks import as_target
+from qiskit_pbqst.results.process_posterior import ProcessPosterior
 from qiskit_pbqst.visualization.canvas import PrintableFigure
 from qiskit_pbqst.visualization.eigenvalues import plot_eigenvalues
 from qiskit_pbqst.visualization.fidelity import plot_fidelity
@@ -20,21 +21,26 @@ from qiskit_pbqst.visualization.matrices import (
     signed_scale,
     unsigned_scale,
 )
+from qiskit_pbqst.visualization.process import draw_pauli_matrix, transfer_matrix_of
 from qiskit_pbqst.visualization.residuals import plot_residuals
 from qiskit_pbqst.visualization.style import as_typed, set_labels
 from qiskit_pbqst.visualization.traces import draw_trace, label_chains
 
+Panels = dict[str, Callable[[FigureBase], object]]
 
-def draw_figures(posterior: Posterior, target: Any = None) -> dict[str, Figure]:
-    """Return the figures ``state``, ``fidelity``, ``eigenvalues`` and ``traces``.
 
-    If no state fits the counts, there is also ``residuals``.
+def draw_figures(posterior: BasePosterior, target: Any = None) -> dict[str, Figure]:
+    """Return the standard figures of a fit, by name.
+
+    A state has ``state``, ``fidelity``, ``eigenvalues`` and ``traces``. A process has ``process``,
+    ``fidelity`` and ``traces``. After a misfit, there is also ``residuals``.
 
     Args:
         posterior: The result of a fit.
-        target: The intended state. Without one there is no ``fidelity`` figure.
+        target: The intended state or gate. Without one there is no ``fidelity`` figure.
     """
     sizes = {"state": (8 if target is None else 10.5, 6), "traces": (7, 5)}
+    sizes["process"] = (8, 3.8 if target is None else 7)
     figures: dict[str, Figure] = {}
     for name, draw in _panels(posterior, target).items():
         figures[name] = PrintableFigure(sizes.get(name, (6, 4)))
@@ -42,32 +48,44 @@ def draw_figures(posterior: Posterior, target: Any = None) -> dict[str, Figure]:
     return figures
 
 
-def draw_overview(posterior: Posterior, target: Any = None, *, title: str = "") -> Figure:
+def draw_overview(posterior: BasePosterior, target: Any = None, *, title: str = "") -> Figure:
     """Return the pictures of `draw_figures` on one page, under a title that is shown as typed."""
-    draw_state, *others = _panels(posterior, target).values()
-    figure = PrintableFigure((4.4 * len(others) + 0.5, 11.5))
+    draw_first, *others = _panels(posterior, target).values()
+    figure = PrintableFigure((4.4 * max(len(others), 2) + 0.5, 11.5))
     figure.suptitle(title, **as_typed(fontweight="bold"))
     upper, lower = figure.subfigures(2, 1, height_ratios=(7.4, 4.1), squeeze=False).flat
-    draw_state(upper)
-    for draw, panel in zip(others, lower.subfigures(1, len(others)), strict=True):
+    draw_first(upper)
+    for draw, panel in zip(others, lower.subfigures(1, len(others), False).flat, strict=True):
         draw(panel)
     return figure
 
 
-def _panels(posterior: Posterior, target: Any) -> dict[str, Callable[[FigureBase], object]]:
+def _panels(posterior: BasePosterior, target: Any) -> Panels:
     check_posterior(posterior)
-    state = None if target is None else as_target(target, posterior.num_qubits)
-    panels: dict[str, Callable[[FigureBase], object]] = {
-        "state": lambda panel: _draw_state(panel, posterior, state),
-        "fidelity": lambda panel: plot_fidelity(posterior, state, panel.subplots()),
-        "eigenvalues": lambda panel: plot_eigenvalues(posterior, state, panel.subplots()),
-        "traces": lambda panel: _draw_traces(panel, posterior),
-    }
-    if state is None:
-        del panels["fidelity"]
+    state = None if target is None else posterior._target(target)
+    first, *own = _OWN_PANELS[posterior._noun](posterior, state).items()
+    panels = dict([first])
+    if target is not None:
+        panels["fidelity"] = lambda panel: plot_fidelity(posterior, target, panel.subplots())
+    panels |= own
+    panels["traces"] = lambda panel: _draw_traces(panel, posterior)
     if not posterior.diagnostics.fits_data:
         panels["residuals"] = lambda panel: plot_residuals(posterior, panel.subplots())
     return panels
+
+
+def _of_state(posterior: Posterior, target: Target | None) -> Panels:
+    return {
+        "state": lambda panel: _draw_state(panel, posterior, target),
+        "eigenvalues": lambda panel: plot_eigenvalues(posterior, target, panel.subplots()),
+    }
+
+
+def _of_process(process: ProcessPosterior, target: Target | None) -> Panels:
+    return {"process": lambda panel: _draw_process(panel, process, target)}
+
+
+_OWN_PANELS: dict[str, Callable[..., Panels]] = {"state": _of_state, "channel": _of_process}
 
 
 def _draw_state(panel: FigureBase, posterior: Posterior, target: Target | None) -> None:
@@ -87,12 +105,31 @@ def _draw_state(panel: FigureBase, posterior: Posterior, target: Target | None) 
                 image = draw_matrix(ax, values, letters, scale)
                 set_labels(ax, title=f"{name}, {part} part")
         panel.colorbar(image, ax=axes, shrink=0.8, aspect=30)
-    note = pooling_note(len(errors), MOST_CELLS)
-    doubt = "" if posterior.diagnostics.fits_data else "No state fits the counts. "
-    panel.suptitle(f"{doubt}Density matrix (qubit 0 is the rightmost){note}", **as_typed())
+    _entitle(panel, posterior, "Density matrix", len(errors))
 
 
-def _draw_traces(panel: FigureBase, posterior: Posterior) -> None:
+def _draw_process(panel: FigureBase, process: ProcessPosterior, target: Target | None) -> None:
+    values, errors = process.transfer_matrix()
+    matrices = {"Estimate": values}
+    if target is not None:
+        wanted = transfer_matrix_of(target)
+        matrices = {"Target": wanted, "Estimate": values, "Estimate − target": values - wanted}
+    scales = [*map(signed_scale, matrices.values()), unsigned_scale(errors)]
+    matrices["Error bar"] = errors
+    grid = panel.subplots(len(matrices) // 2, 2, squeeze=False)
+    for ax, (name, matrix), scale in zip(grid.flat, matrices.items(), scales, strict=True):
+        panel.colorbar(draw_pauli_matrix(ax, matrix, scale), ax=ax, shrink=0.8)
+        set_labels(ax, title=name, x="Input", y="Output")
+    _entitle(panel, process, "Pauli transfer matrix", len(errors))
+
+
+def _entitle(panel: FigureBase, posterior: BasePosterior, name: str, dimension: int) -> None:
+    note = pooling_note(dimension, MOST_CELLS)
+    doubt = "" if posterior.diagnostics.fits_data else f"No {posterior._noun} fits the counts. "
+    panel.suptitle(f"{doubt}{name} (qubit 0 is the rightmost){note}", **as_typed())
+
+
+def _draw_traces(panel: FigureBase, posterior: BasePosterior) -> None:
     quantities = ["loss", "purity", *(["alpha"] if np.ptp(posterior.traces["alpha"]) else [])]
     axes = panel.subplots(len(quantities), 1, squeeze=False)[:, 0]
     for ax, quantity in zip(axes, quantities, strict=True):

@@ -12,7 +12,7 @@ from qiskit_pbqst.errors import TomographyError, quoted
 from qiskit_pbqst.kernels.pauli import to_coefficients
 from qiskit_pbqst.results.posterior import Posterior
 from qiskit_pbqst.visualization.canvas import axes_for, figure_of
-from qiskit_pbqst.visualization.inputs import Target, target_of
+from qiskit_pbqst.visualization.inputs import Target, check_posterior, target_of
 from qiskit_pbqst.visualization.style import (
     LEVEL,
     add_legend,
@@ -42,6 +42,7 @@ def plot_paulis(
             three qubits up the 32 that are largest in the target and the estimate.
         level: The level of the intervals.
     """
+    check_posterior(posterior, Posterior)
     state = target_of(posterior, target)
     labels = _largest(posterior, state) if paulis is None else _checked(paulis)
     estimates = [posterior.expectation(label) for label in labels]

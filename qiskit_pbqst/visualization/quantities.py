@@ -1,23 +1,39 @@
 """The quantity that a picture of many fits shows."""
 
-import functools
 from collections.abc import Callable, Mapping
 from typing import Any
 
 from qiskit_pbqst.errors import TomographyError, quoted
 from qiskit_pbqst.estimate import Estimate
-from qiskit_pbqst.results.posterior import Posterior
+from qiskit_pbqst.results.base import BasePosterior
 from qiskit_pbqst.visualization.inputs import check_choice
 
 Quantity = Callable[[Any], Estimate]
 
-#: The label of each quantity, then the posterior's method that gives it, with its arguments.
-_NAMED: dict[str, tuple[Any, ...]] = {
-    "fidelity": ("Fidelity", "fidelity"),
-    "purity": ("Purity", "purity"),
-    "entropy": ("Entropy (bits)", "entropy"),
-    "concurrence": ("Concurrence", "concurrence"),
-    "negativity": ("Negativity", "negativity", [0]),
+
+def _method(name: str, *arguments: Any) -> Quantity:
+    def ask(posterior: BasePosterior) -> Estimate:
+        if not hasattr(posterior, name):
+            raise TomographyError(f"A {type(posterior).__name__} has no {name}.")
+        return getattr(posterior, name)(*arguments)
+
+    return ask
+
+
+#: The function that gives each quantity, and its label.
+_NAMED: dict[str, tuple[Quantity, str]] = {
+    "fidelity": (_method("fidelity"), "Fidelity"),
+    "infidelity": (lambda posterior: 1 - posterior.fidelity(), "Infidelity"),
+    "state_fidelity": (_method("fidelity"), "Fidelity"),
+    "purity": (_method("purity"), "Purity"),
+    "entropy": (_method("entropy"), "Entropy (bits)"),
+    "concurrence": (_method("concurrence"), "Concurrence"),
+    "negativity": (_method("negativity", [0]), "Negativity"),
+    "witness": (_method("witness"), "Witness"),
+    "process_fidelity": (_method("fidelity"), "Process fidelity"),
+    "average_gate_fidelity": (_method("average_gate_fidelity"), "Average gate fidelity"),
+    "unitarity": (_method("unitarity"), "Unitarity"),
+    "diamond_distance": (_method("diamond_distance"), "Diamond distance"),
 }
 
 
@@ -26,8 +42,7 @@ def named_quantity(quantity: str | Quantity) -> tuple[Quantity, str]:
     if callable(quantity):
         return quantity, ""
     check_choice("quantity", quantity, _NAMED)
-    label, *call = _NAMED[quantity]
-    return functools.partial(_ask, quantity, call), label
+    return _NAMED[quantity]
 
 
 def evaluate(function: Quantity, results: Mapping[Any, Any]) -> dict[Any, Estimate]:
@@ -46,10 +61,3 @@ def evaluate(function: Quantity, results: Mapping[Any, Any]) -> dict[Any, Estima
         if not isinstance(estimate, Estimate):
             raise TomographyError(f"quantity must return an Estimate, got {quoted(estimate)}.")
     return estimates
-
-
-def _ask(name: str, call: list[Any], posterior: Posterior) -> Estimate:
-    method, *arguments = call
-    if not hasattr(posterior, method):
-        raise TomographyError(f"A {type(posterior).__name__} has no {name}.")
-    return getattr(posterior, method)(*arguments)

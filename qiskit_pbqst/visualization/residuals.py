@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from qiskit_pbqst.errors import printable
-from qiskit_pbqst.results.posterior import Posterior
+from qiskit_pbqst.results.base import BasePosterior
 from qiskit_pbqst.results.residuals import setting_residuals
 from qiskit_pbqst.visualization.canvas import axes_for, figure_of
 from qiskit_pbqst.visualization.inputs import check_posterior
@@ -19,8 +19,8 @@ _MOST_VECTOR_DOTS = 2000
 _WORST_MARKERS = "Ds^"
 
 
-def plot_residuals(posterior: Posterior, ax: Axes | None = None) -> Figure:
-    """Draw how far each setting is from the state that fits best, in standard errors.
+def plot_residuals(posterior: BasePosterior, ax: Axes | None = None) -> Figure:
+    """Draw how far each setting is from the best fit, in standard errors.
 
     The grey band is the range that shot noise gives to all the settings together, at the 95%
     level. The worst is named, and so are the next two if they are outside it. One bad setting also

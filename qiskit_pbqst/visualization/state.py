@@ -1,6 +1,5 @@
 """The density matrix."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -12,22 +11,17 @@ from qiskit_pbqst.errors import TomographyError
 from qiskit_pbqst.results.posterior import Posterior
 from qiskit_pbqst.visualization.canvas import axes_for, figure_of
 from qiskit_pbqst.visualization.city import draw_city
-from qiskit_pbqst.visualization.inputs import check_choice, target_of
+from qiskit_pbqst.visualization.inputs import check_choice, check_posterior, target_of
 from qiskit_pbqst.visualization.matrices import (
     MOST_CELLS,
+    PARTS,
+    add_colour_bar,
     draw_matrix,
     pooling_note,
     signed_scale,
     unsigned_scale,
 )
 from qiskit_pbqst.visualization.style import set_labels
-
-_PARTS: dict[str, tuple[Callable[[np.ndarray], np.ndarray], str]] = {
-    "real": (np.real, "Re {}"),
-    "imag": (np.imag, "Im {}"),
-    "imaginary": (np.imag, "Im {}"),
-    "abs": (np.abs, "|{}|"),
-}
 
 
 def plot_state(
@@ -47,10 +41,11 @@ def plot_state(
         part: ``"real"``, ``"imag"`` or ``"abs"``.
         ax: Where to draw. ``"city"`` needs axes with ``projection="3d"``.
     """
+    check_posterior(posterior, Posterior)
     state = target_of(posterior, target)
     check_choice("style", style, ("heatmap", "city", "difference"))
-    check_choice("part", part, _PARTS)
-    take, template = _PARTS[part]
+    check_choice("part", part, PARTS)
+    take, template = PARTS[part]
     matrix, letters = posterior.mean.data, posterior.counts.letters
     wanted = None if state is None else DensityMatrix(state).data
 
@@ -71,7 +66,6 @@ def plot_state(
     # The real and the imaginary part get one scale, so that they can stand side by side.
     scale = unsigned_scale(abs(matrix)) if part == "abs" else signed_scale(matrix)
     axes = axes_for(ax)
-    image = draw_matrix(axes, take(matrix), letters, scale)
-    axes.figure.colorbar(image, ax=axes, shrink=0.75).ax.tick_params(labelsize="small")
+    add_colour_bar(axes, draw_matrix(axes, take(matrix), letters, scale))
     set_labels(axes, title=title + pooling_note(len(matrix), MOST_CELLS))
     return figure_of(axes)

@@ -37,15 +37,16 @@ def plot_sweep(
 ) -> Figure:
     """Draw a quantity and its interval against the keys of ``results``.
 
-    A fit that failed is a cross on the x axis. One that has not converged, or that no state fits,
-    has a square around it.
+    A fit that failed is a cross on the x axis. One that has not converged, or that does not
+    explain its counts, has a square around it.
 
     Args:
         results: What :func:`~qiskit_pbqst.fit_many` returns, or the ``ExperimentData`` of a run.
             Keys that are all numbers are placed by value, and any others in order.
-        quantity: ``"fidelity"``, ``"purity"``, ``"entropy"``, ``"concurrence"``, ``"negativity"``
-            (qubit 0 against the rest), or a function from a ``Posterior`` to an ``Estimate``, such
-            as ``lambda posterior: posterior.expectation("ZZ")``.
+        quantity: ``"fidelity"`` or ``"infidelity"``. For states also ``"purity"``, ``"entropy"``,
+            ``"concurrence"``, ``"negativity"`` (qubit 0 against the rest) or ``"witness"``. For
+            processes also ``"average_gate_fidelity"``, ``"unitarity"`` or ``"diamond_distance"``.
+            Or a function that gives an ``Estimate``, such as ``lambda fit: fit.expectation("ZZ")``.
         ax: Where to draw. A second sweep on the same axes takes the next colour.
         level: The level of the intervals.
         xlabel: What the keys are, by default the parameters of a run with ``parameter_values``.

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from qiskit_pbqst import TomographyCounts, TomographyWarning, fit
-from tests import dense
-from tests.visualization.support import RHO, TARGET
+from qiskit_pbqst import ProcessCounts, TomographyCounts, TomographyWarning, fit
+from tests import channels, dense
+from tests.visualization.support import GATE, RHO, TARGET
 
 
 @pytest.fixture(scope="package")
@@ -25,3 +25,9 @@ def mislabelled():
     counts[2] = counts[2, ::-1]
     with pytest.warns(TomographyWarning, match="No state fits"):
         return fit(TomographyCounts(counts, target=TARGET), seed=1)
+
+
+@pytest.fixture(scope="package")
+def process():
+    counts = channels.measure(channels.damping(0.2).dot(GATE), 2000, seed=1)
+    return fit(ProcessCounts(counts, target=GATE), seed=1)

@@ -2,9 +2,10 @@ import io
 
 import numpy as np
 from matplotlib.text import Text
-from qiskit.quantum_info import random_statevector
+from qiskit.quantum_info import random_statevector, random_unitary
 
 TARGET = random_statevector(4, seed=5)
+GATE = random_unitary(2, seed=3)
 RHO = TARGET.to_operator().data
 
 

@@ -15,12 +15,11 @@ from qiskit_pbqst.visualization import plot_state
 from qiskit_pbqst.visualization.canvas import save_figure
 from tests.visualization.support import render
 
-OF_MANY = {"plot_sweep", "plot_entanglement", "plot_chip"}
-
 
 @pytest.fixture(params=visualization.__all__)
-def draw(request, posterior):
-    data = {(0, 1): posterior} if request.param in OF_MANY else posterior
+def draw(request, posterior, process):
+    many = dict.fromkeys(["plot_sweep", "plot_entanglement", "plot_chip"], {(0, 1): posterior})
+    data = (many | {"plot_process": process}).get(request.param, posterior)
     return lambda **options: getattr(visualization, request.param)(data, **options)
 
 
