@@ -13,6 +13,7 @@ from qiskit_pbqst.visualization.inputs import check_posterior
 from qiskit_pbqst.visualization.style import as_typed, set_labels
 
 _COLUMNS = {"error", "qubits", "size", "size_std", "infidelity", "alike"}
+_MOST_LINES, _MOST_PLACES = 3, 5
 
 
 def plot_error_budget(posterior: Any, target: Any = None, ax: Axes | None = None) -> Figure:
@@ -38,7 +39,9 @@ def plot_error_budget(posterior: Any, target: Any = None, ax: Axes | None = None
     axes.xaxis.set_major_locator(MaxNLocator(3, steps=[1, 2, 5, 10]))
     axes.ticklabel_format(axis="x", style="plain", useMathText=False)
     axes.spines[["top", "right"]].set_visible(False)
-    set_labels(axes, title=f"1 − F = {sum(costs):.3g}", x="Infidelity")
+    set_labels(
+        axes, title=f"Errors after the ideal circuit\n1 − F = {sum(costs):.3g}", x="Share of 1 − F"
+    )
     return figure_of(axes)
 
 
@@ -60,14 +63,21 @@ def _colour(row: Any) -> str:
 
 
 def _name(row: Any) -> str:
-    first, *others = (
-        printable(f"{error} on {', '.join(map(str, qubits))}" if qubits else error)
-        for error, qubits in [(row.error, row.qubits), *row.alike]
-    )
-    if not others:
-        return first
-    rest = others[0] if len(others) == 1 else f"{len(others)} others alike"
-    return f"{first}\nor {rest}"
+    """The row's error and those alike, with a line for each kind of error."""
+    places: dict[str, list[str]] = {}
+    for error, qubits in [(row.error, row.qubits), *row.alike]:
+        places.setdefault(error, []).append("–".join(map(str, qubits)))
+    lines = [printable(error + _where(sorted(each))) for error, each in places.items()]
+    if len(lines) > _MOST_LINES:
+        lines[_MOST_LINES - 1 :] = [f"{len(lines) - _MOST_LINES + 1} other kinds"]
+    return "\nor ".join(lines)
+
+
+def _where(places: list[str]) -> str:
+    if len(places) > _MOST_PLACES:
+        return f" in one of {len(places)} places"
+    *others, last = places
+    return f" on {', '.join(others)} or {last}" if others else last and f" on {last}"
 
 
 def _size(row: Any) -> str:

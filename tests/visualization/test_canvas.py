@@ -18,7 +18,7 @@ from tests.visualization.support import render
 
 @pytest.fixture(params=visualization.__all__)
 def draw(request, posterior, process):
-    many = dict.fromkeys(["plot_sweep", "plot_entanglement", "plot_chip"], {(0, 1): posterior})
+    many = {key: {(0, 1): posterior} for key in ["plot_sweep", "plot_entanglement", "plot_chip"]}
     data = (many | {"plot_process": process}).get(request.param, posterior)
     return lambda **options: getattr(visualization, request.param)(data, **options)
 

@@ -13,10 +13,10 @@ def test_each_bar_is_a_row_of_the_budget(posterior):
 def test_sizes_have_their_units_and_errors_alike_are_named_together():
     rows = [
         ("rzz", (0, 2), -0.451, 0.02, 0.05, []),
-        ("dephasing", (0,), 0.03, 0.004, 0.03, [("dephasing", (1,))]),
+        ("dephasing", (0,), 0.03, 0.004, 0.03, [("white noise", ()), ("dephasing", (1,))]),
         ("unexplained", (), np.nan, np.nan, 0.01, []),
     ]
     columns = ["error", "qubits", "size", "size_std", "infidelity", "alike"]
     texts = words(plot_error_budget(pd.DataFrame(rows, columns=columns)))
-    assert {"rzz on 0, 2", "-0.45 ± 0.02 rad", "p = 0.030 ± 0.004", "1 − F = 0.09"} <= set(texts)
-    assert "dephasing on 0\nor dephasing on 1" in texts
+    assert {"rzz on 0–2", "-0.45 ± 0.02 rad", "p = 0.030 ± 0.004"} <= set(texts)
+    assert "dephasing on 0 or 1\nor white noise" in texts
