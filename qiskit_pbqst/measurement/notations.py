@@ -30,6 +30,8 @@ def values_of(outcome: object) -> tuple[int, ...] | None:
         listed = outcome if isinstance(outcome, tuple) else (outcome,)
         is_valid = all(isinstance(each, numbers.Real) and each in (0, 1, -1) for each in listed)
         return tuple(map(int, listed)) if is_valid else None
+    if len(outcome) > 1 and outcome.isdigit():
+        return None  # The usual bit string, of which there may be millions.
     text = _NUMPY_TYPE.sub(r"\1", outcome.replace("−", "-")).strip()
     if _SIGNS.fullmatch(text) or _SIGNED_ONES.fullmatch(text):
         return tuple(1 if sign == "+" else -1 for sign in re.findall("[+-]", text))

@@ -107,7 +107,7 @@ def _fields(document: Any) -> Fields:
     fields = Fields()
     for key, value in document:
         name = field_name(key)
-        if name is None:
+        if name is None or (name == "shots" and isinstance(value, list | Members)):
             fields.others.append((key, value))
         elif name == "times" and key != name and isinstance(value, str | numbers.Real):
             continue  # It is a time stamp, or one time for all, which has no effect.

@@ -64,7 +64,7 @@ def read_process(
 def has_inputs(counts: Members) -> bool:
     """Return whether an object has bases, with their outcomes, one level further down."""
     return any(
-        looks_like_basis(key) and isinstance(outcomes, Members | list)
+        isinstance(outcomes, (Members, list)) and looks_like_basis(key)
         for _, bases in counts
         if isinstance(bases, Members)
         for key, outcomes in bases
