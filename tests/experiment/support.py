@@ -12,6 +12,8 @@ from qiskit_experiments.framework import ExperimentDecoder, ExperimentEncoder
 
 from qiskit_pbqst.experiment import PseudoBayesTomography, PseudoBayesTomographyAnalysis
 
+QUIET = {"seed": 1, "plot": False, "progress": False}
+
 
 def asymmetric_circuit(num_qubits, seed=0):
     """An entangled state that changes under conjugation and under any exchange of qubits."""
@@ -40,7 +42,7 @@ def misreading_backend(num_qubits, **options):
 
 def quiet_analysis(**options):
     analysis = PseudoBayesTomographyAnalysis()
-    analysis.set_options(**{"seed": 1, "plot": False, "progress": False, **options})
+    analysis.set_options(**QUIET | options)
     return analysis
 
 

@@ -214,7 +214,9 @@ def test_the_posterior_keeps_its_target(with_figures):
 
 
 @pytest.mark.parametrize("replace_results", [True, False])
-def test_what_replaces_earlier_results_stays_saved(with_figures, replace_results):
+def test_what_replaces_earlier_results_stays_saved(with_figures, replace_results, monkeypatch):
+    blank = "qiskit_pbqst.experiment.analysis.states.draw_figures", lambda *_: {"state": Figure()}
+    monkeypatch.setattr(*blank)
     data, service = with_figures.copy(), LocalExperimentService()
     data.service = service
     analysis = quiet_analysis(plot=True, seed=2)

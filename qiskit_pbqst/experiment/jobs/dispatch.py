@@ -1,8 +1,9 @@
 """The steps of ``BaseExperiment`` that turn circuits into jobs, replaced by our own."""
 
 import dataclasses
+import functools
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, Self
 
 from qiskit.circuit import QuantumCircuit
 from qiskit.primitives import BaseSamplerV2
@@ -23,10 +24,11 @@ from qiskit_pbqst.readers.circuit_metadata import CircuitMetadata
 class Dispatching(BaseExperiment):
     """An experiment whose jobs keep to each provider's limits. Each circuit has its own shots."""
 
-    def __init__(self, *args: Any, **kwargs: Any) -> None:
-        super().__init__(*args, **kwargs)
-        # The circuits of each job, by its id. Copies share it, since a run sends from a copy.
-        self._sent: dict[str, Sequence[Sent]] = {}
+    def copy(self) -> Self:
+        """Return a copy of the experiment."""
+        twin = super().copy()
+        twin._sent = self._sent  # A run sends its jobs from a copy.
+        return twin
 
     def job_info(self, backend: Backend | None = None) -> dict[str, Any]:
         """Return the numbers of circuits and of jobs, for the shots of the run options."""
@@ -42,6 +44,11 @@ class Dispatching(BaseExperiment):
             "Maximum number of circuits per job": max(len(job.circuits) for job in plan),
             "Total number of jobs": len(plan),
         }
+
+    @functools.cached_property
+    def _sent(self) -> dict[str, Sequence[Sent]]:
+        """The circuits of each job that went to a backend, by its id."""
+        return {}
 
     def _shots_of(self, circuits: Sequence[CircuitMetadata], shots: int) -> Sequence[int]:
         """Return the shots of each circuit, given the `shots` of the run."""

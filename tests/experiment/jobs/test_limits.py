@@ -38,6 +38,13 @@ def test_a_samplers_own_shots_count():
     assert sampler.sent == [(9, 1_000_000)] * 2
 
 
+def test_a_sampler_that_does_not_tell_its_shots_keeps_them():
+    sampler = IdleSampler(FakeManilaV2())
+    sampler.options.default_shots = None
+    PseudoBayesTomography(QuantumCircuit(1)).run(sampler=sampler, analysis=None)
+    assert sampler.sent == [(3, None)]
+
+
 def test_the_instructions_on_one_qubit():
     circuit = QuantumCircuit(5)
     circuit.reset([0] * 10_000)

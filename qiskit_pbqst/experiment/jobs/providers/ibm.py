@@ -56,8 +56,10 @@ class Runtime(Provider):
                 changed_options(backend, _OF_THE_DEVICE * (not is_simulated)) | self.options
             )
         else:
-            self._sampler = copy.copy(sampler)
-            self._sampler.options = copy.deepcopy(sampler.options)
+            self._sampler = sampler
+            if self.options:  # They are for this run alone.
+                self._sampler = copy.copy(sampler)
+                self._sampler.options = copy.deepcopy(sampler.options)
             self.shots = self.shots if options.get("shots") is not None else None
         self._set_options()
 

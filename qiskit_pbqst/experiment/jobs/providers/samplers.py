@@ -11,7 +11,7 @@ from qiskit.primitives import BackendSamplerV2, StatevectorSampler
 
 from qiskit_pbqst.errors import TomographyError
 from qiskit_pbqst.experiment.jobs.plan import Limits
-from qiskit_pbqst.experiment.jobs.providers.base import Provider
+from qiskit_pbqst.experiment.jobs.providers.base import DEFAULT_SHOTS, Provider
 
 
 class UsersSampler(Provider):
@@ -54,7 +54,9 @@ class UsersSampler(Provider):
         elif seed is not None:
             options = vars(sampler.options) | {"seed_simulator": seed}
             sampler = BackendSamplerV2(backend=sampler.backend, options=options)
-        return sampler.run(circuits, shots=shots)
+        # A sampler that does not tell its default shots is left to use them.
+        is_default = self.shots is None and shots == DEFAULT_SHOTS
+        return sampler.run(circuits, shots=None if is_default else shots)
 
 
 def _for_state_vector(circuit: QuantumCircuit) -> QuantumCircuit:
