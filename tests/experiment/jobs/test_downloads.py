@@ -128,7 +128,6 @@ def test_the_order_does_not_matter_in_a_batch(arrange, branching):
     assert fidelity(run(experiment, sampler=ShufflingSampler(arrange)), IDEAL) > 0.99
 
 
-@pytest.mark.filterwarnings("ignore::RuntimeWarning")  # No state is anywhere near such counts.
 @pytest.mark.parametrize("other", [1, 7, 8])
 def test_components_that_a_sampler_swaps_are_marked_bad(other):
     circuits = {0: QuantumCircuit(1), other: asymmetric_circuit(1)}
