@@ -128,7 +128,12 @@ def budget_text(budget: Any) -> str:
 
     rows = [("Error, and its qubits", "Size", "Infidelity", "Or equally well")]
     for row in budget.itertuples():
-        size = f"{row.size:.3g} ± {row.size_std:.2g}" if math.isfinite(row.size_std) else ""
+        size = ""
+        if 0 < row.size_std < math.inf:
+            digits = max(1 - math.floor(math.log10(row.size_std)), 0)
+            size = f"{row.size:.{digits}f} ± {row.size_std:.{digits}f}"
+        elif math.isfinite(row.size):
+            size = f"{row.size:.3g}"
         alike = "; ".join(named(*other) for other in row.alike)
         rows.append((named(row.error, row.qubits), size, f"{row.infidelity:.3g}", alike))
     return aligned(rows)

@@ -63,9 +63,20 @@ def test_a_target_may_be_a_circuit_or_a_unitary(pbqst):
     assert named_target("identity", process=True)(2) == Operator(np.eye(4))
 
 
+def test_the_budget_names_the_damping(pbqst):
+    argv = ["fit", "gate.csv", "--process", "--target", "rx(pi/3)", "--budget", *SHORT]
+    record = json.loads(pbqst(*argv, "--json")[1], parse_constant=pytest.fail)
+    worst = record["budget"][0]
+    assert (worst["error"], worst["qubits"]) == ("damping", [0])
+    assert worst["size"] == pytest.approx(DECAYS[0], abs=0.02)
+    shown = re.search(r"damping on 0 +(\S+) ± (\S+)", pbqst(*argv)[1]).groups()
+    assert list(map(float, shown)) == pytest.approx([worst["size"], worst["size_std"]], rel=0.05)
+
+
 def test_a_sweep_of_processes_becomes_a_table(pbqst):
     argv = ["sweep.csv", "--process", "--by", "decay", "--target", "rx(pi/3)", *SHORT]
-    assert pbqst("fit", *argv, "--table", "out.csv")[0] == 0
+    assert pbqst("fit", *argv, "--table", "out.csv", "--plot", "out.svg")[0] == 0
+    assert Path("out.svg").stat().st_size
     table = pd.read_csv("out.csv")
     expected = [process_fidelity(channel, GATE) for channel in CHANNELS]
     np.testing.assert_allclose(table.fidelity, expected, atol=0.01)
