@@ -25,6 +25,8 @@ from qiskit_pbqst.results.tables import summary_table
 
 if TYPE_CHECKING:
     from qiskit_pbqst.experiment import (
+        PseudoBayesProcessTomography,
+        PseudoBayesProcessTomographyAnalysis,
         PseudoBayesTomography,
         PseudoBayesTomographyAnalysis,
         StabilizerFidelity,
@@ -40,6 +42,8 @@ __all__ = [
     "Posterior",
     "ProcessCounts",
     "ProcessPosterior",
+    "PseudoBayesProcessTomography",
+    "PseudoBayesProcessTomographyAnalysis",
     "PseudoBayesTomography",
     "PseudoBayesTomographyAnalysis",
     "StabilizerFidelity",
@@ -61,6 +65,8 @@ __all__ = [
 
 # qiskit-experiments and matplotlib take seconds to import, so they wait until they are needed.
 _LAZY = {
+    "PseudoBayesProcessTomography": "experiment",
+    "PseudoBayesProcessTomographyAnalysis": "experiment",
     "PseudoBayesTomography": "experiment",
     "PseudoBayesTomographyAnalysis": "experiment",
     "StabilizerFidelity": "experiment",

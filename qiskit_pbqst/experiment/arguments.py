@@ -10,9 +10,10 @@ from qiskit.providers import Backend
 from qiskit_experiments.framework import BaseAnalysis
 
 from qiskit_pbqst.errors import TomographyError, quoted
+from qiskit_pbqst.measurement.counts import process_input
 from qiskit_pbqst.measurement.histogram import MAX_COUNT
 from qiskit_pbqst.measurement.labels import MAX_QUBITS
-from qiskit_pbqst.targets.layout import logical_qubits
+from qiskit_pbqst.targets.layout import logical_qubits, starting_qubits
 
 
 def check_backend(backend: Any) -> None:
@@ -59,6 +60,25 @@ def checked_measurement_indices(value: Any, circuit: QuantumCircuit) -> list[int
     return indices
 
 
+def checked_preparation_indices(value: Any, circuit: QuantumCircuit) -> list[int]:
+    """Return the qubits of the circuit that take a process's input, qubit 0 first."""
+    if value is None:
+        return starting_qubits(circuit)
+    return _distinct_indices("preparation_indices", value, circuit.num_qubits)
+
+
+def checked_repeats(value: Any) -> str | list[int] | None:
+    """Return ``"auto"``, ``None``, or the numbers of repeats in rising order."""
+    if value is None or (isinstance(value, str) and value == "auto"):
+        return value
+    if isinstance(value, str) or not isinstance(value, Iterable):
+        raise TomographyError(
+            "repeats must be 'auto' or at least two different numbers, such as [0, 1, 5, 17], got "
+            f"{quoted(value)}."
+        )
+    return sorted(process_input.checked_repeats(value))
+
+
 def checked_calibration_shots(value: Any, mitigate_readout: bool) -> int | None:
     """Return the shots of each calibration circuit, or ``None`` if it has those of the others."""
     if value is None:
@@ -95,9 +115,7 @@ def checked_subsystems(
         if len(measured) < 2:
             raise TomographyError(f"subsystems={value!r} needs at least two measured qubits.")
         return value, measured
-    groups = [_checked_group(group, circuit) for group in _listed("subsystems", value)]
-    if not groups:
-        raise TomographyError("subsystems is empty, so there is nothing to measure.")
+    groups = _checked_groups(value, circuit)
     needed = set().union(*groups)
     if measurement_indices is None:
         measured = sorted(needed)
@@ -106,6 +124,24 @@ def checked_subsystems(
             f"subsystems holds qubit {min(outside)}, which measurement_indices leaves out."
         )
     return list(dict.fromkeys(groups)), measured
+
+
+def checked_gates(value: Any, circuit: QuantumCircuit) -> list[tuple[int, ...]] | None:
+    """Return the groups of a layer, or ``None`` if the circuit's gates are to say."""
+    if not isinstance(value, str):
+        return _checked_groups(value, circuit)
+    if value != "gates":
+        raise TomographyError(
+            f"subsystems must be 'gates' or a list of disjoint groups, got {quoted(value)}."
+        )
+    return None
+
+
+def _checked_groups(value: Any, circuit: QuantumCircuit) -> list[tuple[int, ...]]:
+    groups = [_checked_group(group, circuit) for group in _listed("subsystems", value)]
+    if not groups:
+        raise TomographyError("subsystems is empty, so there is nothing to measure.")
+    return groups
 
 
 def _checked_group(value: Any, circuit: QuantumCircuit) -> tuple[int, ...]:
@@ -165,6 +201,27 @@ def checked_settings(value: Any, num_qubits: int, num_indices: int) -> list[list
     if not settings:
         raise TomographyError("basis_indices is empty, so there is nothing to measure.")
     return settings
+
+
+def checked_process_settings(
+    value: Any, num_qubits: int, num_inputs: int, num_indices: int
+) -> list[list[list[int]]]:
+    """Return the indices of the input, and those of the basis, in each setting."""
+    pairs = [_listed("Each entry of basis_indices", e) for e in _listed("basis_indices", value)]
+    for pair in pairs:
+        if len(pair) != 2 or not all(isinstance(each, Iterable) for each in pair):
+            raise TomographyError(
+                "Each entry of basis_indices must be a pair of lists, the indices of the input and "
+                f"those of the measurement, such as ([0, 2], [1, 1]), got {quoted(pair)}."
+            )
+        pair[0] = list(pair[0])
+        if len(pair[0]) != num_qubits or not all(_is_index(i, num_inputs) for i in pair[0]):
+            raise TomographyError(
+                f"Unknown input {quoted(pair[0])} in basis_indices: it needs an index below "
+                f"{num_inputs} for each of the {num_qubits} prepared qubits."
+            )
+    bases = checked_settings([basis for _, basis in pairs], num_qubits, num_indices)
+    return [[list(map(int, pair[0])), basis] for pair, basis in zip(pairs, bases, strict=True)]
 
 
 def _distinct_indices(name: str, value: Any, limit: int | None = None) -> list[int]:

@@ -57,6 +57,8 @@ class LocalExperiment(Dispatching):
     # Whether a composite experiment is about to send the circuits, in its own way.
     _is_component = False
     _calibration_shots: int | None = None
+    # Whether the circuit is repeated, so that routing must leave no qubit elsewhere.
+    _ends_where_it_starts = False
 
     def __init__(
         self,
@@ -241,7 +243,8 @@ class LocalExperiment(Dispatching):
             dict(self.transpile_options),
             self.run_options.get("noise_model"),
         )
-        return self._abstract_parts(self._is_component).transpiled(self.physical_qubits, options)
+        parts = self._abstract_parts(self._is_component)
+        return parts.transpiled(self.physical_qubits, options, self._ends_where_it_starts)
 
     def _transpiled_circuits(self) -> list[QuantumCircuit]:
         if self._calibration_shots is not None:

@@ -6,7 +6,11 @@ from typing import Any
 
 from qiskit.circuit import Delay, QuantumCircuit
 from qiskit_experiments.data_processing import CorrelatedReadoutMitigator, LocalReadoutMitigator
-from qiskit_experiments.library.tomography.basis import LocalMeasurementBasis, PauliMeasurementBasis
+from qiskit_experiments.library.tomography.basis import (
+    LocalMeasurementBasis,
+    LocalPreparationBasis,
+    PauliMeasurementBasis,
+)
 
 from qiskit_pbqst.experiment.circuits.delays import with_delays_changed
 from qiskit_pbqst.experiment.internals.qiskit_experiments import basis_arguments
@@ -26,7 +30,9 @@ def portable(value: Any) -> Any:
     if isinstance(value, CorrelatedReadoutMitigator):
         return CorrelatedReadoutMitigator(value.settings["assignment_matrix"], list(value.qubits))
     if isinstance(value, LocalMeasurementBasis):
-        return {"LocalMeasurementBasis": _plain_arguments(value)}
+        return {"LocalMeasurementBasis": _plain_arguments(value, "povms")}
+    if type(value) is LocalPreparationBasis:
+        return {"LocalPreparationBasis": _plain_arguments(value, "states")}
     if isinstance(value, Readout):
         return {"Readout": dataclasses.asdict(value)}
     return _within(value, portable)
@@ -37,7 +43,9 @@ def restored(value: Any) -> Any:
     if isinstance(value, Mapping) and value.keys() == {"Readout"}:
         return Readout(**value["Readout"])
     if isinstance(value, Mapping) and value.keys() == {"LocalMeasurementBasis"}:
-        return _basis(**value["LocalMeasurementBasis"])
+        return _basis(LocalMeasurementBasis, value["LocalMeasurementBasis"], "povms")
+    if isinstance(value, Mapping) and value.keys() == {"LocalPreparationBasis"}:
+        return _basis(LocalPreparationBasis, value["LocalPreparationBasis"], "states")
     if isinstance(value, Mapping) and value.keys() == {"circuit", "delays"}:
         delays = [Delay(duration, unit) for duration, unit in value["delays"]]
         return with_delays_changed(value["circuit"], lambda delay: delays[delay.duration])
@@ -65,29 +73,29 @@ def _with_units_apart(circuit: QuantumCircuit) -> Any:
     )
 
 
-def _plain_arguments(basis: LocalMeasurementBasis) -> dict[str, Any]:
+def _plain_arguments(basis: Any, noun: str) -> dict[str, Any]:
     # Its own encoding has tuples for keys, and the encoder loses what a custom instruction does.
     given = basis_arguments(basis)
     circuits = []
     for instruction in given["instructions"] or ():
         circuits.append(QuantumCircuit(1))
         circuits[-1].append(instruction, [0])
-    defaults = given.get("default_povms", {})
+    defaults = given.get(f"default_{noun}", {})
     return {
         "name": given["name"],
         "circuits": circuits,
-        "default_povms": [defaults[index] for index in sorted(defaults)],
-        "qubit_povms": [
-            [list(qubits), [[list(index), povm] for index, povm in povms.items()]]
-            for qubits, povms in given.get("qubit_povms", {}).items()
+        f"default_{noun}": [defaults[index] for index in sorted(defaults)],
+        f"qubit_{noun}": [
+            [list(qubits), [[list(index), each] for index, each in own.items()]]
+            for qubits, own in given.get(f"qubit_{noun}", {}).items()
         ],
     }
 
 
-def _basis(name: str, circuits: Any, default_povms: Any, qubit_povms: Any) -> LocalMeasurementBasis:
+def _basis(kind: type, plain: Mapping[str, Any], noun: str) -> Any:
     own = {
-        tuple(qubits): {tuple(index): povm for index, povm in povms}
-        for qubits, povms in qubit_povms
+        tuple(qubits): {tuple(index): each for index, each in listed}
+        for qubits, listed in plain[f"qubit_{noun}"]
     }
-    instructions = [circuit.data[0].operation for circuit in circuits]
-    return LocalMeasurementBasis(name, instructions or None, default_povms or None, own or None)
+    instructions = [circuit.data[0].operation for circuit in plain["circuits"]]
+    return kind(plain["name"], instructions or None, plain[f"default_{noun}"] or None, own or None)

@@ -8,6 +8,9 @@ same keys at the top.
 - ``spare_clbits``: bits that nothing writes, so that a 1 there shows that the bits were mixed up.
 - ``state_label``: what a calibration circuit prepares. It has no ``m_idx``.
 - ``m_idx``, ``p_idx``: the basis index of each measured qubit, and the input of a process.
+- ``p_qubits``, ``input_axes``: unless the inputs are Pauli's, the physical qubit and the Bloch
+  vector of each prepared qubit. The vectors are null if the input is a joint state.
+- ``repeats``: how many times a process is applied, if the run has several numbers.
 - ``cond_clbits``, ``mitigate_readout``, ``preparation``: the experiment, and its fingerprint.
 - ``basis``, ``unitaries``: the fingerprint of a basis that is not Pauli, and if it is projective
   each qubit's rotation, as 2 × 2 × ``[real, imaginary]``.
@@ -66,6 +69,9 @@ class CircuitMetadata(dict[str, Any]):
         self.is_stock = KEY not in metadata and "mitigate_readout" not in self
         if KEY not in metadata and not self.is_stock:
             self.pop("p_idx", None)  # In release 0.1.0 it can only be the user's.
+        if self.is_stock:
+            for key in ("repeats", "p_qubits", "input_axes"):
+                self.pop(key, None)  # There these are the user's.
 
     @property
     def is_measurement(self) -> bool:
@@ -81,6 +87,11 @@ class CircuitMetadata(dict[str, Any]):
     def is_process(self) -> bool:
         """Whether the circuit prepares an input for a process."""
         return "p_idx" in self
+
+    @property
+    def repeats(self) -> int:
+        """How many times the process is applied."""
+        return int(self.get("repeats", 1))
 
     @property
     def is_pauli(self) -> bool:

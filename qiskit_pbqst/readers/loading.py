@@ -129,7 +129,6 @@ def read_source(
     if is_primitive_result(source):
         _refuse_sheet(sheet)
         _refuse_table_options(by, conventions)
-        conventions.refuse("a sampler's result", "process")
         return {(): read_circuit_results(circuit_results(source), conventions)}
     with _reading(source) as file:
         return _read_file(file, conventions, by, sheet)
@@ -219,7 +218,6 @@ def _read_file(
         return _read_records(rows, conventions, by)
     _refuse_table_options(by, conventions)
     if runtime_json.is_encoded(document):
-        conventions.refuse("a sampler's result", "process")
         return {(): read_circuit_results(runtime_json.circuit_results(document), conventions)}
     if kwiat.is_kwiat(document):
         conventions.refuse("a file of KwiatLab's", "process")

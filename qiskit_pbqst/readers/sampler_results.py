@@ -12,10 +12,11 @@ from typing import Any, NamedTuple
 from qiskit.primitives import BitArray, PrimitiveResult, PubResult
 
 from qiskit_pbqst.errors import TomographyError, located, quoted
-from qiskit_pbqst.measurement.counts import TomographyCounts
+from qiskit_pbqst.measurement.counts import ProcessCounts, TomographyCounts
 from qiskit_pbqst.measurement.labels import MAX_WIDTH, checked_qubits
 from qiskit_pbqst.measurement.readout import Readout, as_readout
 from qiskit_pbqst.readers.circuit_metadata import PAULI_ASSUMED, CircuitMetadata, is_wrapper
+from qiskit_pbqst.readers.process_circuits import INPUTS_ASSUMED, check_process, process_counts
 from qiskit_pbqst.readers.reading import EXPECTATION_VALUES, Conventions, Reading
 
 _USUAL_REGISTER = re.compile(r"c_tomo(_?\d+)?")
@@ -74,7 +75,12 @@ def read_circuit_results(results: Sequence[CircuitResult], conventions: Conventi
             "would give a mixture. Pass a list of one experiment's circuit results at a time."
         )
     spread = _numbering(tomography[0].metadata)
-    counts = _counts(tomography, spread, conventions.random_bases)
+    is_process = conventions.process or any(each.metadata.is_process for each in tomography)
+    counts = (
+        _of_process(tomography, conventions)
+        if is_process
+        else _counts(tomography, spread, conventions.random_bases)
+    )
     if any(circuit.metadata.is_stock for circuit in tomography):
         counts = counts.with_warnings(PAULI_ASSUMED)
     readout = _readout(calibration, spread, counts.num_qubits) if calibration else None
@@ -85,7 +91,7 @@ def _numbering(metadata: CircuitMetadata) -> Spread:
     """Number the qubits of subsystems as their circuit does, though only some may be measured."""
     qubits = metadata.get("circuit_qubits")
     if qubits is None or qubits == list(range(metadata.num_qubits)):
-        return lambda text, filler: text
+        return _unchanged
     qubits = checked_qubits(qubits, MAX_WIDTH)
     if len(qubits) != metadata.num_qubits or "unitaries" in metadata:
         raise TomographyError("The metadata's circuit_qubits do not match its bases.")
@@ -95,6 +101,10 @@ def _numbering(metadata: CircuitMetadata) -> Spread:
         return "".join(characters.get(qubit, filler) for qubit in range(max(qubits), -1, -1))
 
     return spread
+
+
+def _unchanged(text: str, filler: str) -> str:
+    return text
 
 
 def _tomography_metadata(result: CircuitResult) -> CircuitMetadata:
@@ -109,9 +119,7 @@ def _tomography_metadata(result: CircuitResult) -> CircuitMetadata:
             "is not from experiment.circuits(). The bases are never guessed. If you know them, "
             "pass {basis: counts}."
         )
-    if metadata.is_process:
-        raise TomographyError("It is from process tomography, not state tomography.")
-    if metadata.get("cond_clbits"):
+    if metadata.get("cond_clbits") and not metadata.is_process:
         raise TomographyError(
             f"It is conditional, with a state for each value of some bits. {_USE_THE_ANALYSIS}"
         )
@@ -178,6 +186,22 @@ def _counts(circuits: Sequence[_Circuit], spread: Spread, random_bases: bool) ->
     return TomographyCounts.from_bases(
         list(bases.values()), list(histograms.values()), random_bases or is_drawn
     )
+
+
+def _of_process(circuits: Sequence[_Circuit], conventions: Conventions) -> ProcessCounts:
+    conventions.refuse("a sampler's result of a process", "random_bases", "inputs")
+    metadata = [circuit.metadata for circuit in circuits]
+    check_process(metadata)
+    if "subsystems" in metadata[0]:
+        raise TomographyError(
+            f"It is of a layer, with a process for each gate. {_USE_THE_ANALYSIS}"
+        )
+
+    def output_of(numbers: list[int]) -> TomographyCounts:
+        return _counts([circuits[number] for number in numbers], _unchanged, False)
+
+    counts = process_counts(metadata, range(metadata[0].num_qubits), output_of)
+    return counts.with_warnings(INPUTS_ASSUMED) if metadata[0].is_stock else counts
 
 
 def _readout(circuits: Sequence[_Circuit], spread: Spread, num_qubits: int) -> Readout:

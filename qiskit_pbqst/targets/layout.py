@@ -22,3 +22,9 @@ def logical_qubits(circuit: QuantumCircuit) -> list[int]:
         for qubit in instruction.qubits
     }
     return sorted(active) or everything
+
+
+def starting_qubits(circuit: QuantumCircuit) -> list[int]:
+    """Return where each qubit of the original circuit is at the start of `circuit`."""
+    routing = [] if circuit.layout is None else circuit.layout.routing_permutation()
+    return [routing.index(qubit) if routing else qubit for qubit in logical_qubits(circuit)]

@@ -146,11 +146,8 @@ class CountsAnalysis(BaseAnalysis):
         notes += doubts(results)
         first = results[0]
         qubits = first.physical_qubits or range(first.metadata.num_qubits)
-        basis = self.options.get("measurement_basis")
-        if basis is None and data.experiment is not None:
-            basis = restored(data.experiment.config().kwargs.get("measurement_basis"))
-        is_named = basis is not None or isinstance(data.experiment, _ALWAYS_PAULI)
-        if not is_named and any(each.metadata.is_stock for each in results):
+        basis = self._basis("measurement_basis", data)
+        if basis is None and may_hide_bases(data, results):
             notes.append(PAULI_ASSUMED)
 
         model, readout_of = self._readout(basis, qubits)
@@ -164,6 +161,13 @@ class CountsAnalysis(BaseAnalysis):
                     "mitigated. Add its jobs, or set the readout option, and analyse again."
                 )
         return Run(data, results, qubits, model, readout_of, notes)
+
+    def _basis(self, name: str, data: ExperimentData) -> Any:
+        """Return the basis that this option names, or else the experiment's, or else ``None``."""
+        basis = self.options.get(name)
+        if basis is None and data.experiment is not None:
+            basis = restored(data.experiment.config().kwargs.get(name))
+        return basis
 
     def _readout(
         self, basis: Any, qubits: Sequence[int]
@@ -196,6 +200,12 @@ class CountsAnalysis(BaseAnalysis):
             return []
         suffix = "_".join([*tags, run.data.experiment_id[:8]])
         return [FigureData(figure, f"{name}_{suffix}.svg") for name, figure in figures.items()]
+
+
+def may_hide_bases(data: ExperimentData, results: Sequence[CircuitResult]) -> bool:
+    """Return whether the results may be in bases other than Pauli's, and not say so."""
+    is_stock = any(each.metadata.is_stock for each in results)
+    return is_stock and not isinstance(data.experiment, _ALWAYS_PAULI)
 
 
 def warn(messages: Sequence[str]) -> None:

@@ -1,13 +1,18 @@
 """The parts of one run that are fitted apart, such as groups of qubits, and what went wrong."""
 
+import functools
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 from qiskit_experiments.database_service import Qubit
 
-from qiskit_pbqst.errors import some
+from qiskit_pbqst.errors import TomographyError, some
 from qiskit_pbqst.experiment.analysis.rows import Findings, row
+from qiskit_pbqst.experiment.circuits.basis import is_pauli
+from qiskit_pbqst.experiment.circuits.covering import Group
+from qiskit_pbqst.experiment.circuits.settings import Setting
+from qiskit_pbqst.experiment.circuits.subsystems import Subsystems
 
 
 @dataclass
@@ -61,6 +66,31 @@ class Part:
         for result in results:
             result.device_components = list(map(Qubit, self.qubits(physical_qubits)))
         return results
+
+
+def subsystems_of(metadata: Setting, basis: Any) -> Subsystems | None:
+    """Return the groups that a circuit's metadata names, if it names any."""
+    if "subsystems" not in metadata:
+        return None
+    if not is_pauli(basis):
+        raise TomographyError("subsystems need the Pauli basis, with or without a mitigator.")
+    return Subsystems.from_metadata(metadata)
+
+
+def parts_of_groups(
+    subsystems: Subsystems, target_of: Callable[[Group], Any], counts_of: Callable[..., Any]
+) -> list[Part]:
+    """Return a part for each group. `counts_of` takes its positions and its target."""
+    return [
+        Part(
+            group,
+            {"subsystem": group},
+            positions,
+            functools.partial(target_of, group),
+            functools.partial(counts_of, positions),
+        )
+        for group, positions in zip(subsystems.groups, subsystems.positions, strict=True)
+    ]
 
 
 def summed_up(parts: Sequence[Part], notes: Sequence[str], plural: str) -> list[str]:

@@ -62,6 +62,12 @@ def given_readout(
     return joint.marginal([order.index(qubit) for qubit in physical_qubits]).marginal
 
 
+def check_divisible(readout_of: ReadoutOf | None, groups: Sequence[Sequence[int]]) -> None:
+    """Refuse a joint matrix, which cannot be cut into these groups of the measured qubits."""
+    if readout_of is not None and not isinstance(readout_of, PerQubit):
+        readout_of(min(groups, key=len))
+
+
 def calibrated_readout(
     calibration: Sequence[CircuitResult], tomography: CircuitResult
 ) -> ReadoutOf | None:

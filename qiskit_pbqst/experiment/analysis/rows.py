@@ -8,7 +8,6 @@ import numpy as np
 from qiskit_experiments.framework import AnalysisResultData, ArtifactData
 
 from qiskit_pbqst.estimate import Estimate
-from qiskit_pbqst.results.posterior import Posterior
 
 ARTIFACT_NAME = "posterior"
 
@@ -23,7 +22,7 @@ class Findings:
         columns: More columns for the row ``state``.
     """
 
-    posterior: Posterior
+    posterior: Any
     quantities: Mapping[str, Any]
     columns: Mapping[str, Any] = field(default_factory=dict)
 

@@ -12,11 +12,10 @@ from qiskit_pbqst.experiment.analysis import targets
 from qiskit_pbqst.experiment.analysis.base import Results, Run
 from qiskit_pbqst.experiment.analysis.circuit_results import CircuitResult
 from qiskit_pbqst.experiment.analysis.fits import PosteriorAnalysis
-from qiskit_pbqst.experiment.analysis.parts import Part
-from qiskit_pbqst.experiment.analysis.readout import PerQubit
+from qiskit_pbqst.experiment.analysis.parts import Part, parts_of_groups, subsystems_of
+from qiskit_pbqst.experiment.analysis.readout import check_divisible
 from qiskit_pbqst.experiment.analysis.rows import Findings
 from qiskit_pbqst.experiment.analysis.tables import Table, Tables
-from qiskit_pbqst.experiment.circuits.basis import is_pauli
 from qiskit_pbqst.experiment.circuits.settings import Setting
 from qiskit_pbqst.experiment.circuits.subsystems import Subsystems
 from qiskit_pbqst.experiment.circuits.sweep import Point, described
@@ -58,7 +57,7 @@ class PseudoBayesTomographyAnalysis(PosteriorAnalysis):
         basis, size = self.options.measurement_basis, len(physical_qubits)
         _, readout_of = self._readout(basis, physical_qubits)
         num_points = settings[-1].get("point", 0) + 1
-        if (subsystems := _subsystems(settings[0], basis)) is None:
+        if (subsystems := subsystems_of(settings[0], basis)) is None:
             for setting in settings[:num_points]:
                 self._target(setting)
             readout = readout_of and readout_of(range(size))
@@ -67,9 +66,7 @@ class PseudoBayesTomographyAnalysis(PosteriorAnalysis):
         subsystems.target_of(targets.at_point(self.options.target, settings[0]))
         for size in {len(group) for group in subsystems.groups}:
             self._check_fit(size, 3**size, None)
-        if readout_of is not None and not isinstance(readout_of, PerQubit):
-            # A joint matrix cannot be cut into groups.
-            readout_of(min(subsystems.positions, key=len))
+        check_divisible(readout_of, subsystems.positions)
 
     def _check_fit(self, num_qubits: int, num_settings: int, readout: Any) -> None:
         options = resolve_options(num_qubits, **self._fit_options(readout))
@@ -78,9 +75,10 @@ class PseudoBayesTomographyAnalysis(PosteriorAnalysis):
     def _analyse(self, run: Run) -> Results:
         if any(each.metadata.is_process for each in run.results):
             raise TomographyError(
-                "These results are from process tomography, not state tomography."
+                "These results are from process tomography, not state tomography. Use "
+                "PseudoBayesProcessTomographyAnalysis."
             )
-        subsystems = _subsystems(run.results[0].metadata, run.model and run.model.basis)
+        subsystems = subsystems_of(run.results[0].metadata, run.model and run.model.basis)
         if any("point" in each.metadata for each in run.results):
             return self._of_sweep(run, subsystems)
         return self._of_states(run) if subsystems is None else self._of_groups(run, subsystems)
@@ -151,17 +149,7 @@ class PseudoBayesTomographyAnalysis(PosteriorAnalysis):
     def _groups(self, run: Run, subsystems: Subsystems) -> list[Part]:
         tables = Tables(run.results, run.model)
         target = targets.at_point(self.options.target, run.results[0].metadata)
-        target_of = subsystems.target_of(target)
-        return [
-            Part(
-                group,
-                {"subsystem": group},
-                positions,
-                functools.partial(target_of, group),
-                functools.partial(tables.of_group, positions),
-            )
-            for group, positions in zip(subsystems.groups, subsystems.positions, strict=True)
-        ]
+        return parts_of_groups(subsystems, subsystems.target_of(target), tables.of_group)
 
     def _target(self, metadata: Setting) -> Any:
         target = targets.at_point(self.options.target, metadata)
@@ -210,11 +198,3 @@ def findings_of_group(posterior: Posterior) -> Findings:
         return found
     own = {"negativity": posterior.negativity([0]), "concurrence": posterior.concurrence()}
     return Findings(posterior, {**found.quantities, **own}, found.columns)
-
-
-def _subsystems(metadata: Setting, basis: Any) -> Subsystems | None:
-    if "subsystems" not in metadata:
-        return None
-    if not is_pauli(basis):
-        raise TomographyError("subsystems need the Pauli basis, with or without a mitigator.")
-    return Subsystems.from_metadata(metadata)

@@ -1,5 +1,6 @@
 """The results of tomography circuits, pooled into the counts of one state."""
 
+import copy
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -47,11 +48,16 @@ class Tables:
         self._total = sum(each.counts.sum() for each in self._outcomes)
         if not self._total:
             raise TomographyError("There is no data to analyse: every count is zero.")
-        # Results that share an entry here repeat a circuit. Equal random draws are not repeats.
-        self._repeats: dict[Hashable, list[int]] = {}
-        for number, result in enumerate(results):
-            setting = result.metadata.get("draw"), *result.metadata["m_idx"]
-            self._repeats.setdefault(setting, []).append(number)
+        self._repeats = _repeats(results)
+
+    def among(self, numbers: Sequence[int]) -> "Tables":
+        """Return the tables of some of the results, without reading their outcomes again."""
+        some = copy.copy(self)
+        some._results = [self._results[number] for number in numbers]
+        some._outcomes = [self._outcomes[number] for number in numbers]
+        some._total = sum(each.counts.sum() for each in some._outcomes)
+        some._repeats = _repeats(some._results)
+        return some
 
     def by_condition(self) -> Iterator[Table]:
         """Yield the table of all measured qubits, for each conditional outcome that occurred."""
@@ -106,6 +112,15 @@ class Tables:
                 runs.append(run)
         differ = observations and Pool(observations, lists_zeros=False).runs_differ(runs)
         return [_UNLIKE_REPEATS] if differ else []
+
+
+def _repeats(results: Sequence[CircuitResult]) -> dict[Hashable, list[int]]:
+    """Return the numbers of the results that repeat each circuit. Equal random draws do not."""
+    repeats: dict[Hashable, list[int]] = {}
+    for number, result in enumerate(results):
+        setting = result.metadata.get("draw"), *result.metadata["m_idx"]
+        repeats.setdefault(setting, []).append(number)
+    return repeats
 
 
 def _in_model(

@@ -11,6 +11,7 @@ from qiskit.circuit.library import XGate
 from qiskit_pbqst.experiment.circuits.delays import with_delays_on_grid
 from qiskit_pbqst.experiment.circuits.metadata import combined
 from qiskit_pbqst.experiment.circuits.preparation import with_outcome_register
+from qiskit_pbqst.experiment.circuits.routing import swapped_back
 from qiskit_pbqst.experiment.circuits.settings import Setting
 from qiskit_pbqst.experiment.circuits.transpiling import transpiler_target
 from qiskit_pbqst.experiment.internals.qiskit import append_unchecked
@@ -66,14 +67,21 @@ class CircuitParts:
         endings = [(*rotations, (), (XGate(),))] * len(qubits)
         return cls(preparation, range(circuit.num_qubits), qubits, endings, None, has_spare_bits)
 
-    def transpiled(self, layout: Sequence[int], arguments: Mapping[str, Any]) -> "CircuitParts":
-        """Return abstract parts in a backend's gates, starting on the physical qubits `layout`."""
+    def transpiled(
+        self, layout: Sequence[int], arguments: Mapping[str, Any], ends_there: bool = False
+    ) -> "CircuitParts":
+        """Return abstract parts in a backend's gates, starting on the physical qubits `layout`.
+
+        With `ends_there`, qubits that routing has moved are swapped back.
+        """
         preparation = self.preparation
         if (target := transpiler_target(arguments)) is not None:
             preparation = with_delays_on_grid(preparation, target)
         preparation = transpile(preparation, initial_layout=list(layout), **arguments)
         # Routing moves qubits, so they may be read elsewhere than they start.
         final = preparation.layout.final_index_layout() if preparation.layout else layout
+        if ends_there:
+            preparation, final = swapped_back(preparation, layout, final, arguments), layout
         qubits = [final[index] for index in self.qubits]
         endings = _native(self.endings[0], qubits, arguments)
         own = {"layout": layout, "qubits": qubits, "endings": endings, "arguments": arguments}
@@ -93,7 +101,7 @@ class CircuitParts:
         """Return a circuit for each setting, which is given as its metadata, beside the user's."""
         circuits = self._completed([(start_of(each), each["m_idx"]) for each in settings], True)
         for number, (circuit, setting) in enumerate(zip(circuits, settings, strict=True)):
-            is_short = len(self.qubits) <= MAX_QUBITS
+            is_short = len(self.qubits) <= MAX_QUBITS and "p_idx" not in setting
             circuit.name = f"{name}_{tuple(setting['m_idx']) if is_short else number}"
             circuit.metadata = combined({**circuit.metadata, **setting}, users)
         return circuits

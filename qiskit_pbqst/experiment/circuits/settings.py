@@ -1,7 +1,7 @@
 """The settings to measure, each as the metadata of its circuit."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -23,12 +23,21 @@ def listed(indices: Sequence[Sequence[int]]) -> list[Setting]:
 
 def every_setting(num_qubits: int, num_indices: int) -> list[Setting]:
     """Return all combinations of the basis indices."""
-    if num_indices**num_qubits > MAX_SETTINGS:
-        raise TomographyError(
-            f"This basis has {num_indices}^{num_qubits} settings, and the limit is {MAX_SETTINGS}. "
-            "Choose some with basis_indices or num_random_bases."
-        )
+    _check_number(num_indices, num_qubits, "basis_indices or num_random_bases")
     return listed(list(itertools.product(range(num_indices), repeat=num_qubits)))
+
+
+def listed_pairs(pairs: Iterable[Sequence[Sequence[int]]]) -> list[Setting]:
+    """Return the settings of a process, from the indices of each input and basis."""
+    return [{"p_idx": list(inputs), "m_idx": list(bases)} for inputs, bases in pairs]
+
+
+def every_pair(num_qubits: int, num_inputs: int, num_indices: int) -> list[Setting]:
+    """Return every input of a process with every basis."""
+    _check_number(num_inputs * num_indices, num_qubits, "basis_indices")
+    inputs = itertools.product(range(num_inputs), repeat=num_qubits)
+    bases = itertools.product(range(num_indices), repeat=num_qubits)
+    return listed_pairs(itertools.product(inputs, bases))
 
 
 def random_settings(num_qubits: int, num_indices: int, count: int, seed: int) -> list[Setting]:
@@ -45,7 +54,7 @@ def described(
     model.check_size(len(settings))
     # Draws are dropped: those from just any basis are no uniform sample of all directions.
     name = {"basis": basis_fingerprint(basis)}
-    settings = listed([setting["m_idx"] for setting in settings])
+    settings = [{key: each[key] for key in each if key != "draw"} for each in settings]
     if model.unitaries is None or model.assignments is not None:
         return [setting | name for setting in settings]
     unitaries = np.stack([model.unitaries.real, model.unitaries.imag], axis=-1).tolist()
@@ -53,3 +62,11 @@ def described(
         setting | name | {"unitaries": [unitaries[q][i] for q, i in enumerate(setting["m_idx"])]}
         for setting in settings
     ]
+
+
+def _check_number(each: int, num_qubits: int, remedy: str) -> None:
+    if each**num_qubits > MAX_SETTINGS:
+        raise TomographyError(
+            f"This basis has {each}^{num_qubits} settings, and the limit is {MAX_SETTINGS}. "
+            f"Choose some with {remedy}."
+        )

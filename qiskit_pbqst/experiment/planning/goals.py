@@ -4,16 +4,19 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
-from qiskit.quantum_info import Statevector
+from qiskit.quantum_info import DensityMatrix, Operator, Statevector
 
 from qiskit_pbqst.errors import TomographyError
 from qiskit_pbqst.experiment.analysis import targets
 from qiskit_pbqst.experiment.analysis.circuit_results import CircuitResult
+from qiskit_pbqst.experiment.analysis.process_tables import ProcessTables
 from qiskit_pbqst.experiment.analysis.tables import Tables
 from qiskit_pbqst.experiment.circuits.basis import BasisModel
+from qiskit_pbqst.experiment.circuits.inputs import Inputs
 from qiskit_pbqst.experiment.planning.forecast import Goal
 from qiskit_pbqst.kernels.pauli import to_coefficients
 from qiskit_pbqst.readers.circuit_metadata import CircuitMetadata
+from qiskit_pbqst.targets.channels import as_channel, choi_state
 
 CANNOT_PLAN = "focus and shots_for plan for one fidelity to a pure target"
 
@@ -61,4 +64,20 @@ def state_goals(
         states.append(np.outer(state.data, state.data.conj()))
     return goals_of(
         circuits[::num_points], lambda results: Tables(results, model).of_group(range(size)), states
+    )
+
+
+def process_goals(
+    circuits: Sequence[CircuitMetadata], model: BasisModel | None, inputs: Inputs, target: Any
+) -> list[Goal]:
+    """Return the goal of a gate."""
+    size = circuits[0].num_qubits
+    channel = None if target is None else as_channel(target, size)
+    if not isinstance(channel, Operator):
+        found = "there is none" if channel is None else "this one is not unitary"
+        raise TomographyError(f"{CANNOT_PLAN}, and {found}. Give one with target=.")
+    return goals_of(
+        circuits,
+        lambda results: ProcessTables(results, model, inputs).of_group(range(size)),
+        [DensityMatrix(choi_state(channel)).data],
     )

@@ -102,6 +102,12 @@ def state_of_input(given: Any, counts: ChannelCounts) -> np.ndarray:
     return found
 
 
+def letter_of(axis: np.ndarray) -> str:
+    """The usual letter for the state with this Bloch vector, or nothing if it has none."""
+    matches = (name for name, own in _LETTERS.items() if np.abs(axis - own[1:]).max() < 1e-12)
+    return next(matches, "")
+
+
 def check_process_qubits(num_qubits: int) -> None:
     """Refuse a process that is too large to analyse."""
     if num_qubits > MAX_PROCESS_QUBITS:

@@ -27,7 +27,10 @@ class Provider:
         shots: The shots of a circuit that the run or else the backend asks for, if either does.
         seed: The simulator's seed, likewise.
         cautions: Warnings about what this way of running does to the meaning of the counts.
+        remedy_for_compiling: If the service optimises the circuits again, how to prevent that.
     """
+
+    remedy_for_compiling = ""
 
     def __init__(self, backend: Any, options: Mapping[str, Any]) -> None:
         self.backend = backend

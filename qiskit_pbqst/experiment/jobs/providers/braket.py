@@ -32,6 +32,7 @@ class Braket(Provider):
         is_pinned = any(self.options.get(name) for name in ("verbatim", "native", "pass_manager"))
         if getattr(device, "type", None) == "QPU" and not is_pinned:
             self.cautions.append(_FREE_CHOICE)
+            self.remedy_for_compiling = "Run with verbatim=True."
 
     @staticmethod
     def serves(backend: Any) -> bool:

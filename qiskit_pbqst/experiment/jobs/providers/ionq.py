@@ -35,6 +35,9 @@ class IonQ(Provider):
             self.backend = with_options(backend, noise_model=self.options["noise_model"])
         own = {**self.backend.options, **self.options}
         self.options.pop("sampler_seed", None)
+        is_ideal = "simulator" in backend.name and own.get("noise_model", "ideal") == "ideal"
+        if backend.gateset() != "native" and not is_ideal:
+            self.remedy_for_compiling = "Use a backend with gateset='native'."
         if "simulator" in backend.name:
             self.seed = own.get("sampler_seed") if self.seed is None else self.seed
             return

@@ -21,6 +21,7 @@ class UsersSampler(Provider):
         super().__init__(None, options)
         self._refuse_others((), "A sampler", "Set it on the sampler or its backend instead.")
         self._behind, self._sampler = behind, sampler
+        self.remedy_for_compiling = behind.remedy_for_compiling
         if behind.cautions:
             self.cautions.append(
                 "Unless the sampler's own options forbid it, this provider may run each circuit on "

@@ -1,0 +1,141 @@
+"""A gate that is repeated, alone or in a layer."""
+
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+from qiskit import QuantumCircuit, transpile
+from qiskit.circuit.library import CZGate, RZGate, SXGate, TGate
+from qiskit.providers.fake_provider import GenericBackendV2
+from qiskit.quantum_info import Operator, process_fidelity, random_unitary
+from qiskit.transpiler import InstructionProperties
+from qiskit_aer.noise import amplitude_damping_error, depolarizing_error
+
+from qiskit_pbqst import TomographyWarning, fit, summary_table
+from qiskit_pbqst.experiment.planning.repeats import chosen_repeats
+from qiskit_pbqst.readers.circuit_metadata import CircuitMetadata
+from qiskit_pbqst.visualization import plot_chip
+from tests.experiment.jobs.braket import BraketBackend
+from tests.experiment.processes.support import (
+    ONE,
+    TWO,
+    assert_measures,
+    built,
+    noisy_backend,
+    process,
+    quiet_analysis,
+)
+from tests.experiment.support import round_trip, row, rows, run
+
+LINE = [[0, 1], [1, 0], [1, 2], [2, 1], [2, 3], [3, 2]]
+
+
+def repeats_of(circuits):
+    return sorted({CircuitMetadata(circuit.metadata).repeats for circuit in circuits})
+
+
+def test_the_gates_own_error_despite_poor_readout():
+    error = amplitude_damping_error(0.008)
+    experiment = round_trip(process(ONE, repeats=[0, 1, 5, 17, 65]))
+    data = run(experiment, noisy_backend(1, {("u", (0,)): error}), shots=1000)
+    found = row(data, "process_fidelity")
+    assert (found.includes, found.repeats) == ("the gate alone", [0, 1, 5, 17, 65])
+    assert abs(found.value.n - process_fidelity(error)) < 3 * found.value.s < 0.001
+    again = fit(data.jobs()[0].result(), target=ONE, seed=1)
+    assert again.fidelity().value == pytest.approx(found.value.n)
+
+
+@pytest.mark.parametrize("gate", [TWO, built(2, ("swap", 0, 1), ("t", 0))])
+@pytest.mark.parametrize("level", [0, 3])
+def test_a_routed_gate_ends_where_it_began(gate, level):
+    backend = GenericBackendV2(4, coupling_map=LINE, seed=1)
+    experiment = process(gate, backend=backend, physical_qubits=[3, 0], repeats=[0, 1, 3])
+    experiment.set_transpile_options(optimization_level=level)
+    for circuit in experiment._transpiled_circuits()[40::67]:
+        assert circuit.metadata["m_qubits"] == [3, 0]
+        assert_measures(circuit, gate)
+
+
+def test_repeats_do_not_cancel_even_if_the_circuits_are_transpiled_again():
+    circuit = process(CZGate(), repeats=[0, 6]).circuits()[-1]
+    assert transpile(circuit, optimization_level=3).count_ops()["cz"] == 6
+
+
+def test_a_provider_that_compiles_again_draws_a_warning():
+    experiment = process(ONE, repeats=[0, 1])
+    with pytest.warns(TomographyWarning) as caught:
+        experiment.run(BraketBackend(kind="QPU"), analysis=None, shots=1)
+    assert any("cancel the repeats" in str(each.message) for each in caught)
+    experiment.run(BraketBackend(kind="QPU"), analysis=None, shots=1, verbatim=True)
+
+
+@pytest.mark.parametrize(
+    ("gate", "order"), [(CZGate(), 2), (SXGate(), 4), (TGate(), 8), (RZGate(2 * np.pi / 3), 3)]
+)
+@pytest.mark.parametrize("infidelity", [1e-4, 0.004, 0.03])
+def test_automatic_repeats_follow_the_order_and_the_error(gate, order, infidelity):
+    repeats = chosen_repeats([gate.to_matrix()], infidelity, 8192)
+    assert repeats[:2] == [0, 1] and all(each % order == 1 for each in repeats[1:])
+    assert 0.2 < repeats[-1] * infidelity < 0.4
+    assert max(np.divide(repeats[2:], repeats[1:-1])) <= max(6, order + 1)
+
+
+def test_automatic_repeats_without_an_order_or_an_error_or_room():
+    assert chosen_repeats([CZGate().to_matrix()], 0, 8192) == [0, 1, 5, 17]
+    repeats = chosen_repeats([random_unitary(4, 1).data], 1e-4, 100)
+    assert len(repeats) > 4 and 70 < repeats[-1] <= 100
+
+
+def test_automatic_repeats_read_the_backend():
+    backend = GenericBackendV2(4, ["cz", "rz", "sx", "x"], coupling_map=LINE, seed=1)
+    backend.target.update_instruction_properties("cz", (2, 3), InstructionProperties(error=0.008))
+    experiment = process(CZGate(), backend=backend, physical_qubits=[2, 3], repeats="auto")
+    assert repeats_of(experiment.circuits())[-1] in (29, 31)  # 0.3 / (0.008 · 5/4)
+
+    idle = QuantumCircuit(1)
+    idle.delay(1, 0, "us")
+    circuits = process(idle, backend=backend, repeats="auto")._transpiled_circuits()
+    qubit, longest = backend.qubit_properties(0), repeats_of(circuits)[-1]
+    assert longest == pytest.approx(0.3 / (1e-6 / qubit.t1 / 4 + 1e-6 / qubit.t2 / 2), rel=0.02)
+    assert circuits[-1].count_ops()["delay"] == longest
+
+
+def test_a_layer_of_unlike_gates():
+    layer = QuantumCircuit(40).compose(TWO, [30, 2]).compose(ONE, [17]).compose(ONE.inverse(), [5])
+    with ThreadPoolExecutor(2) as executor:
+        analysis = quiet_analysis(executor=executor, plot=True)
+        experiment = process(layer, analysis=analysis, subsystems="gates", mitigate_readout=True)
+        assert len(experiment.circuits()) == 2 + 144
+        backend = noisy_backend(40, {("u", (17,)): depolarizing_error(0.2, 1)})
+        data = run(experiment, backend, shots=300)
+    table = summary_table(data)
+    assert [*table.index] == [(2, 30), (5,), (17,)]
+    assert (abs(table.fidelity - [1, 1, 0.85]) < 3.5 * table.fidelity_std).all()
+    choi, swap = rows(data, "state").value.iloc[0], built(2, ("swap", 0, 1))
+    assert process_fidelity(choi, Operator(swap.compose(TWO).compose(swap))) > 0.93
+    assert [name[:4] for name in data.figure_names] == ["chip"]
+    assert (
+        "on 17" in plot_chip(data).axes[0].get_title("left") + plot_chip(data).axes[0].get_title()
+    )
+
+
+def test_a_layer_with_repeats_and_one_target_for_all():
+    layer = built(3, ("sx", 0), ("sx", 1), ("sx", 2))
+    errors = {("sx", (q,)): depolarizing_error(p, 1) for q, p in enumerate([0.004, 0.1, 0.02])}
+    experiment = process(layer, subsystems=[[2], [0]], repeats="auto", target=SXGate())
+    table = summary_table(run(round_trip(experiment), noisy_backend(3, errors), shots=1000))
+    assert [*table.index] == [(2,), (0,)]
+    assert (abs(1 - table.fidelity - [0.015, 0.003]) < 3.5 * table.fidelity_std).all()
+    assert table.fidelity_std.max() < 0.002
+
+
+def test_each_gate_of_a_wide_layer_sees_every_setting_in_its_own_order():
+    layer = built(100, *(("cz", q, q + 1) for q in range(0, 100, 2)))
+    wrapped = QuantumCircuit(100).compose(layer.to_gate())
+    said = [each.metadata for each in process(wrapped, subsystems="gates").circuits()]
+    orders = [
+        tuple((*each["p_idx"][q : q + 2], *each["m_idx"][q : q + 2]) for each in said)
+        for q in range(0, 100, 2)
+    ]
+    assert len(said) == 144 and len(set(orders)) == 50
+    assert all(len(set(order)) == 144 for order in orders)
