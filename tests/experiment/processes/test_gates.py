@@ -41,7 +41,8 @@ def test_the_rows_of_a_gate_on_reordered_qubits():
     data = run(experiment, misreading_backend(2), shots=500)
     table = data.analysis_results(dataframe=True)
     assert [*table.name] == ["state", "process_fidelity", "average_gate_fidelity", "unitarity"]
-    assert set(table.quality) == {"good"} and table.mitigated.all()
+    assert set(table.quality) == {"good"}
+    assert table.mitigated.all()
     assert isinstance(row(data, "state").value, Choi)
     assert overlap(data, built(2, ("swap", 0, 1)).compose(TWO)) > 0.95
     fidelity = row(data, "process_fidelity").value
@@ -70,7 +71,8 @@ def test_a_routed_gate_is_the_same_in_every_circuit():
         assert_measures(circuit, TWO)
         first, second, _ = [k for k, each in enumerate(circuit) if each.name == "barrier"]
         gates.add(repr(circuit.data[first:second]))
-    assert len(gates) == 1 and len({circuit.name for circuit in circuits}) == 144
+    assert len(gates) == 1
+    assert len({circuit.name for circuit in circuits}) == 144
 
 
 def test_a_circuit_that_is_already_transpiled():
@@ -146,7 +148,8 @@ def test_fit_takes_a_samplers_result():
     circuits = process(ONE, preparation_basis=TETRAHEDRON, mitigate_readout=True).circuits()
     sampler = StatevectorSampler(seed=np.random.default_rng(1))
     posterior = fit(sampler.run(circuits[::-1], shots=500).result(), target=ONE, seed=1)
-    assert posterior.fidelity().value > 0.98 and posterior.readout is not None
+    assert posterior.fidelity().value > 0.98
+    assert posterior.options["readout"] is not None
 
 
 @pytest.mark.parametrize("composite", [BatchExperiment, ParallelExperiment])
@@ -177,4 +180,5 @@ def test_planned_shots_give_the_error_bar():
     backend = misreading_backend(1)
     shots = experiment.shots_for(0.01, expected_fidelity=0.91, backend=backend)
     found = row(run(round_trip(experiment), backend, shots=shots), "process_fidelity").value
-    assert 0.006 < found.s < 0.013 and abs(found.n - np.cos(0.3) ** 2) < 3 * found.s
+    assert 0.006 < found.s < 0.013
+    assert abs(found.n - np.cos(0.3) ** 2) < 3 * found.s

@@ -75,7 +75,8 @@ def test_a_provider_that_compiles_again_draws_a_warning():
 @pytest.mark.parametrize("infidelity", [1e-4, 0.004, 0.03])
 def test_automatic_repeats_follow_the_order_and_the_error(gate, order, infidelity):
     repeats = chosen_repeats([gate.to_matrix()], infidelity, 8192)
-    assert repeats[:2] == [0, 1] and all(each % order == 1 for each in repeats[1:])
+    assert repeats[:2] == [0, 1]
+    assert all(each % order == 1 for each in repeats[1:])
     assert 0.2 < repeats[-1] * infidelity < 0.4
     assert max(np.divide(repeats[2:], repeats[1:-1])) <= max(6, order + 1)
 
@@ -83,7 +84,8 @@ def test_automatic_repeats_follow_the_order_and_the_error(gate, order, infidelit
 def test_automatic_repeats_without_an_order_or_an_error_or_room():
     assert chosen_repeats([CZGate().to_matrix()], 0, 8192) == [0, 1, 5, 17]
     repeats = chosen_repeats([random_unitary(4, 1).data], 1e-4, 100)
-    assert len(repeats) > 4 and 70 < repeats[-1] <= 100
+    assert len(repeats) > 4
+    assert 70 < repeats[-1] <= 100
 
 
 def test_automatic_repeats_read_the_backend():
@@ -137,5 +139,6 @@ def test_each_gate_of_a_wide_layer_sees_every_setting_in_its_own_order():
         tuple((*each["p_idx"][q : q + 2], *each["m_idx"][q : q + 2]) for each in said)
         for q in range(0, 100, 2)
     ]
-    assert len(said) == 144 and len(set(orders)) == 50
+    assert len(said) == 144
+    assert len(set(orders)) == 50
     assert all(len(set(order)) == 144 for order in orders)
