@@ -24,6 +24,8 @@ from qiskit_pbqst.visualization.style import (
 
 _MOST_NAMES = 16
 _LONGEST_NAME = 18
+# The values of more parameters would not fit under a tick, so their points are numbered.
+_MOST_PARAMETERS = 2
 
 
 def plot_sweep(
@@ -74,12 +76,17 @@ def draw_sweep(
     names = [name for name in first if any(point[name] != first[name] for point, *_ in found)]
     names = names or list(first)
     series: dict[str, list[tuple[Any, Result]]] = {}
+    numbers_of: dict[tuple[float, ...], int] = {}
     for point, part, result in found:
         values = [point[name] for name in names]
         key = values[0] if len(values) == 1 else ", ".join(f"{value:.3g}" for value in values)
+        if len(names) > _MOST_PARAMETERS:
+            key = str(numbers_of.setdefault(tuple(values), len(numbers_of)))
         name = label if part is None else f"{label} {part}".strip()
         series.setdefault(name, []).append((key, result))
-    return _draw(series, quantity, ax, level, xlabel or ", ".join(names))
+    return _draw(
+        series, quantity, ax, level, xlabel or ("Point" if numbers_of else ", ".join(names))
+    )
 
 
 def _draw(
