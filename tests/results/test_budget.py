@@ -70,6 +70,12 @@ def test_errors_that_look_the_same_are_named_together():
     assert table.alike[0] == [("depolarising", (0,)), ("depolarising", (1,))]
 
 
+@pytest.mark.parametrize("target", [TARGETS["GHZ"](2, None), TARGETS["W"](4, None)])
+def test_damping_of_every_qubit_is_not_taken_for_one_other_error(target):
+    errors = [("damping", (qubit,), 0.12) for qubit in range(target.num_qubits)]
+    assert set(named(fitted(target, errors).error_budget())) == {each[:2] for each in errors}
+
+
 def test_a_rotation_of_three_qubits_is_unexplained():
     target, error = RANDOM, ("rxyz", (0, 1, 2), 0.7)
     table = fitted(target, [error]).error_budget().set_index("error")
@@ -120,7 +126,8 @@ def test_a_perfect_state_has_nothing_to_name(target):
     table = fitted(target, [], white=0).error_budget()
     assert set(table.error) == set(budgets.NAMELESS)
     assert table.infidelity.sum() < 0.01
-    assert table.set_index("error").size_std["white noise"] > 0
+    # No outcome that white noise would cause was seen, in some thousands of shots.
+    assert 5e-5 < table.set_index("error").size_std["white noise"] < 0.01
 
 
 @pytest.mark.parametrize("target", [RANDOM, GHZ, GATE])

@@ -10,12 +10,18 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from scipy.special import chdtri
 
+from qiskit_pbqst.measurement.constraint import Constraint
 from qiskit_pbqst.results.budget.explanation import FALSE_MISFIT, Explanation
 from qiskit_pbqst.results.budget.kinds import Error, LocalError
 from qiskit_pbqst.results.budget.unnamed import Admixture, with_turn
 
 # Up to so many rotations of pairs are believed as they are, if they leave no coherent error.
 _FEW_PAIRS = 2
+
+
+def can_imitate(candidates: Sequence[LocalError], constraint: Constraint) -> bool:
+    """Whether there are rotations to spare. Those of a gate on one or two qubits are a basis."""
+    return sum(error.kind.is_rotation for error in candidates) > _dimensions(constraint) + 1
 
 
 def without_imitations(
@@ -27,9 +33,7 @@ def without_imitations(
         The explanation, which is ``found`` itself if it needs no turn. And the variance that the
         turn gives the angles of the other rotations, in units of shot noise.
     """
-    constraint = found.data.constraint
-    # The real dimensions in which a rotation can move a ket, or a unitary.
-    dims = 2 * 2**constraint.num_qubits - constraint.num_fixed - 1
+    dims = _dimensions(found.data.constraint)
     rotations = [error for error in found.named if error.kind.is_rotation]
     left, covariance = found.deviance - with_turn(found).fitted().deviance, found.covariance
     is_complete = left < chdtri(dims, FALSE_MISFIT)
@@ -49,15 +53,20 @@ def without_imitations(
         gains = [max(unexplained([error]) - left, 1) for error in dropped]
         return turn - sum(map(price, dropped)) - sum(map(math.log, gains))
 
-    # The rotations of a gate on one or two qubits are a basis, and none can stand for others.
-    can_imitate = sum(error.kind.is_rotation for error in candidates) > dims + 1
     is_simple = is_complete and sum(len(error.qubits) > 1 for error in rotations) <= _FEW_PAIRS
     choices: list[list[Error]] = [[]]
-    while can_imitate and not is_simple and len(choices) <= len(rotations):
+    are_redundant = can_imitate(candidates, found.data.constraint)
+    while are_redundant and not is_simple and len(choices) <= len(rotations):
         longer = [[*choices[-1], error] for error in rotations if error not in choices[-1]]
         choices.append(min(longer, key=unexplained))
     dropped = min(choices, key=cost)
     if is_complete and not dropped:
         return found, 1.0
     admixtures = [error for error in found.errors if isinstance(error, Admixture)]
-    return with_turn(found.without([*dropped, *admixtures])).fitted(), scatter(dropped)
+    turned = with_turn(found.without([*dropped, *admixtures])).fitted()
+    return turned, scatter(dropped) if are_redundant else 1.0
+
+
+def _dimensions(constraint: Constraint) -> int:
+    """The real dimensions in which a rotation can move a ket, or a unitary."""
+    return 2 * 2**constraint.num_qubits - constraint.num_fixed - 1

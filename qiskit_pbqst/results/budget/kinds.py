@@ -40,6 +40,7 @@ def _rotation(axes: str) -> Kind:
         fixed = np.diag(quarter_turn.diagonal())
         return np.array([fixed, np.eye(len(fixed)) - fixed, quarter_turn - fixed])
 
+    @functools.lru_cache(64)
     def transfer(angle: float) -> np.ndarray:
         fixed, turned, crossed = parts()
         return fixed + math.cos(angle) * turned + math.sin(angle) * crossed
@@ -73,7 +74,7 @@ class Error(Protocol):
         """The coefficients after the error."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class LocalError:
     """A kind of error on particular qubits."""
 
@@ -87,7 +88,7 @@ class LocalError:
         """The range of the size."""
         return self.kind.bounds
 
-    @property
+    @functools.cached_property
     def places(self) -> tuple[int, ...]:
         """Its qubits among all those of the coefficients."""
         return tuple(self.num_inputs + qubit for qubit in self.qubits)

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from qiskit_pbqst.kernels.blas import single_threaded_blas
+from qiskit_pbqst.results.budget.finding import Finding, find_errors
 from qiskit_pbqst.results.budget.kinds import WHITE_NOISE, Error, LocalError
 from qiskit_pbqst.results.budget.residuals import Data
-from qiskit_pbqst.results.budget.search import Finding, Search
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -24,7 +24,7 @@ def budget_table(data: Data, target: np.ndarray, infidelity: float) -> "pd.DataF
     """The budget of ``infidelity``, for the coefficients of a pure target."""
     import pandas as pd  # Takes half a second to import.
 
-    finding = Search(data, target).run()
+    finding = find_errors(data, target)
     found = finding.explanation
     named = found.without([e for e in found.errors if e not in [*found.named, WHITE_NOISE]])
 
