@@ -9,9 +9,9 @@ import time
 import numpy as np
 
 from benchmarks import states
-from benchmarks.planted import ONE_QUBIT, PAIRS, TARGETS, WHITE, Planted, plant
+from benchmarks.planted import ONE_QUBIT, PAIRS, TARGETS, WHITE, Planted, plant, sizes_of
 from benchmarks.replicates import quiet_fit
-from benchmarks.tables import Table
+from benchmarks.tables import Table, tally
 
 SHOTS = 1000
 # A budget rests on the counts and on an unbiased fidelity, and not on the draws.
@@ -93,20 +93,20 @@ def time_ratio(target, rng):
     return (time.process_time() - middle) / (middle - start)
 
 
-def main(runs=50, *families):
+def main(runs=60, *families):
     measures = ["named", "alone", "covered", "both", "invented", "unexplained"]
+    time_ratio(TARGETS["GHZ"](2, None), np.random.default_rng(0))  # Imports and compiles.
     table = Table("Target", "Qubits", *map(str.capitalize, measures), "Time over the fit's")
     for family in families or TARGETS:
-        for n in (1, 2) if "gate" in family else (2, 3, 4, 5):
+        for n, size in sizes_of(family, int(runs)):
             rng = np.random.default_rng([n, *family.encode()])
             trials = [
                 trial(TARGETS[family](n, rng), rng)
                 for trial in (one_error, one_error, two_errors, no_error, unknown_error)
-                for _ in range(int(runs))
+                for _ in range(size)
             ]
-            hits = [[each[name] for each in trials if name in each] for name in measures]
             ratio = np.median([time_ratio(TARGETS[family](n, rng), rng) for _ in range(3)])
-            table.add(family, n, *(f"{sum(own)} of {len(own)}" for own in hits), f"{ratio:.1f}")
+            table.add(family, n, *(tally(trials, each) for each in measures), f"{ratio:.1f}")
 
 
 if __name__ == "__main__":

@@ -118,6 +118,12 @@ TARGETS = {
 }
 
 
+def sizes_of(family, runs):
+    """Each number of qubits, with how many data sets it gets. Wider ones get fewer."""
+    shares = {1: 1, 2: 2} if "gate" in family else {2: 1, 3: 2, 4: 4, 5: 8}
+    return [(num_qubits, runs // share) for num_qubits, share in shares.items()]
+
+
 def plant(target, rng, apart_from=()):
     """An error that costs 5% to 10% by itself. Each name, or "a pair", is equally likely."""
     largest = {"damping": 0.6, "dephasing": 0.4, "depolarising": 0.6}

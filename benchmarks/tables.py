@@ -23,3 +23,9 @@ def _text(cell):
 def with_spread(values):
     """The mean to three digits and the standard deviation to two, with no exponents."""
     return f"{float(f'{values.mean():.3g}'):g} ± {float(f'{values.std():.2g}'):g}"
+
+
+def tally(trials, name):
+    """How many of the trials that have this entry have it true."""
+    hits = [trial[name] for trial in trials if name in trial]
+    return f"{sum(hits)}/{len(hits)}" if hits else ""

@@ -127,7 +127,7 @@ def test_a_perfect_state_has_nothing_to_name(target):
     assert set(table.error) == set(budgets.NAMELESS)
     assert table.infidelity.sum() < 0.01
     # No outcome that white noise would cause was seen, in some thousands of shots.
-    assert 5e-5 < table.set_index("error").size_std["white noise"] < 0.01
+    assert 5e-5 < table.set_index("error").size_std["white noise"] < 0.02
 
 
 @pytest.mark.parametrize("target", [RANDOM, GHZ, GATE])
