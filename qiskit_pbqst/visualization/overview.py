@@ -39,7 +39,8 @@ def draw_figures(posterior: BasePosterior, target: Any = None) -> dict[str, Figu
         posterior: The result of a fit.
         target: The intended state or gate. Without one there is no ``fidelity`` figure.
     """
-    sizes = {"state": (8 if target is None else 10.5, 6), "traces": (7, 5)}
+    sizes: dict[str, tuple[float, float]] = {"state": (8 if target is None else 10.5, 6)}
+    sizes["traces"] = (7, 5)
     sizes["process"] = (8, 3.8 if target is None else 7)
     figures: dict[str, Figure] = {}
     for name, draw in _panels(posterior, target).items():
