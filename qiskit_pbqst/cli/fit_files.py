@@ -7,6 +7,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from qiskit.quantum_info import Operator, Statevector
+
 from qiskit_pbqst.cli import outputs, report, signals
 from qiskit_pbqst.cli.console import print_error, print_result, reported_warnings
 from qiskit_pbqst.cli.datasets import DataSet, Inputs
@@ -104,8 +106,11 @@ class _Analysis:
     def _fit(self, data_set: DataSet) -> BasePosterior:
         reading = data_set.read()
         with located(data_set.title):
-            if self._arguments.budget and reading.counts.target is None:
-                raise TomographyError("--budget needs a target: give --target.")
+            is_ideal = isinstance(reading.counts.target, Statevector | Operator)
+            if self._arguments.budget and not is_ideal:
+                raise TomographyError(
+                    "--budget needs a target that is a pure state or a unitary: give --target."
+                )
             try:
                 return fit(reading, **self._options)
             except MemoryError:
@@ -122,7 +127,6 @@ class _Analysis:
             print_result(gap + report.as_text(data_set.title, posterior, target_name))
             if self._arguments.report:
                 print_result(f"\n{printable(record['report'])}")
-        # It comes last, so that a target which has no budget costs nothing else.
         if self._arguments.budget:
             budget = posterior.error_budget()
             record["budget"] = report.budget_records(budget)

@@ -136,7 +136,7 @@ def budget_text(budget: Any) -> str:
             size = f"{row.size:.3g}"
         alike = "; ".join(named(*other) for other in row.alike)
         rows.append((named(row.error, row.qubits), size, f"{row.infidelity:.3g}", alike))
-    return aligned(rows)
+    return f"{aligned(rows)}\n  {budget.attrs['assumes']}"
 
 
 def aligned(rows: Sequence[Sequence[str]]) -> str:

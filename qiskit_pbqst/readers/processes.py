@@ -51,10 +51,10 @@ def place_of(repeats: Any, label: str) -> str:
 
 
 def _in_bases(counts: TomographyCounts) -> TomographyCounts:
-    """Return projector counts as outcomes of bases. Given a basis's total, the two laws agree."""
+    """Return the bare counts in bases. Given a basis's total, those of projectors are such."""
     data = counts.observations
     if not isinstance(data, ProjectorCounts):
-        return counts
+        return TomographyCounts(data)
     meanings = [_BASIS_AND_BIT.get(standard_letter(ket) or "", "??") for ket in data.kets]
     bases: dict[str, dict[str, int]] = defaultdict(dict)
     times: dict[str, list[float]] = defaultdict(list)

@@ -1,6 +1,7 @@
 """The files of a process, however their inputs are spelt."""
 
 import json
+import pickle
 
 import numpy as np
 import pandas as pd
@@ -120,6 +121,10 @@ def test_unlike_runs_of_a_process_draw_one_warning():
     with pytest.warns(TomographyWarning, match="column 'day' were pooled"):
         counts = load_counts(pd.concat([frame(day=1), frame(TWICE, day=2)]), process=True)
     assert len(counts.warnings) == 1
+    assert pickle.loads(pickle.dumps(counts)).warnings == counts.warnings
+    with pytest.warns(TomographyWarning):
+        outputs = load_counts(pd.concat([frame(day=1), frame(TWICE, day=2)]), by="input")
+    assert ProcessCounts.from_repeats({1: outputs, 2: TWICE}).warnings == counts.warnings
 
 
 def test_runs_of_a_process_add_up():

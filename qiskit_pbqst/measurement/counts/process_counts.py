@@ -60,6 +60,7 @@ class ProcessCounts(BaseCounts):
             self._provenance = data.provenance
             data = data._observations
         if not isinstance(data, ChannelCounts):
+            self._warnings = _warnings_in(data)
             data = from_inputs(data, inputs, shots, bool(qubit0_first))
         elif inputs is not None or shots is not None or qubit0_first:
             raise TomographyError(
@@ -95,6 +96,7 @@ class ProcessCounts(BaseCounts):
         """
         check_order(qubit0_first)
         counts = cls(from_repeats(data, inputs, shots, bool(qubit0_first)))
+        counts = counts.with_warnings(*_warnings_in(data))
         return cls(counts, counts._in_qiskit_order(target, counts.num_qubits, qubit0_first))
 
     @property
@@ -118,3 +120,11 @@ class ProcessCounts(BaseCounts):
         :meta private:
         """
         return ProcessCounts(self, target)
+
+
+def _warnings_in(data: Any) -> tuple[str, ...]:
+    """The distinct warnings of the outputs that are given as counts, at any depth of a mapping."""
+    if isinstance(data, BaseCounts):
+        return data.warnings
+    values = data.values() if isinstance(data, Mapping) else ()
+    return tuple(dict.fromkeys(text for each in values for text in _warnings_in(each)))
