@@ -34,6 +34,12 @@ def some(items: Sequence[object]) -> str:
     return ", ".join(map(str, items[:3])) + (", ..." if len(items) > 3 else "")
 
 
+def listed(items: Sequence[object]) -> str:
+    """Return one or more things as a phrase, such as "1, 5 and 17"."""
+    *others, last = map(str, items)
+    return f"{', '.join(others)} and {last}" if others else last
+
+
 def printable(text: str) -> str:
     """Return a text, such as a file name, with what a terminal would act on escaped."""
     return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)

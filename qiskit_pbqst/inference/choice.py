@@ -8,9 +8,10 @@ from qiskit_pbqst.model.channel import Channel
 from qiskit_pbqst.model.costs import beats_table, factors_pay
 from qiskit_pbqst.model.dense_state import DenseState
 from qiskit_pbqst.model.factored_state import FactoredState
+from qiskit_pbqst.model.repeated_channel import RepeatedChannel
 
 #: The first that suits the data is taken.
-MODELS: tuple[type[Model], ...] = (Channel, FactoredState, DenseState)
+MODELS: tuple[type[Model], ...] = (RepeatedChannel, Channel, FactoredState, DenseState)
 
 
 def model_of(data: Dataset, rank: int | None = None, loss: str = "likelihood") -> Model:

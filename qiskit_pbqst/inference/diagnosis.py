@@ -18,6 +18,7 @@ def diagnose(
 ) -> Diagnostics:
     """The verdicts on the measurements, the model and the chains."""
     found = cautions.incompleteness(counts.observations, best.data)
+    found += goodness.warnings
     if options.rank is not None and wants_more_than(best, options.rank):
         found.append(cautions.rank_too_low(options.rank))
     per_step, steps = run.stretch.per_step, run.steps

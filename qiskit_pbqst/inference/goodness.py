@@ -38,6 +38,8 @@ class Goodness:
     over_corrected: bool = False
     #: Whether the counts hold more independent numbers than a state needs to match them.
     is_checkable: bool = True
+    #: What the model's own checks have to say.
+    warnings: tuple[str, ...] = ()
 
     @property
     def inflation(self) -> float:
@@ -62,7 +64,12 @@ def judge(best: BestFit, observations: Observations, readout: Readout | None) ->
     )
     filled, parameters = np.mean(-np.expm1(-expected[is_live])), best.model.num_parameters(best)
     freedom = max(np.mean(deviances) - filled * parameters, 1.0)
-    limit = freedom * max(_upper_ratio(freedom, np.var(deviances)), _MISFIT_DISPERSION)
+    # With little freedom left that limit is vague. But fitting never raises a deviance.
+    limits = (
+        mean * _upper_ratio(mean, np.var(deviances))
+        for mean in (freedom, max(np.mean(deviances), 1.0))
+    )
+    limit = max(min(limits), freedom * _MISFIT_DISPERSION)
 
     # Without its readout error, the state can use all its parameters to mimic that error.
     over_corrected, spare = math.inf, max(data.design.num_determined - parameters, 0)
@@ -75,11 +82,13 @@ def judge(best: BestFit, observations: Observations, readout: Readout | None) ->
     deviance = best.deviance
     if deviance > min(limit, over_corrected) and readout is not None and readout.is_uncertain:
         deviance = min(deviance, _deviance_over_calibrations(best, observations, readout))
+    doubts = best.model.doubts()
     return Goodness(
-        float(deviance / freedom),
-        bool(deviance <= limit),
+        float(max(deviance / freedom, doubts.dispersion or 0)),
+        bool(deviance <= limit) and doubts.dispersion is None,
         bool(deviance > over_corrected),
         data.is_overdetermined,
+        doubts.warnings,
     )
 
 

@@ -3,7 +3,7 @@
 import difflib
 import math
 import numbers
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from concurrent.futures import Executor
 from dataclasses import dataclass, fields, replace
 from typing import Any
@@ -59,6 +59,14 @@ class Options:
         if self.beta_y is not None and self.beta_z is not None:
             return PrintedPcn(self.beta_y, self.beta_z)
         return PROPOSALS[self.proposal]
+
+    def require(self, values: Mapping[str, Any], data: str) -> None:
+        """Refuse any option that has not the only value which suits the ``data``."""
+        for name, value in values.items():
+            if (own := getattr(self, name)) != value:
+                raise TomographyError(
+                    f"{name}={own!r} cannot be used with counts of {data}. Leave it out."
+                )
 
 
 OPTION_DEFAULTS: dict[str, Any] = {field.name: field.default for field in fields(Options)}

@@ -43,6 +43,7 @@ def _fit(counts: BaseCounts, options: Options, halted: np.ndarray | None) -> Rec
     model = (
         likelihood if options.loss == "likelihood" else model_of(data, options.rank, options.loss)
     )
+    options.require(model.required_options, counts.observations.kind)
     check_affordable(model, options)
     # The chosen loss comes first, since it may refuse the data.
     matched_lam = model.objective(options.loss).matched_lam

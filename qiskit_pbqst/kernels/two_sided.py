@@ -40,6 +40,15 @@ def _compiled_squares() -> Any:
 
 
 @kernel
+def add_product(left: np.ndarray, right: np.ndarray, spare: np.ndarray, out: np.ndarray) -> None:
+    """Add left·right to ``out``, by way of the flat array ``spare``."""
+    multiply(left, right, spare[: out.size].reshape(out.shape))
+    flat = out.reshape(out.size)
+    for index in range(out.size):
+        flat[index] += spare[index]
+
+
+@kernel
 def _fill(terms: Terms, coefficients: np.ndarray, scratch: np.ndarray, table: np.ndarray) -> None:
     _, left, right = terms
     half_done = scratch[table.size :].reshape(right.shape)

@@ -48,6 +48,11 @@ class Dataset:
         return float(exposure[exposure > 0].mean())
 
     @property
+    def num_trials(self) -> float:
+        """How many chances an error had to show."""
+        return float(self.counts.sum())
+
+    @property
     def is_overdetermined(self) -> bool:
         """Whether the counts hold more independent numbers than they fix of the state."""
         is_live = self.design.exposure * self.measurement.cell_weights > 0
@@ -95,6 +100,11 @@ class RepeatedDataset(Dataset):
     basis_axes: np.ndarray
     #: The unitary that was meant, or else an empty array.
     intended: np.ndarray
+
+    @property
+    def num_trials(self) -> float:
+        """Each application of the channel is one."""
+        return float(self.repeats @ self.tables.sum(axis=(1, 2, 3), dtype=float))
 
     @property
     def tables(self) -> np.ndarray:

@@ -3,9 +3,10 @@
 import functools
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import Any, Self
+from types import MappingProxyType
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
@@ -23,6 +24,16 @@ _RIVAL_GAP = 15.0
 
 #: From scores s, the largest eigenvalue of Σ shots·s·effect outside a fit, less their mean.
 Ascent = Callable[[np.ndarray], float]
+#: From Pauli coefficients, a vector in standard errors whose sum of squares is the deviance.
+Residuals = Callable[[np.ndarray], np.ndarray]
+
+
+class Doubts(NamedTuple):
+    """What a model's own checks have found."""
+
+    #: If they show a misfit, the factor by which variances should grow.
+    dispersion: float | None = None
+    warnings: tuple[str, ...] = ()
 
 
 class Model(ABC):
@@ -32,6 +43,9 @@ class Model(ABC):
         data: The counts and their measurement.
         rank: The posterior has only so many components, and white noise.
     """
+
+    #: The options that it can take only with these values.
+    required_options: ClassVar[Mapping[str, Any]] = MappingProxyType({})
 
     def __init__(self, data: Dataset, rank: int | None = None) -> None:
         self.data, self.rank = data, rank
@@ -111,6 +125,14 @@ class Model(ABC):
         rank = int(np.sum(np.linalg.eigvalsh(best.state) > 1 / self.data.counts.sum()))
         unknown = self.data.constraint.num_parameters(rank)
         return max(min(unknown, self.data.design.num_determined), 0)
+
+    def own_residuals(self) -> Residuals | None:
+        """How badly any coefficients fit, if their mean counts are not linear in them."""
+        return None
+
+    def doubts(self) -> Doubts:
+        """The outcome of any checks of its own, beside those that every model gets."""
+        return Doubts()
 
     @abstractmethod
     def ascent(self, low: "BestFit") -> Ascent:

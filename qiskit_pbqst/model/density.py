@@ -67,12 +67,23 @@ class StateDensity(Density, Generic[_Objective]):
 
 @dataclass(frozen=True)
 class PauliDensity(StateDensity[Objective]):
-    """A point's features and its draw are both what its loss is a function of."""
+    """A point's features are what its loss reads. They start with its draw: Pauli coefficients."""
 
     @property
     def draw_size(self) -> int:
-        """One float for each Pauli, and any that the objective's map adds."""
-        return self.objective.num_features
+        """One float for each Pauli."""
+        return 4**self.objective.num_qubits
+
+    @property
+    def traced(self) -> list[str]:
+        """With what the objective's map adds."""
+        mapping = self.objective.mapping
+        return super().traced + ([] if mapping is None else [*mapping.traced])
+
+    @property
+    def plain_masses(self) -> np.ndarray:
+        """Those of the objective."""
+        return self.objective.plain_masses
 
     def workspace(self, point: Point) -> Workspace:
         """The objective's workspace, with the entries to trace."""
@@ -90,7 +101,7 @@ class PauliDensity(StateDensity[Objective]):
 @kernel
 def _describe(work: Workspace, point: Point, trace: np.ndarray, draw: np.ndarray) -> None:
     if draw.size:
-        copy_floats(point.features, draw)
+        copy_floats(point.features[: draw.size], draw)
     if trace.size:
         packed, dim = work.packed, len(work.packed)
         coefficients = point.features[: dim * dim]
@@ -100,3 +111,5 @@ def _describe(work: Workspace, point: Point, trace: np.ndarray, draw: np.ndarray
         for entry in range(len(work.watched)):
             i, j, sign = work.watched[entry, 0], work.watched[entry, 1], work.watched[entry, 2]
             trace[2 + entry] = (packed[i, j] + sign * packed[j, i]) / (2 * dim)
+        own = trace[2 + len(work.watched) :]
+        copy_floats(point.features[point.features.size - own.size :], own)

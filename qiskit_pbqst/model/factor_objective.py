@@ -65,6 +65,11 @@ class FactorObjective:
     #: About half the loss's second derivative along any direction of a pure state's vector.
     curvature: float
 
+    @property
+    def plain_masses(self) -> np.ndarray:
+        """It has no plain parameters."""
+        return np.zeros(0)
+
     @classmethod
     def of(cls, effects: FactorMap, counts: np.ndarray) -> "FactorObjective":
         """The loss on a table of counts."""

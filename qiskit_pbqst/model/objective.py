@@ -105,9 +105,9 @@ class Objective:
     mapping: Mapping | None = None
 
     @property
-    def num_features(self) -> int:
-        """How many numbers the loss reads."""
-        return 4**self.num_qubits if self.mapping is None else self.mapping.image_size
+    def plain_masses(self) -> np.ndarray:
+        """About the posterior's precision in each plain parameter."""
+        return np.zeros(0) if self.mapping is None else self.mapping.plain_masses
 
     @property
     def matched_lam(self) -> float:

@@ -36,29 +36,37 @@ def descend(
     """Move ``point`` downhill, until a step gains less than ``tolerance``, and return it.
 
     The search is L-BFGS on an unconstrained factor W, with ρ ∝ W·W†. The square of one more
-    parameter is the weight of any white noise.
+    parameter is the weight of any white noise. Plain parameters bring their prior, and are scaled
+    to be as stiff as W is.
     """
     lengths, rank = np.exp(point.log_weights / 2), len(point.vectors)
     point.vectors[:] *= (lengths[:rank] / np.linalg.norm(point.vectors, axis=1))[:, None]
     work: Any = objective.workspace(point)
-    size = point.vectors.size
+    size, lam = point.vectors.size, objective.matched_lam
+    scales = np.sqrt(2 * (lam * objective.curvature + 1) / objective.plain_masses)
     start_loss = objective.evaluate(work, point)
 
     def loss_and_gradient(parameters: np.ndarray) -> tuple[float, np.ndarray]:
-        point.vectors[:], noise = parameters[:size].reshape(point.vectors.shape), parameters[size:]
+        end = parameters.size - scales.size
+        point.vectors[:], noise = (
+            parameters[:size].reshape(point.vectors.shape),
+            parameters[size:end],
+        )
+        point.plain[:] = scales * parameters[end:]
         weights = np.concatenate([np.vecdot(point.vectors, point.vectors), noise**2])
         np.log(weights, out=point.log_weights)
-        loss = objective.evaluate(work, point)
+        loss = objective.evaluate(work, point) + point.plain @ point.plain / (2 * lam)
+        plain_slopes = scales * (work.plain_slopes + point.plain / lam)
         radial = 2 * work.weight_slopes / weights
         slopes = work.vector_slopes + radial[:rank, None] * point.vectors
-        gradient = np.concatenate([slopes.ravel(), radial[rank:] * noise])
+        gradient = np.concatenate([slopes.ravel(), radial[rank:] * noise, plain_slopes])
         return (loss - start_loss) / unit, gradient / unit
 
     # L-BFGS-B compares a step's gain with max(|loss|, 1). In this unit the loss stays below 1.
     unit = max(start_loss, objective.curvature)
     result = minimize(
         loss_and_gradient,
-        np.r_[point.vectors.ravel(), lengths[rank:]],
+        np.r_[point.vectors.ravel(), lengths[rank:], point.plain / scales],
         jac=True,
         method="L-BFGS-B",
         options={"ftol": tolerance / unit, "gtol": 0, "maxiter": most_steps, "maxcor": 8},

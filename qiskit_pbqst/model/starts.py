@@ -23,6 +23,8 @@ class Guess:
     precision: float
     alpha: float
     num_features: int | None = None
+    #: The estimate of the plain parameters, and the precision of each.
+    plain: tuple[np.ndarray, np.ndarray] = (np.zeros(0), np.zeros(0))
 
     @classmethod
     def from_state(
@@ -67,8 +69,10 @@ def near_estimate(guess: Guess, rng: np.random.Generator) -> Point:
     norms = np.linalg.norm(_gaussians(vectors.shape, rng), axis=1) / np.linalg.norm(vectors, axis=1)
     log_total = _log_gammas(guess.alpha * weights.size, 1, rng)
     log_weights = np.log(weights / weights.sum()) + log_total
+    centre, masses = guess.plain
+    plain = centre + _SCATTER * rng.standard_normal(centre.size) / np.sqrt(masses)
     return make_point(
-        norms[:, None] * vectors, log_weights, np.log(guess.alpha), guess.num_features
+        norms[:, None] * vectors, log_weights, np.log(guess.alpha), guess.num_features, plain
     )
 
 

@@ -16,16 +16,16 @@ import numpy as np
 from qiskit.quantum_info import pauli_basis
 
 from qiskit_pbqst.kernels.compiler import compiled, kernel
-from qiskit_pbqst.kernels.functional import Terms
 from qiskit_pbqst.kernels.hermitian import add_outer, apply_packed, conjugate_by, diagonalise
 from qiskit_pbqst.kernels.lanes import inner
 from qiskit_pbqst.kernels.pauli import PauliOrder, expand_packed, sum_packed
 from qiskit_pbqst.kernels.products import product
-from qiskit_pbqst.model.mapping import MAP_SIGNATURE, Mapping
+from qiskit_pbqst.model.mapping import MAP_SIGNATURE, Constants, Mapping, constants_of
 from qiskit_pbqst.sampling.point import copy_floats
 from qiskit_pbqst.targets.channels import transpose_signs
 
-_SIGNS, _STIFFNESS = range(2)
+# Its first constant has these rows. Its second has each Pauli's real and imaginary parts.
+SIGNS, _STIFFNESS = range(2)
 _SQUARES, _SMALL_MATRICES = 4, 5
 
 
@@ -33,26 +33,29 @@ def trace_preserving(num_qubits: int, stiffness: float) -> Mapping:
     """The map for a channel on so many qubits. ``stiffness`` is the penalty's second derivative."""
     size = 4**num_qubits
     paulis = pauli_basis(num_qubits).to_matrix(array=True).reshape(size, size)
-    constants = np.array([transpose_signs(num_qubits), np.full(size, stiffness)])
-    terms = Terms(constants, np.ascontiguousarray(paulis).view(float))
-    return Mapping(_compiled_kernel, terms, (_SQUARES * size + 2 * _SMALL_MATRICES) * size, size**2)
+    rows = np.array([transpose_signs(num_qubits), np.full(size, stiffness)])
+    constants = constants_of(rows, np.ascontiguousarray(paulis).view(float))
+    return Mapping(
+        _compiled_kernel, constants, (_SQUARES * size + 2 * _SMALL_MATRICES) * size, size**2
+    )
 
 
 def _compiled_kernel() -> Any:
-    return compiled(_preserve_trace, MAP_SIGNATURE)
+    return compiled(preserve_trace, MAP_SIGNATURE)
 
 
 @kernel
-def _preserve_trace(
+def preserve_trace(
     order: PauliOrder,
-    terms: Terms,
+    constants: Constants,
     coefficients: np.ndarray,
     plain: np.ndarray,
     image: np.ndarray,
     scratch: np.ndarray,
     pulls_back: bool,
 ) -> float:
-    size = len(terms.first_map)
+    """The map's kernel."""
+    size = len(constants[1])
     dim = int(math.sqrt(size))
     squares = scratch[: _SQUARES * size * size].reshape(_SQUARES, size, size)
     small = scratch[squares.size :].view(np.complex128).reshape(_SMALL_MATRICES, dim, dim)
@@ -61,22 +64,24 @@ def _preserve_trace(
         product(squares[0], True, mapped, squares[2])
     else:
         copy_floats(coefficients, squares[0].reshape(size * size))
-        _find_transfer(order, terms, squares, small)
+        _find_transfer(order, constants, squares, small)
     # T is symmetric, so one product serves both ways.
     product(mapped if pulls_back else source, False, squares[1], source if pulls_back else mapped)
     if pulls_back:
-        _pull_back_transfer(order, terms, squares, small, source[0])
+        _pull_back_transfer(order, constants, squares, small, source[0])
         return 0.0
     penalty = 0.0
     for pauli in range(1, size):
         mapped[0, pauli] = 0.0
-        penalty += terms.data[_STIFFNESS, pauli] * source[0, pauli] ** 2 / 2
+        penalty += constants[0][_STIFFNESS, pauli] * source[0, pauli] ** 2 / 2
     mapped[0, 0] = 1.0
     return penalty
 
 
 @kernel
-def _find_transfer(order: PauliOrder, terms: Terms, squares: np.ndarray, small: np.ndarray) -> None:
+def _find_transfer(
+    order: PauliOrder, constants: Constants, squares: np.ndarray, small: np.ndarray
+) -> None:
     """From the first row of the first square, write T to the second."""
     given, transfer, packed, spare = squares[0], squares[1], squares[2], squares[3]
     values, vectors, root = small[0], small[1], small[2]
@@ -86,7 +91,7 @@ def _find_transfer(order: PauliOrder, terms: Terms, squares: np.ndarray, small: 
         entries[entry] = 0.0
     for pauli in range(size):
         for entry in range(entries.size):
-            entries[entry] += given[0, pauli] * terms.first_map[pauli, entry]
+            entries[entry] += given[0, pauli] * constants[1][pauli, entry]
     diagonalise(values, vectors)
     for i in range(dim):
         values[i, i] = math.sqrt(values[i, i].real)
@@ -95,18 +100,22 @@ def _find_transfer(order: PauliOrder, terms: Terms, squares: np.ndarray, small: 
     conjugate_by(vectors, root, small[3], False)
     add_outer(root.reshape(size), 1.0, packed, 0.0)
     expand_packed(order, packed, spare, transfer.reshape(size * size))
-    _scale_columns(transfer, terms.data[_SIGNS], 1 / dim)
+    _scale_columns(transfer, constants[0][SIGNS], 1 / dim)
 
 
 @kernel
 def _pull_back_transfer(
-    order: PauliOrder, terms: Terms, squares: np.ndarray, small: np.ndarray, slopes: np.ndarray
+    order: PauliOrder,
+    constants: Constants,
+    squares: np.ndarray,
+    small: np.ndarray,
+    slopes: np.ndarray,
 ) -> None:
     """From the slopes along T, in the third square, add to those along the first row."""
     given, transfer_slopes, packed = squares[0], squares[2], squares[1]
     roots, vectors, root, change = small[0], small[1], small[2], small[4]
     size, dim = len(given), len(root)
-    _scale_columns(transfer_slopes, terms.data[_SIGNS], 2 / dim)
+    _scale_columns(transfer_slopes, constants[0][SIGNS], 2 / dim)
     sum_packed(order, transfer_slopes.reshape(size * size), squares[3], packed)
     apply_packed(packed, root.reshape(size), change.reshape(size))
     # In the eigenbasis of S, the derivative of its inverse root scales each entry.
@@ -118,8 +127,8 @@ def _pull_back_transfer(
     conjugate_by(vectors, change, small[3], False)
     entries = change.reshape(size).view(np.float64)
     for pauli in range(size):
-        slopes[pauli] += inner(entries, terms.first_map[pauli])
-        slopes[pauli] += (pauli > 0) * terms.data[_STIFFNESS, pauli] * given[0, pauli]
+        slopes[pauli] += inner(entries, constants[1][pauli])
+        slopes[pauli] += (pauli > 0) * constants[0][_STIFFNESS, pauli] * given[0, pauli]
 
 
 @kernel

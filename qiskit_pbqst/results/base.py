@@ -30,9 +30,13 @@ from qiskit_pbqst.results.error_bars import ErrorBars
 from qiskit_pbqst.results.quantities.base import Quantity
 from qiskit_pbqst.results.quantities.distance import TraceDistance
 from qiskit_pbqst.results.quantities.fidelity import Fidelity
+from qiskit_pbqst.results.repeated import RepeatedErrorBars
 
 if TYPE_CHECKING:
     import pandas as pd
+
+#: The kinds of counts whose means are not linear in the state.
+_OWN_ERROR_BARS: dict[str, type[ErrorBars]] = {"repeats": RepeatedErrorBars}
 
 
 class BasePosterior(ABC):
@@ -47,7 +51,7 @@ class BasePosterior(ABC):
 
     def __init__(self, record: Record) -> None:
         self._record = record
-        self._error_bars = ErrorBars(record)
+        self._error_bars = _OWN_ERROR_BARS.get(record.counts.observations.kind, ErrorBars)(record)
         self._estimates: dict[Hashable, Estimate] = {}
 
     @property

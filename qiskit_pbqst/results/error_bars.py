@@ -51,10 +51,7 @@ class ErrorBars:
             else None
         )
         if found is None:
-            slopes = np.array([observable @ shift for shift in self._readout_shifts])
-            std = math.sqrt(self.inflation * draws().var() + slopes @ slopes)
-            value, sources = float(np.clip(fitted, *bounds)), self.evidence.sources(slopes)
-            return Estimate(value, std, "posterior", draws, bounds, None, sources)
+            return self._linear_from_draws(observable, bounds)
         value, std = found.value, math.sqrt(found.variance)
         if self._is_unphysical(value, bounds):
             bracket = Bracket(min(value, fitted), fitted, max(value, fitted), std, std)
@@ -100,7 +97,7 @@ class ErrorBars:
 
     def of_coefficients(self) -> np.ndarray:
         """The error bar of each Pauli coefficient."""
-        readout = sum(shift**2 for shift in self._readout_shifts)
+        readout = sum(shift**2 for shift in self._shifts)
         return np.sqrt(self.inflation * self.draws.coefficient_variances() + readout)
 
     def apart_from(self, other: "ErrorBars") -> "ErrorBars":
@@ -114,7 +111,20 @@ class ErrorBars:
     @functools.cached_property
     def _redealt(self) -> "ErrorBars":
         options = replace(self._record.options, seed=self._record.options.seed + 1)
-        return ErrorBars(replace(self._record, options=options))
+        return type(self)(replace(self._record, options=options))
+
+    def of_trace(self, name: str, bounds: Bounds) -> Estimate:
+        """The mean and spread of a quantity that the chains traced."""
+        values, sources = self._record.traces[name].ravel(), self.evidence.sources(())
+        std = math.sqrt(self.inflation * values.var())
+        return Estimate(float(values.mean()), std, "posterior", values, bounds, None, sources)
+
+    def _linear_from_draws(self, observable: np.ndarray, bounds: Bounds) -> Estimate:
+        draws = self.draws.expectations(observable)
+        slopes = np.array([observable @ shift for shift in self._shifts])
+        std = math.sqrt(self.inflation * draws.var() + slopes @ slopes)
+        value = float(np.clip(observable @ self.mean, *bounds))
+        return Estimate(value, std, "posterior", draws, bounds, None, self.evidence.sources(slopes))
 
     def _from_draws(
         self, values: np.ndarray, function: Callable[[np.ndarray], object], bounds: Bounds
@@ -135,14 +145,15 @@ class ErrorBars:
             return np.asarray(function(nearest(to_matrix(coefficients))))
 
         nearest = self._record.counts.observations.constraint.nearest
-        centre = at(self.mean) if self._readout_shifts else np.zeros(())
-        for shift in self._readout_shifts:
+        centre = at(self.mean) if self._shifts else np.zeros(())
+        for shift in self._shifts:
             # Next to a pure state, the projection undoes the shift on one side.
             up, down = at(self.mean + shift) - centre, centre - at(self.mean - shift)
             yield np.where(np.abs(up) > np.abs(down), up, down)
 
     @functools.cached_property
-    def _readout_shifts(self) -> list[np.ndarray]:
+    def _shifts(self) -> list[np.ndarray]:
+        """Ways in which the coefficients may be off, by one standard error, beyond the draws."""
         return [shift[self._subspace.paulis] for shift in self.evidence.readout_shifts]
 
     def _is_unphysical(self, value: float, bounds: Bounds) -> bool:

@@ -89,6 +89,31 @@ class ProcessPosterior(BasePosterior):
         values = self._error_bars.mean.reshape(shape) * transpose_signs(self.num_qubits)
         return values, self._error_bars.of_coefficients().reshape(shape)
 
+    def preparation_errors(self) -> list[Estimate]:
+        """After a fit of repeats, each qubit's chance of starting in the opposite state.
+
+        No data fix how an error is split between preparation and readout, so these spread over
+        every split that is possible, and are not calibrated.
+        """
+        return self._rates("preparation_error")
+
+    def readout_errors(self) -> list[tuple[Estimate, Estimate]]:
+        """After a fit of repeats, each qubit's chances of reading 0 as 1, and 1 as 0.
+
+        As for :meth:`preparation_errors`, they are not calibrated.
+        """
+        rates = self._rates("readout_error_from_0"), self._rates("readout_error_from_1")
+        return list(zip(*rates, strict=True))
+
+    def _rates(self, name: str) -> list[Estimate]:
+        if not self.counts.repeats[1:]:
+            raise TomographyError(
+                "The errors of preparation and readout can be told from the gate's only with "
+                "repeats, such as [0, 1, 5, 17], and these counts have one application."
+            )
+        names = (f"{name}_{qubit}" for qubit in range(self.num_qubits))
+        return [self._error_bars.of_trace(each, (0.0, 1.0)) for each in names]
+
     def _target(self, target: Any) -> Statevector | DensityMatrix:
         if isinstance(target, BasePosterior):
             raise TomographyError(
@@ -130,4 +155,12 @@ class ProcessPosterior(BasePosterior):
             rows += summary.calibration(found["fidelity"])
         if "average_gate_fidelity" in found:
             rows += [("Average", f"{found['average_gate_fidelity']} (average gate fidelity)")]
-        return [*rows, ("Unitarity", str(found["unitarity"]))]
+        rows += [("Unitarity", str(found["unitarity"]))]
+        if self.counts.repeats[1:]:
+            errors = zip(self.preparation_errors(), self.readout_errors(), strict=True)
+            for qubit, (flip, (from_zero, from_one)) in enumerate(errors):
+                readout = f"reads 0 as 1 {from_zero:.4f}, and 1 as 0 {from_one:.4f}"
+                rows += [
+                    (f"Qubit {qubit}", f"starts flipped {flip:.4f}, {readout} (not calibrated)")
+                ]
+        return rows

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from qiskit.quantum_info import Choi, DensityMatrix, Operator
 
-from qiskit_pbqst.errors import TomographyError
+from qiskit_pbqst.errors import TomographyError, listed
 from qiskit_pbqst.measurement.constraint import Constraint
 from qiskit_pbqst.measurement.counts.basis_counts import names_of_bases
 from qiskit_pbqst.measurement.counts.observations import Observations, name_of_array, require
@@ -236,8 +236,7 @@ class RepeatedCounts(ChannelCounts):
         return RepeatedCounts(*grid, counts, np.array(repeats, dtype=np.int64), np.zeros(0))
 
     def _grid(self) -> str:
-        *fewer, most = map(str, self.repeats)
-        return f"{super()._grid()} with {', '.join(fewer)} and {most} repeats"
+        return f"{super()._grid()} with {listed(self.applications)} repeats"
 
 
 @functools.cache

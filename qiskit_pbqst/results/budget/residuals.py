@@ -1,6 +1,5 @@
 """All that a budget sees of the data: how badly any given state explains them."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,10 +11,8 @@ from qiskit_pbqst.inference.record import Record
 from qiskit_pbqst.measurement.constraint import Constraint
 from qiskit_pbqst.measurement.dataset import Dataset
 from qiskit_pbqst.measurement.readout import Readout
+from qiskit_pbqst.model.base import Residuals
 from qiskit_pbqst.results.evidence import Evidence
-
-#: From Pauli coefficients, a vector in standard errors whose sum of squares is the deviance.
-Residuals = Callable[[np.ndarray], np.ndarray]
 
 _FEWEST_EXPECTED = 1e-9
 
@@ -35,7 +32,7 @@ class Data:
 
 
 def data_of(record: Record, evidence: Evidence) -> Data:
-    """The data of a fit whose mean counts are linear in the coefficients."""
+    """The data of a fit."""
     if record.kept:
         raise TomographyError(
             "An error budget rests on the counts, and these have no part that belongs to the "
@@ -54,16 +51,22 @@ def data_of(record: Record, evidence: Evidence) -> Data:
         return np.copysign(np.sqrt(2 / dispersion * halves), seen - expected)
 
     profiled: Residuals = residuals
-    if readout is not None and readout.is_uncertain:
+    one_shot = dispersion / dataset.num_trials
+    if own := best.model.own_residuals():
+        profiled = _scaled(own, dispersion**-0.5)
+    elif readout is not None and readout.is_uncertain:
         step = 1e-3
         nudged = map(readout.shifted, step * np.eye(2 * readout.num_qubits))
         # At maximum likelihood, an outcome that was never seen would have an endless slope.
         moved = np.array([residuals(record.mean, seen_through(each)) for each in nudged])
         profiled = _with_free_shifts(residuals, (moved - residuals(record.mean)) / step)
-    one_shot = dispersion / dataset.counts.sum()
     return Data(
         profiled, best.coefficients, dataset.constraint, dataset.design.num_determined, one_shot
     )
+
+
+def _scaled(residuals: Residuals, factor: float) -> Residuals:
+    return lambda state: factor * residuals(state)
 
 
 def _with_free_shifts(residuals: Residuals, shifts: np.ndarray) -> Residuals:

@@ -29,8 +29,6 @@ class Proposal(ABC):
     target_acceptance: ClassVar[float | None] = None
     #: Whether a hopeless proposal means that an integrator failed.
     can_diverge: ClassVar[bool] = False
-    #: Whether it moves a point's plain parameters too.
-    moves_plain: ClassVar[bool] = False
 
     @abstractmethod
     def move(self) -> Any:

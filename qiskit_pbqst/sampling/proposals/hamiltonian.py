@@ -51,7 +51,6 @@ class Hamiltonian(Proposal):
 
     target_acceptance = 0.85
     can_diverge = True
-    moves_plain = True
 
     duration: float = _SHORTEST_DURATION
     #: The mass of an invisible vector, for each of its real coordinates.

@@ -1,0 +1,219 @@
+"""The counts of a repeated gate, to first order about one candidate.
+
+This gives the sampler its masses. It also gives the estimates that are reported: one step of least
+squares from the best fit, in which the gate need not be positive, and so is free of the bias that
+positivity and the prior bring.
+"""
+
+import functools
+from dataclasses import dataclass, replace
+
+import numpy as np
+from qiskit.quantum_info import PTM, Operator, pauli_basis
+from scipy.linalg import expm, polar
+
+from qiskit_pbqst.kernels.pauli import to_coefficients, to_matrix
+from qiskit_pbqst.model.mapping import Mapping
+from qiskit_pbqst.model.repeats.layout import Layout
+from qiskit_pbqst.model.repeats.likelihood import Powers
+from qiskit_pbqst.model.repeats.mapping import generator_of, repeated_gate, tilt_of
+from qiskit_pbqst.targets.channels import leading_unitary, transpose_signs
+
+_STEP = 1e-7
+# At an amplitude of exactly 0, the derivative would have no direction.
+_LEAST_AMPLITUDE = 1e-3
+# A coefficient of the gate that nothing measures is taken to be known to within this.
+_VAGUE = 0.3
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """A gate with its preparation and readout."""
+
+    #: The unitary from which the gate's turn is counted.
+    frame: np.ndarray
+    #: The matrix that gives the shape of its incoherent error.
+    shape: np.ndarray
+    parameters: np.ndarray
+
+    def mapping(self, layout: Layout, most_repeats: int) -> Mapping:
+        """The map whose plain parameters are those of the layout."""
+        size = self.parameters.size
+        return repeated_gate(layout, self.frame, most_repeats, np.eye(size), np.ones(size))
+
+    def centred(self, layout: Layout, most_repeats: int) -> "Candidate":
+        """About the same, with the gate's own unitary part as its frame."""
+        coherent, unturned = self.parameters.copy(), self.parameters.copy()
+        coherent[layout.incoherent] = unturned[layout.turn] = 0
+        image = self.mapping(layout, most_repeats).apply(to_coefficients(self.shape), coherent)
+        frame = leading_unitary(to_matrix(image[: self.shape.size]))
+        return Candidate(frame, self.shape, unturned)
+
+    def turned(self, turn: np.ndarray) -> "Candidate":
+        """With a further wrong turn."""
+        paulis = pauli_basis(len(self.frame).bit_length() - 1).to_matrix(array=True)
+        return replace(
+            self, frame=self.frame @ polar(np.tensordot(np.r_[1, 1j * turn], paulis, 1))[0]
+        )
+
+
+class Linearised:
+    """Rows of derivatives, with each cell in units of its shot noise.
+
+    Args:
+        layout: That of the data.
+        repeats: The numbers of repeats that are taken into account.
+        tables: Their counts.
+        candidate: Where the derivatives are taken.
+    """
+
+    def __init__(
+        self, layout: Layout, repeats: np.ndarray, tables: np.ndarray, candidate: Candidate
+    ) -> None:
+        self.layout, self.repeats, self.tables, self.candidate = layout, repeats, tables, candidate
+        self.powers, self._mapping = Powers(layout, repeats), candidate.mapping(layout, repeats[-1])
+        self._shape = to_coefficients(candidate.shape)
+        self.image = self._mapping.apply(self._shape, candidate.parameters)
+        self._shots = tables.sum(axis=-1, keepdims=True)
+        self.expected = self._shots * self.powers.probabilities(self.image).clip(0)
+        # The extra count keeps an outcome that the candidate rules out from having endless weight.
+        self.noise = np.sqrt(self.expected + 1)
+        self._scales = (self._shots / self.noise).ravel()
+        #: Along each free coefficient of the gate.
+        self.gate_rows = self.powers.slopes(self.image) * self._scales
+        #: Along each parameter, at amplitudes that are ``widened`` to what the counts allow.
+        self.rows, self.widened, self._gate_changes = self._differentiated()
+
+    def _differentiated(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        layout, parameters = self.layout, self.candidate.parameters.copy()
+        amplitudes = np.maximum(np.abs(parameters[layout.amplitudes]), _LEAST_AMPLITUDE)
+        parameters[layout.amplitudes] = amplitudes
+        steps = _STEP * np.eye(parameters.size)
+        centre = self._mapping.apply(self._shape, parameters)
+        changes = np.array([self._mapping.apply(self._shape, parameters + each) for each in steps])
+        changes -= centre
+        gate_changes = changes[: layout.size, layout.size : layout.size**2] / _STEP
+        probabilities = self.powers.probabilities(self.image)
+        moved = [self.powers.probabilities(self.image + each) for each in changes[layout.apparatus]]
+        others = (np.array(moved) - probabilities).reshape(len(moved), -1) * self._scales / _STEP
+        rows = np.vstack([gate_changes @ self.gate_rows, others])
+
+        # A probability is known to within some error, and its amplitude wanders accordingly.
+        by_probability = rows[layout.amplitudes] / np.sin(2 * amplitudes)[:, None]
+        errors = 1 / np.sqrt(np.vecdot(by_probability, by_probability) + 100)
+        widened = np.arcsin(np.sqrt(np.minimum(np.sin(amplitudes) ** 2 + errors, 0.5)))
+        rows[layout.amplitudes] = by_probability * np.sin(2 * widened)[:, None]
+        parameters[layout.amplitudes] = widened
+        return rows, parameters, gate_changes
+
+    @functools.cached_property
+    def unitary(self) -> np.ndarray:
+        """The gate without its incoherent error."""
+        return self.candidate.centred(self.layout, self.repeats[-1]).frame
+
+    def standardised(self, changes: np.ndarray) -> np.ndarray:
+        """A change of the counts, in units of their noise."""
+        return (changes / self.noise).ravel()
+
+    @functools.cached_property
+    def principal_axes(self) -> tuple[np.ndarray, np.ndarray]:
+        """Columns of parameters, of unit variance in the prior, and their posterior precision."""
+        widths = self.layout.prior_widths
+        directions, sizes, _ = np.linalg.svd(_triangle(widths[:, None] * self.rows).T)
+        return widths[:, None] * directions, 1 + np.pad(sizes, (0, widths.size - sizes.size)) ** 2
+
+    @functools.cached_property
+    def free_rows(self) -> np.ndarray:
+        """Along the gate's free coefficients and the apparatus, in units of their prior widths."""
+        return self._widths[:, None] * np.vstack([self.gate_rows, self.rows[self.layout.apparatus]])
+
+    @functools.cached_property
+    def _widths(self) -> np.ndarray:
+        of_apparatus = self.layout.prior_widths[self.layout.apparatus]
+        return np.r_[np.full(len(self.gate_rows), _VAGUE), of_apparatus]
+
+    @functools.cached_property
+    def _root(self) -> np.ndarray:
+        """R, where RᵀR is the covariance of the least-squares step."""
+        stacked = np.hstack([self.free_rows, np.eye(len(self.free_rows))])
+        return np.linalg.inv(_triangle(stacked)).T
+
+    def unexplained(self, rows: np.ndarray) -> np.ndarray:
+        """What is left of each row, when the parameters take up as much of it as they can."""
+        return rows - rows @ self.free_rows.T @ self._root.T @ self._root @ self.free_rows
+
+    @functools.cached_property
+    def _step(self) -> np.ndarray:
+        pull = self.free_rows @ self.standardised(self.tables - self.expected)
+        apparatus = self.candidate.parameters[self.layout.apparatus]
+        pull[len(self.gate_rows) :] -= apparatus / self._widths[len(self.gate_rows) :]
+        return self._root.T @ (self._root @ pull)
+
+    @functools.cached_property
+    def residuals(self) -> np.ndarray:
+        """What the least-squares step leaves of the counts."""
+        return self.standardised(self.tables - self.expected) - self._step @ self.free_rows
+
+    @functools.cached_property
+    def gate(self) -> np.ndarray:
+        """The coefficients of the gate after that step."""
+        size = self.layout.size
+        step = _VAGUE * self._step[: len(self.gate_rows)]
+        return self.image[: size**2] + np.r_[np.zeros(size), step]
+
+    def covariances(self, free: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Of each row of ``free`` times the free coefficients: from the shots, and from the prior.
+
+        The second is what the data leave of the tilts, and of anything that they do not measure.
+        """
+        padded = np.pad(_VAGUE * free, ((0, 0), (0, len(self.free_rows) - free.shape[1])))
+        response = padded @ self._root.T @ self._root
+        scores = response @ self.free_rows
+        return scores @ scores.T, response @ response.T
+
+    @functools.cached_property
+    def turn_covariances(self) -> tuple[np.ndarray, np.ndarray]:
+        """Those of the gate's wrong turn h, whose square is the infidelity that it costs."""
+        return self.covariances(self._turn_of_change)
+
+    @functools.cached_property
+    def _turn_of_change(self) -> np.ndarray:
+        return np.linalg.pinv(self._gate_changes[self.layout.turn]).T
+
+    def gate_residuals(self, coefficients: np.ndarray) -> np.ndarray:
+        """How badly any gate fits, in standard errors, with the apparatus left free.
+
+        A tilt of the gate is taken to first order only. The second would pass for a decay.
+        """
+        size, signs = self.layout.size, transpose_signs(self.layout.num_qubits)
+        own, best = (
+            each[: size**2].reshape(size, size) * signs for each in (coefficients, self.image)
+        )
+        turn = self._turn_of_change @ ((own - best) * signs)[1:].ravel()
+        generator = generator_of(self._tilt_of_turn @ turn)
+        tilt = expm(generator)
+        straightened = (tilt.T @ own @ tilt + generator @ best - best @ generator) * signs
+        return self._gate_root @ (straightened.ravel() - self.gate)[size:]
+
+    @functools.cached_property
+    def _tilt_of_turn(self) -> np.ndarray:
+        return tilt_of(PTM(Operator(self.candidate.frame)).data.real, self.repeats[-1])
+
+    @functools.cached_property
+    def _gate_root(self) -> np.ndarray:
+        """R, where RᵀR is the information on the gate alone."""
+        spread = _triangle(self._root.T[: len(self.gate_rows)])
+        return np.linalg.inv(spread).T / _VAGUE
+
+    @property
+    def num_parameters(self) -> float:
+        """How many the counts adjust. Positivity leaves the incoherent part only so much room."""
+        room = np.sin(self.widened[self.layout.incoherent]) ** 2 / self.layout.size**0.5
+        rows = np.vstack([self.layout.prior_widths[:, None] * self.rows, room * self.gate_rows])
+        squares = np.linalg.svdvals(_triangle(rows)) ** 2
+        return float(np.sum(squares / (1 + squares)))
+
+
+def _triangle(rows: np.ndarray) -> np.ndarray:
+    """R, where RᵀR = rows·rowsᵀ. That product would lose the soft directions beside the stiff."""
+    return np.asarray(np.linalg.qr(rows.T, "r"))
