@@ -11,6 +11,7 @@ from qiskit_pbqst.visualization.error_budget import plot_error_budget
 from qiskit_pbqst.visualization.fidelity import plot_fidelity
 from qiskit_pbqst.visualization.paulis import plot_paulis
 from qiskit_pbqst.visualization.process import plot_process
+from qiskit_pbqst.visualization.repeats import plot_repeats
 from qiskit_pbqst.visualization.residuals import plot_residuals
 from qiskit_pbqst.visualization.state import plot_state
 from qiskit_pbqst.visualization.sweep import plot_sweep
@@ -24,6 +25,7 @@ __all__ = [
     "plot_fidelity",
     "plot_paulis",
     "plot_process",
+    "plot_repeats",
     "plot_residuals",
     "plot_state",
     "plot_sweep",

@@ -22,6 +22,7 @@ from qiskit_pbqst.visualization.matrices import (
     unsigned_scale,
 )
 from qiskit_pbqst.visualization.process import draw_pauli_matrix, transfer_matrix_of
+from qiskit_pbqst.visualization.repeats import plot_repeats
 from qiskit_pbqst.visualization.residuals import plot_residuals
 from qiskit_pbqst.visualization.style import as_typed, set_labels
 from qiskit_pbqst.visualization.traces import draw_trace, label_chains
@@ -33,7 +34,8 @@ def draw_figures(posterior: BasePosterior, target: Any = None) -> dict[str, Figu
     """Return the standard figures of a fit, by name.
 
     A state has ``state``, ``fidelity``, ``eigenvalues`` and ``traces``. A process has ``process``,
-    ``fidelity`` and ``traces``. After a misfit, there is also ``residuals``.
+    ``fidelity``, ``traces`` and, if it was repeated, ``repeats``. After a misfit, there is also
+    ``residuals``.
 
     Args:
         posterior: The result of a fit.
@@ -83,7 +85,10 @@ def _of_state(posterior: Posterior, target: Target | None) -> Panels:
 
 
 def _of_process(process: ProcessPosterior, target: Target | None) -> Panels:
-    return {"process": lambda panel: _draw_process(panel, process, target)}
+    panels: Panels = {"process": lambda panel: _draw_process(panel, process, target)}
+    if len(process.counts.repeats) > 1:
+        panels["repeats"] = lambda panel: plot_repeats(process, panel.subplots())
+    return panels
 
 
 _OWN_PANELS: dict[str, Callable[..., Panels]] = {"state": _of_state, "channel": _of_process}

@@ -31,3 +31,10 @@ def mislabelled():
 def process():
     counts = channels.measure(channels.damping(0.2).dot(GATE), 2000, seed=1)
     return fit(ProcessCounts(counts, target=GATE), seed=1)
+
+
+@pytest.fixture(scope="package")
+def repeated():
+    """A gate of infidelity 0.01, with no other error."""
+    counts = channels.measure_repeats(channels.depolarising(1, 0.01).dot(GATE), [0, 1, 9], 2000, 1)
+    return fit(ProcessCounts.from_repeats(counts, target=GATE), seed=1)

@@ -17,9 +17,11 @@ from tests.visualization.support import render
 
 
 @pytest.fixture(params=visualization.__all__)
-def draw(request, posterior, process):
+def draw(request, posterior, process, repeated):
     many = {key: {(0, 1): posterior} for key in ["plot_sweep", "plot_entanglement", "plot_chip"]}
-    data = (many | {"plot_process": process}).get(request.param, posterior)
+    data = (many | {"plot_process": process, "plot_repeats": repeated}).get(
+        request.param, posterior
+    )
     return lambda **options: getattr(visualization, request.param)(data, **options)
 
 

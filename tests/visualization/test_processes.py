@@ -8,7 +8,7 @@ from qiskit_pbqst import TomographyError, draw_figures
 from qiskit_pbqst import visualization as pictures
 from qiskit_pbqst.visualization.overview import draw_overview
 from tests import channels
-from tests.visualization.support import GATE, dots_and_bars, render, words
+from tests.visualization.support import GATE, dots_and_bars, labelled, render, words
 
 TRUTH = channels.damping(0.2).dot(GATE)
 
@@ -42,12 +42,21 @@ def test_the_pictures_of_any_fit_take_a_process(process):
     assert render(pictures.plot_chip({(4,): process}, "average_gate_fidelity"))
 
 
+def test_the_measured_decay_and_the_fit_follow_the_true_one(repeated):
+    figure = draw_figures(repeated)["repeats"]
+    dots, _ = dots_and_bars(figure)
+    assert dots[:, 0].tolist() == [0, 1, 9]
+    for repeats, fidelities in dots.T, labelled(figure, "Fit").get_data():
+        np.testing.assert_allclose(fidelities, 0.25 + 0.75 * (1 - 0.04 / 3) ** repeats, atol=0.025)
+
+
 @pytest.mark.parametrize(
     ("draw", "message"),
     [
         (lambda state, process: pictures.plot_process(state), "needs a ProcessPosterior"),
         (lambda state, process: pictures.plot_state(process), "plot_process"),
         (lambda state, process: pictures.plot_process(process, part="imag"), "is real"),
+        (lambda state, process: pictures.plot_repeats(process), "needs a fit of repeats"),
         (lambda state, process: pictures.plot_sweep([process], "purity"), "has no purity"),
     ],
 )

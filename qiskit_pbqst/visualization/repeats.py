@@ -1,0 +1,58 @@
+"""How the fidelity falls as a gate is repeated."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator, StrMethodFormatter
+
+from qiskit_pbqst.estimate import Estimate
+from qiskit_pbqst.results.decay import decay_of
+from qiskit_pbqst.results.process_posterior import ProcessPosterior
+from qiskit_pbqst.visualization.canvas import axes_for, figure_of
+from qiskit_pbqst.visualization.inputs import check_posterior
+from qiskit_pbqst.visualization.style import LEVEL, add_legend, draw_estimates, set_labels
+
+# With repeats that span more than this factor, the short ones would all lie on the y axis.
+_WIDEST_LINEAR_SPAN = 50
+
+
+def plot_repeats(
+    process: ProcessPosterior, ax: Axes | None = None, *, level: float = LEVEL
+) -> Figure:
+    """Draw the measured fidelity after each number of repeats, and the curve of the fit.
+
+    The fidelity is to the target, repeated as often, and nothing is corrected. So the drop at no
+    repeats is the error of preparation and readout, and the rest is the gate's. Noise makes the
+    curve fall steadily, and a wrong rotation makes it bend downwards or swing.
+
+    Args:
+        process: The result of a fit to a repeated gate.
+        ax: Where to draw.
+        level: The level of the intervals.
+    """
+    check_posterior(process, ProcessPosterior)
+    decay = decay_of(process)
+    is_open = np.isnan(decay.measured)
+    points = np.transpose([decay.measured, decay.std])[~is_open]
+    estimates = [Estimate(value, std, "bias-corrected", np.empty(0)) for value, std in points]
+
+    axes = axes_for(ax)
+    axes.plot(decay.curve_repeats, decay.curve, color="C1", linewidth=1.2, label="Fit")
+    if estimates:
+        draw_estimates(axes, decay.repeats[~is_open], estimates, level, "Measured", color="C0")
+    if is_open.any():
+        on_axis = {"transform": axes.get_xaxis_transform(), "clip_on": False, "color": "C0"}
+        where = decay.repeats[is_open]
+        axes.plot(where, 0 * where, "x", label="Too few settings to show", **on_axis)
+    applied = decay.repeats[decay.repeats > 0]
+    if applied.max() > _WIDEST_LINEAR_SPAN * applied.min():
+        axes.set_xscale("symlog", linthresh=1, linscale=0.4)
+        axes.set_xlim(-0.4, 1.5 * applied.max())
+        axes.xaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
+    else:
+        axes.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10], integer=True))
+    axes.ticklabel_format(axis="y", useOffset=False, useMathText=False)
+    title = "" if process.diagnostics.fits_data else "No one channel fits all the repeats"
+    set_labels(axes, title=title, x="Repeats of the gate", y="Uncorrected process fidelity")
+    add_legend(axes, loc="best")
+    return figure_of(axes)
