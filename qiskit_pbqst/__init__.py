@@ -34,7 +34,7 @@ if TYPE_CHECKING:
     )
     from qiskit_pbqst.visualization.overview import draw_figures
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "Diagnostics",

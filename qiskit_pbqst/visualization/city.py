@@ -60,8 +60,8 @@ def _draw_bars(ax: Any, matrices: np.ndarray, extent: int) -> None:
 
     # Sorted by depth as wholes, the frames would be hidden behind the bars.
     ax.computed_zorder = False
-    # Flat bars are pale and clear, or they would blacken the floor and hide the negative ones.
-    is_flat = abs(heights) < _NEGLIGIBLE * limit
+    # Among many bars the flat ones are pale and clear, or they would hide the negative ones.
+    is_flat = (abs(heights) < _NEGLIGIBLE * limit) & (size > 4)
     colours = SIGNED(0.5 + 0.25 * heights / limit)
     colours[is_flat, 3] = 0.15
     ax.bar3d(
