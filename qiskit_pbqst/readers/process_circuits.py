@@ -134,8 +134,5 @@ def _joined(
     for (repeats, label), output in outputs.items():
         data.setdefault(repeats, {})[label] = output
     if data.keys() == {1}:
-        counts = ProcessCounts(data[1], target, inputs=states)
-    else:
-        counts = ProcessCounts.from_repeats(data, target, inputs=states)
-    doubts = {text: None for output in outputs.values() for text in output.warnings}
-    return counts.with_warnings(*doubts)
+        return ProcessCounts(data[1], target, inputs=states)
+    return ProcessCounts.from_repeats(data, target, inputs=states)

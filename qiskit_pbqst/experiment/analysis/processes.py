@@ -92,7 +92,9 @@ class PseudoBayesProcessTomographyAnalysis(PosteriorAnalysis):
         check_process(circuits)
         _check_model(run.model)
         inputs = Inputs(self._basis("preparation_basis", run.data))
-        if inputs.basis is None and may_hide_bases(run.data, run.results):
+        # MitigatedProcessTomography adds this column when it calls us, and has only Pauli's inputs.
+        is_named = inputs.basis is not None or "mitigated" in self.options.extra
+        if not is_named and may_hide_bases(run.data, run.results):
             run.notes.append(INPUTS_ASSUMED)
         counts_of = ProcessTables(run.results, run.model, inputs).of_group
         subsystems = subsystems_of(circuits[0], run.model and run.model.basis)

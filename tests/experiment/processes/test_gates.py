@@ -135,8 +135,9 @@ def test_the_data_of_a_stock_run():
         analyse(bare)
     assert any("PauliPreparationBasis was assumed" in str(each.message) for each in caught)
 
-    data = MitigatedProcessTomography(ONE).run(misreading_backend(1), analysis=None, shots=4000)
-    assert overlap(analyse(data.block_for_results()), ONE) > 0.95
+    data = run(MitigatedProcessTomography(ONE, analysis=quiet_analysis()), misreading_backend(1))
+    assert overlap(data, ONE) > 0.95
+    assert overlap(analyse(data), ONE) > 0.95
 
 
 def test_the_stock_analysis_reads_our_circuits():
