@@ -18,6 +18,8 @@ from qiskit_pbqst.experiment.circuits.inputs import Inputs
 from qiskit_pbqst.experiment.circuits.layer import group_targets
 from qiskit_pbqst.experiment.circuits.settings import Setting
 from qiskit_pbqst.inference.options import resolve_options
+from qiskit_pbqst.measurement.counts.channel_counts import MAX_REPEATED_QUBITS
+from qiskit_pbqst.model.repeated_channel import RepeatedChannel
 from qiskit_pbqst.readers.circuit_metadata import CircuitMetadata
 from qiskit_pbqst.readers.process_circuits import (
     INPUTS_ASSUMED,
@@ -71,6 +73,8 @@ class PseudoBayesProcessTomographyAnalysis(PosteriorAnalysis):
             resolve_options(size, size, **self._fit_options())
 
     def _check_repeats(self, repeats: Sequence[int], readout: Any, is_joint: bool) -> None:
+        options = resolve_options(MAX_REPEATED_QUBITS, MAX_REPEATED_QUBITS, **self._fit_options())
+        options.require(RepeatedChannel.required_options, "repeats")
         if readout is not None:
             raise TomographyError(
                 "Repeats measure the readout error themselves, so it cannot also come from the "

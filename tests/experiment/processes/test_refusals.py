@@ -51,6 +51,7 @@ REPEATS = {"repeats": [0, 1]}
         (ONE, {"analysis": quiet_analysis(readout=[assignment(0)]), **REPEATS}, "themselves"),
         (ONE, {"analysis": ProcessTomographyAnalysis(), **REPEATS}, "cannot go with Process"),
         (ONE, {"analysis": quiet_analysis(rank=5)}, "rank"),
+        (ONE, {"analysis": quiet_analysis(method="paper"), **REPEATS}, "method='paper'"),
         (TWO, {"preparation_indices": [1, 0], **REPEATS}, "where it starts"),
         (CHAIN, {"subsystems": [[0, 1]], **REPEATS}, "memory"),
         (CHAIN, {"subsystems": [[0, 1], [2, 3]]}, "couples the groups"),

@@ -40,7 +40,10 @@ def test_the_gates_own_error_despite_poor_readout():
     data = run(experiment, noisy_backend(1, {("u", (0,)): error}), shots=1000)
     found = row(data, "process_fidelity")
     assert (found.includes, found.repeats) == ("the gate alone", [0, 1, 5, 17, 65])
-    assert abs(found.value.n - process_fidelity(error)) < 3 * found.value.s < 0.001
+    assert abs(found.value.n - process_fidelity(error)) < 3 * found.value.s
+    # One table of 1000 shots gives ±0.011, and two are compared. The 65 repeats amplify the error,
+    # less what they have decayed and what the readout loses.
+    assert found.value.s < 2**0.5 * 0.011 / (65 * (1 - 0.008) ** 65 * 0.78)
     again = fit(data.jobs()[0].result(), target=ONE, seed=1)
     assert again.fidelity().value == pytest.approx(found.value.n)
 
