@@ -1,6 +1,6 @@
 """Find the two worst gates of a wide layer, with the circuits of one gate.
 
-python -m benchmarks.gate_layer [--gates 5 10 20] [--shots 200]
+python -m benchmarks.gate_layer [--gates 5 10 20] [--shots 50]
 
 Each CZ has a process infidelity of 0.004, but for two that have five times as much. Every qubit is
 misread 2% of the time.
@@ -60,7 +60,7 @@ def measure(num_gates, shots):
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--gates", type=int, nargs="+", default=[5, 10, 20])
-    parser.add_argument("--shots", type=int, default=200)
+    parser.add_argument("--shots", type=int, default=50)
     arguments = parser.parse_args()
     measure(3, 20)  # Loads the kernels.
     table = Table(
