@@ -32,6 +32,7 @@ def bracket_of(quantity: Quantity, anchors: Anchors) -> tuple[Bracket, Sources]:
     plain, sparse = quantity.value(anchors.best), quantity.value(anchors.sparsest)
     believed = np.mean([quantity.value(draw) for draw in anchors.draws])
     found: list[tuple[Bracket, Sources]] = []
+    floors = _least_noises(quantity, anchors)
     last, smoothing = None, min(_FIRST_SMOOTHING * anchors.one_shot, _MOST_SMOOTHING)
     while smoothing <= _MOST_SMOOTHING:
         tangents = np.array([quantity.tangent(pilot, smoothing) for pilot in anchors.pilots])
@@ -43,7 +44,8 @@ def bracket_of(quantity: Quantity, anchors: Anchors) -> tuple[Bracket, Sources]:
         low, middle, high = sorted([crossed, plain, corrected])
         middle = plain if anchors.is_misfit else middle
         low, high = min(low, sparse + noise), max(high, sparse - noise)
-        bracket = Bracket(low, middle, high, quantity.low_margin * noise, noise, anchors.one_shot)
+        below, above = np.maximum([quantity.low_margin * noise, noise], floors)
+        bracket = Bracket(low, middle, high, below, above, anchors.one_shot)
         found.append((bracket, anchors.sources(tangents)))
         if _width(bracket) > 1.1 * min(_width(each) for each, _ in found):
             break
@@ -86,6 +88,16 @@ def spectrum_brackets(anchors: FitAnchors) -> list[tuple[Bracket, Bounds]]:
         )
         for k in range(dim)
     ]
+
+
+def _least_noises(quantity: Quantity, anchors: Anchors) -> np.ndarray:
+    """At the far end, the noise of a tangent that is smoothed only as far as shot noise reaches."""
+    floors = np.zeros(2)
+    if quantity.far_end is not None:
+        smoothing = min(USUAL_SCORE * math.sqrt(anchors.one_shot), _MOST_SMOOTHING)
+        tangents = np.array([quantity.tangent(pilot, smoothing) for pilot in anchors.pilots])
+        floors[quantity.far_end] = anchors.noise(tangents)
+    return floors
 
 
 def _width(bracket: Bracket) -> float:

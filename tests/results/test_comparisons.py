@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from qiskit import quantum_info as qi
 
+from benchmarks.planted import Gate
 from benchmarks.replicates import covers, quiet_fit
 from qiskit_pbqst import Estimate, Posterior, TomographyCounts, TomographyError
 from tests import dense
@@ -62,6 +63,33 @@ def test_two_states_are_told_apart_and_their_distance_is_covered(runs):
     assert np.mean([covers(each, distance(RHO, OTHER)) for each in distances]) >= 0.8
     assert np.mean([covers(a.trace_distance(OTHER), distance(RHO, OTHER)) for a in runs]) >= 0.85
     assert np.mean([covers(a.fidelity(b), qi.state_fidelity(RHO, OTHER)) for a, b in pairs]) >= 0.8
+
+
+def test_the_fidelity_of_a_pure_state_to_a_mixed_one_is_covered():
+    pure = np.outer(KET, KET.conj())
+    mixed = 0.87 * pure + 0.13 * np.eye(4) / 4
+    found = [run(pure, seed).fidelity(run(mixed, seed + 20)) for seed in range(10)]
+    assert np.mean([covers(each, 0.9025) for each in found]) >= 0.9
+
+
+def test_two_processes_are_compared_and_a_process_and_a_state_are_not(other):
+    gate, rng = Gate(qi.random_unitary(2, 1)), np.random.default_rng(0)
+    truths = [gate.with_errors(errors, 0.05) for errors in ([], [("ry", (0,), 0.4)])]
+    before, after = (quiet_fit(gate.counts(each, 1000, rng), 1, **SHORT) for each in truths)
+    assert covers(before.trace_distance(after), distance(*truths), 0.99)
+    assert covers(before.unitarity() - after.unitarity(), 0, 0.99)
+    assert (before.average_gate_fidelity() - after.average_gate_fidelity()).interval()[0] > 0
+    with pytest.raises(TomographyError, match="same shots"):
+        before.average_gate_fidelity() - pickle.loads(pickle.dumps(before)).unitarity()
+    with pytest.raises(TomographyError, match="cannot be compared"):
+        before.trace_distance(other)
+
+
+def test_pooled_counts_share_the_shots_of_their_parts(runs, other):
+    pooled = quiet_fit(runs[0].counts + runs[1].counts, 1, **SHORT)
+    with pytest.raises(TomographyError, match="same shots"):
+        pooled.fidelity() - runs[1].fidelity()
+    assert isinstance(pooled.fidelity() - other.fidelity(), Estimate)
 
 
 def test_independent_errors_add_in_squares(runs, other):

@@ -5,6 +5,7 @@ import pytest
 from qiskit import quantum_info as qi
 
 from benchmarks import states
+from benchmarks.comparisons import product
 from benchmarks.replicates import covers, quiet_fit
 from qiskit_pbqst import TomographyError
 from qiskit_pbqst.results.quantities.entanglement import biseparable_fidelity
@@ -46,10 +47,20 @@ def test_a_w_state_is_certified_and_the_closest_biseparable_state_is_not():
 def test_mutual_information_covers_for_products_and_for_entangled_states():
     hits = []
     for seed in range(8):
-        product = np.kron(dense.random_state(1, seed, 1 + seed % 2), dense.random_state(1, 9))
-        for rho in product, 0.8 * states.projector(BELL) + 0.2 * product:
+        apart = np.kron(dense.random_state(1, seed, 1 + seed % 2), dense.random_state(1, 9))
+        for rho in apart, 0.8 * states.projector(BELL) + 0.2 * apart:
             found = quiet_fit(dense.sample_counts(rho, 1000, seed), 1, **SHORT)
             truth = max(qi.mutual_information(qi.DensityMatrix(rho)), 0)
             hits.append(covers(found.mutual_information([0]), truth))
             assert np.ptp(found.mutual_information([1]).interval(0.9)) < 0.25
     assert np.mean(hits) >= 0.85
+
+
+def test_mutual_information_is_not_inflated_where_one_side_is_hard_to_measure():
+    rng, hits = np.random.default_rng(0), []
+    for _ in range(6):
+        rho = product(3, rng).with_errors([], white=0.15)
+        truth = qi.mutual_information(qi.DensityMatrix(rho, dims=(2, 4)))
+        found = quiet_fit(states.draw_counts(rho, 1000, rng), 1, **SHORT)
+        hits.append(covers(found.mutual_information([1, 2]), truth))
+    assert sum(hits) >= 5

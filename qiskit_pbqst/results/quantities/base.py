@@ -18,6 +18,9 @@ class Quantity(ABC):
     is_gauge_free: bool = False
     #: The factor on the standard error at the lower end, where its noise has a long upper tail.
     low_margin: float = 1.0
+    #: Where smoothing flattens the tangent, its noise says too little of the other end's. That end
+    #: is then named here: 0 for the lower, and 1 for the upper.
+    far_end: int | None = None
 
     @abstractmethod
     def value(self, state: np.ndarray) -> float:

@@ -12,7 +12,7 @@ _MARGIN_AT_ZERO = 1.2
 class TraceDistance(Quantity):
     """Half the sum of the absolute eigenvalues of ρ − σ, for an exact σ."""
 
-    low_margin = _MARGIN_AT_ZERO
+    low_margin, far_end = _MARGIN_AT_ZERO, 1
 
     def __init__(self, target: np.ndarray) -> None:
         self._target = target
@@ -30,7 +30,7 @@ class TraceDistance(Quantity):
 class PairDistance(Quantity):
     """The trace distance within a stack of two states. It is convex in both together."""
 
-    low_margin = _MARGIN_AT_ZERO
+    low_margin, far_end = _MARGIN_AT_ZERO, 1
 
     def value(self, state: np.ndarray) -> float:
         """The trace distance."""
@@ -44,6 +44,8 @@ class PairDistance(Quantity):
 
 class PairRootFidelity(Quantity):
     """Tr √(√ρ·σ·√ρ), within a stack of two states. It is concave in both together."""
+
+    far_end = 0
 
     def value(self, state: np.ndarray) -> float:
         """The square root of the fidelity."""

@@ -9,6 +9,8 @@ from scipy.special import entr
 from qiskit_pbqst.model.draws import Draws
 from qiskit_pbqst.results.quantities.base import Quantity, smoothed
 
+_LIGHT_SMOOTHING = 2e-3
+
 
 class Purity(Quantity):
     """Tr ρ²."""
@@ -54,14 +56,16 @@ class Entropy(Quantity):
 class MutualInformation(Quantity):
     """S(A) + S(B) − S(AB).
 
-    It is not convex. Its tangent at σ lies D(ρ‖σ) − D(ρ_A‖σ_A) − D(ρ_B‖σ_B) below it, in relative
-    entropies. The first is the largest of the three, and the marginals are far better measured
-    than the whole, so a tangent crosses it by little if at all.
+    With A the smaller side, S(B) − S(AB) is convex. S(A) is concave, so its tangent errs on the
+    wrong side, but by little: A is far better measured than the whole, and is hardly smoothed.
     """
+
+    far_end = 1
 
     def __init__(self, num_qubits: int, qubits: Sequence[int]) -> None:
         others = [qubit for qubit in range(num_qubits) if qubit not in qubits]
-        self.bounds = (0.0, 2.0 * min(len(qubits), len(others)))
+        qubits, others = sorted([[*qubits], others], key=lambda side: (len(side), min(side)))
+        self.bounds = (0.0, 2.0 * len(qubits))
         self._entropy = Entropy(num_qubits)
         axes = [num_qubits - 1 - qubit for qubit in (*qubits, *others)]
         places = np.arange(2**num_qubits).reshape((2,) * num_qubits).transpose(axes)
@@ -78,8 +82,12 @@ class MutualInformation(Quantity):
         values, vectors = smoothed(pilot, smoothing)
         state = (vectors * values) @ vectors.conj().T
         tangent = (vectors * np.log2(values)) @ vectors.conj().T
-        for side in self._sides:
-            part = self._entropy.tangent(_reduced(state, side), smoothing)
+        small, large = self._sides
+        parts = [
+            self._entropy.tangent(_reduced(pilot, small), min(smoothing, _LIGHT_SMOOTHING)),
+            self._entropy.tangent(_reduced(state, large), 0.0),
+        ]
+        for side, part in zip(self._sides, parts, strict=True):
             tangent[side[:, None], side] += part[:, :, None]
         return tangent
 
