@@ -38,7 +38,7 @@ def has_twin(target, planted):
         if other != planted[:2] and (other[0][0] == "r") == (planted.name[0] == "r")
         for sign in ((1, -1) if planted.name[0] == "r" else (1,))
     )
-    as_white = target.with_errors([], target.cost([planted]) / (1 - 1 / len(rho)))
+    as_white = target.with_errors([], target.cost([planted]) / (1 - 1 / len(rho)) / target.scale)
     return np.allclose(rho, as_white) or any(np.allclose(rho, each) for each in effects)
 
 
@@ -75,12 +75,13 @@ def unknown_error(target, rng):
     other -= np.vdot(target.ket, other) * target.ket
     # For a gate, only another unitary keeps the trace.
     other = other / np.linalg.norm(other) if not target.offset else target.stranger(rng)
+    share, white = 0.1 * target.scale, WHITE * target.scale
     if target.num_qubits > 2 and rng.integers(2):
         rho = states.projector(0.9**0.5 * target.ket + 0.1**0.5 * other)
     else:
-        rho = 0.9 * rho + 0.1 * states.projector(other)
-    cost = (1 - WHITE) * (1 - np.vdot(target.ket, rho @ target.ket).real)
-    table = budget_of(target, (1 - WHITE) * rho + WHITE * np.eye(len(rho)) / len(rho), rng)
+        rho = (1 - share) * rho + share * states.projector(other)
+    cost = (1 - white) * (1 - np.vdot(target.ket, rho @ target.ket).real)
+    table = budget_of(target, (1 - white) * rho + white * np.eye(len(rho)) / len(rho), rng)
     return {"unexplained": table.set_index("error").infidelity["unexplained"] > cost / 2}
 
 

@@ -105,7 +105,10 @@ def misfits(runs):
 
 
 def main(runs=60, *families):
-    table, targets = None, TARGETS | {"product": product}
+    table, targets = (
+        None,
+        {k: v for k, v in TARGETS.items() if k != "repeated gate"} | {"product": product},
+    )
     for family in families or targets:
         for n, size in sizes_of(family, int(runs)):
             rng = np.random.default_rng([n, *family.encode()])

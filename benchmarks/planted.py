@@ -48,6 +48,9 @@ def channel(name, size):
 class State:
     """A target, as a ket whose highest qubits are those on which errors act."""
 
+    #: The factor on what its planted errors cost.
+    scale = 1.0
+
     def __init__(self, ket):
         self.ket, self.num_qubits, self.offset = ket, Statevector(ket).num_qubits, 0
 
@@ -55,6 +58,7 @@ class State:
         rho = DensityMatrix(states.projector(self.ket))
         for name, qubits, size in errors:
             rho = rho.evolve(channel(name, size), [self.offset + qubit for qubit in qubits])
+        white *= self.scale
         return (1 - white) * rho.data + white * np.eye(len(self.ket)) / len(self.ket)
 
     def cost(self, errors):
@@ -96,6 +100,17 @@ class Gate(State):
         return qiskit_pbqst.ProcessCounts(table, target=self.unitary)
 
 
+class RepeatedGate(Gate):
+    """A gate that is applied 0, 1, 5 and 17 times, with 2% readout error that is not calibrated."""
+
+    scale = 0.03
+
+    def counts(self, rho, shots, rng):
+        process, readout = self.superoperator(rho), [[[0.98, 0.02], [0.02, 0.98]]] * self.num_qubits
+        tables = {r: self.table(process.power(r), shots, rng, readout) for r in (0, 1, 5, 17)}
+        return qiskit_pbqst.ProcessCounts.from_repeats(tables, target=self.unitary)
+
+
 @functools.cache
 def cluster(num_qubits):
     circuit = QuantumCircuit(num_qubits)
@@ -115,6 +130,7 @@ TARGETS = {
         SXGate() if n == 1 else [CXGate(), CZGate()][rng.integers(2)]
     ),
     "random gate": lambda n, rng: Gate(random_unitary(2**n, seed=rng)),
+    "repeated gate": lambda n, rng: RepeatedGate(SXGate() if n == 1 else CXGate()),
 }
 
 
@@ -125,11 +141,11 @@ def sizes_of(family, runs):
 
 
 def plant(target, rng, apart_from=()):
-    """An error that costs 5% to 10% by itself. Each name, or "a pair", is equally likely."""
+    """An error that costs 5% to 10%, times the scale. Each name, or "a pair", is equally likely."""
     largest = {"damping": 0.6, "dephasing": 0.4, "depolarising": 0.6}
     while True:
         names = [*ONE_QUBIT, *[rng.choice(PAIRS), rng.choice(PAIRS)] * (target.num_qubits > 1)]
-        name, cost = str(rng.choice(names)), rng.uniform(0.05, 0.1)
+        name, cost = str(rng.choice(names)), target.scale * rng.uniform(0.05, 0.1)
         qubits = tuple(sorted(rng.choice(target.num_qubits, 1 + (name in PAIRS), False).tolist()))
 
         def excess(size, name=name, qubits=qubits, cost=cost):
@@ -137,5 +153,5 @@ def plant(target, rng, apart_from=()):
 
         is_new = all((name, qubits) != other[:2] for other in apart_from)
         if is_new and excess(largest.get(name, 1.2)) > 0:
-            size = brentq(excess, 0, largest.get(name, 1.2), xtol=1e-3)
+            size = brentq(excess, 0, largest.get(name, 1.2), xtol=1e-5)
             return Planted(name, qubits, size * (1 if name in largest else rng.choice([-1, 1])))

@@ -102,7 +102,9 @@ class FitAnchors:
         traceless = self._evidence.data.constraint.free(observables)
         scatter, size = FOLDS * traceless.var(axis=0).sum(), np.sum(traceless**2) / FOLDS
         doubled = min(scatter / size, 1.0) if size else 0.0
-        return math.sqrt((1 + doubled) * self._evidence.variance(self._folds, [*observables]))
+        variance = self._evidence.variance(self._folds, [*observables])
+        of_calibration = sum(slope**2 for slope in self.sources(tangents).slopes.values())
+        return math.sqrt(variance + doubled * (variance - of_calibration))
 
     def sources(self, tangents: np.ndarray) -> Sources:
         """The shots, and how the readout calibration moves the mean tangent."""

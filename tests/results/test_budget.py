@@ -9,10 +9,10 @@ from qiskit.circuit.library import RZXGate
 from benchmarks import budgets, states
 from benchmarks.planted import TARGETS, Gate, State, channel
 from benchmarks.replicates import quiet_fit
-from qiskit_pbqst import TomographyCounts, TomographyError
+from qiskit_pbqst import ProcessCounts, TomographyCounts, TomographyError
 from qiskit_pbqst.kernels.pauli import to_coefficients
 from qiskit_pbqst.results.budget.kinds import local_errors
-from tests import dense
+from tests import channels, dense
 
 RANDOM = State(qi.random_statevector(8, 1).data)
 GHZ = TARGETS["GHZ"](3, None)
@@ -59,6 +59,22 @@ def test_errors_are_named_and_sized_and_the_rows_add_up(target, errors):
     assert table.infidelity.is_monotonic_decreasing
     assert 0 <= table.set_index("error").infidelity["unexplained"] < 0.02
     assert "after the ideal circuit" in table.attrs["assumes"]
+
+
+def test_repeats_show_errors_far_smaller_than_those_of_preparation_and_readout():
+    errors = [("rzz", (0, 1), 0.02), ("damping", (1,), 0.004)]
+    gate = TARGETS["Clifford gate"](2, np.random.default_rng(0))
+    noisy = gate.superoperator(gate.with_errors(errors, 0.001))
+    apparatus = channels.Apparatus(2, flips=0.01, misreads=0.02)
+    table = channels.measure_repeats(noisy, [0, 1, 5, 17], 1000, 0, apparatus)
+    process = quiet_fit(ProcessCounts.from_repeats(table, gate.unitary), 1, **budgets.BRIEF)
+    found = process.error_budget()
+    assert set(named(found)) == {each[:2] for each in errors}
+    for name, qubits, size in errors:
+        row = named(found)[name, qubits]
+        assert abs(row.size - size) < 3 * row.size_std < 0.003
+        assert row.infidelity == pytest.approx(gate.cost([(name, qubits, size)]), rel=0.4)
+    assert found.infidelity.sum() == pytest.approx(1 - process.fidelity().value)
 
 
 def test_errors_that_look_the_same_are_named_together():

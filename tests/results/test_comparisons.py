@@ -74,7 +74,7 @@ def test_the_fidelity_of_a_pure_state_to_a_mixed_one_is_covered():
 
 def test_two_processes_are_compared_and_a_process_and_a_state_are_not(other):
     gate, rng = Gate(qi.random_unitary(2, 1)), np.random.default_rng(0)
-    truths = [gate.with_errors(errors, 0.05) for errors in ([], [("ry", (0,), 0.4)])]
+    truths = [gate.with_errors(errors, 0.05) for errors in ([], [("ry", (0,), 0.7)])]
     before, after = (quiet_fit(gate.counts(each, 1000, rng), 1, **SHORT) for each in truths)
     assert covers(before.trace_distance(after), distance(*truths), 0.99)
     assert covers(before.unitarity() - after.unitarity(), 0, 0.99)

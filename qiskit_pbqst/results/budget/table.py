@@ -17,6 +17,9 @@ ASSUMPTION = (
     "Errors are taken to act after the ideal circuit, so a row names an error's effect, and not "
     "the time at which it happened."
 )
+# Errors that cost a little more than the measured infidelity are scaled down to it. Beyond this, as
+# when repeats show an angle far better than the fidelity, the unexplained row is negative instead.
+_MOST_EXCESS = 1.25
 
 
 @single_threaded_blas()
@@ -34,10 +37,12 @@ def budget_table(data: Data, target: np.ndarray, infidelity: float) -> "pd.DataF
     # Errors overlap, so each gets a share of their joint cost, in proportion to its cost alone.
     pairs = list(zip(named.errors, named.sizes, strict=True))
     alone = np.array([loss(error.apply(target, size)) for error, size in pairs])
-    explained = min(loss(named.states[-1]), infidelity)
+    explained = loss(named.states[-1])
+    if infidelity < explained < _MOST_EXCESS * infidelity:
+        explained = infidelity
     shares = explained * alone / max(alone.sum(), 1e-300)
     rows = [_row(*pair, share, finding) for pair, share in zip(pairs, shares, strict=True)]
-    rows.append(("unexplained", (), math.nan, math.nan, max(infidelity - shares.sum(), 0.0), []))
+    rows.append(("unexplained", (), math.nan, math.nan, infidelity - explained, []))
     table = pd.DataFrame(
         sorted(rows, key=lambda row: -row[4]),
         columns=["error", "qubits", "size", "size_std", "infidelity", "alike"],

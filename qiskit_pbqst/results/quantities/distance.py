@@ -5,8 +5,8 @@ import numpy as np
 from qiskit_pbqst.results.quantities.base import Quantity, smoothed
 
 # Between equal states the tangent is all noise, and its estimate is skewed as χ² is. Without a
-# margin, a 90% interval then lies above 0 in up to 8% of experiments, and not in 5%.
-_MARGIN_AT_ZERO = 1.2
+# margin, a 90% interval then lies above 0 in up to 12% of experiments, and not in 5%.
+_MARGIN_AT_ZERO = 1.4
 
 
 class TraceDistance(Quantity):
