@@ -7,6 +7,7 @@ from typing import Any, Literal
 from qiskit.circuit import Clbit, Instruction, QuantumCircuit
 from qiskit.primitives import BaseSamplerV2
 from qiskit.providers import Backend
+from qiskit.quantum_info import Operator
 from qiskit.quantum_info.operators.base_operator import BaseOperator
 from qiskit_experiments.framework import BaseAnalysis, Options
 from qiskit_experiments.library.tomography import TomographyAnalysis
@@ -22,13 +23,15 @@ from qiskit_pbqst.experiment.circuits.inputs import Inputs
 from qiskit_pbqst.experiment.circuits.parts import CircuitParts, StartOf
 from qiskit_pbqst.experiment.circuits.settings import Setting
 from qiskit_pbqst.experiment.jobs.providers import Provider
+from qiskit_pbqst.experiment.planning import goals
 from qiskit_pbqst.experiment.planning.experiment import PlannedExperiment
 from qiskit_pbqst.experiment.planning.forecast import Goal
-from qiskit_pbqst.experiment.planning.goals import CANNOT_PLAN, process_goals
+from qiskit_pbqst.experiment.planning.repeated_gate import RepeatedPlan
 from qiskit_pbqst.experiment.planning.repeats import automatic_repeats
 from qiskit_pbqst.experiment.process import Process
 from qiskit_pbqst.readers.circuit_metadata import CircuitMetadata
 from qiskit_pbqst.readers.process_circuits import check_unconditional
+from qiskit_pbqst.targets.channels import as_channel
 
 
 class PseudoBayesProcessTomography(PlannedExperiment):
@@ -252,11 +255,31 @@ class PseudoBayesProcessTomography(PlannedExperiment):
             )
         return provider
 
-    def _goals(self, circuits: Sequence[CircuitMetadata], model: BasisModel | None) -> list[Goal]:
-        for name, value in {
-            "repeats": self._repeats,
-            "subsystems": self._process.subsystems,
-        }.items():
-            if value is not None:
-                raise TomographyError(f"{CANNOT_PLAN}, so they cannot go with {name}.")
-        return process_goals(circuits, model, self._inputs, self._intended())
+    def _planned_groups(self) -> Sequence[Sequence[int]]:
+        groups = self._process.subsystems
+        return super()._planned_groups() if groups is None else groups.positions
+
+    def _goals(
+        self, circuits: Sequence[CircuitMetadata], model: BasisModel | None, group: Sequence[int]
+    ) -> list[Goal]:
+        return goals.process_goals(circuits, model, self._inputs, group, self._gate_of(group))
+
+    def _gate_of(self, group: Sequence[int]) -> Operator:
+        place = [*map(list, self._planned_groups())].index(list(group))
+        gate = [*self._process.gates(self._intended()).values()][place]
+        return goals.unitary(None if gate is None else as_channel(gate, len(group)))
+
+    def _shots_for(self, circuits: Sequence[CircuitMetadata], std: float, fidelity: float) -> int:
+        if self._repeats is None:
+            return super()._shots_for(circuits, std, fidelity)
+        qubits = circuits[-1]["m_qubits"]
+        model, _ = self._described_readout(qubits)
+        self._warn_if_unlisted(qubits)
+        return max(
+            RepeatedPlan(
+                goals.repeated_data(circuits, model, self._inputs, group),
+                self._gate_of(group),
+                self._expected_readout([qubits[place] for place in group]),
+            ).shots_for(std, fidelity)
+            for group in self._planned_groups()
+        )

@@ -227,7 +227,9 @@ class PseudoBayesTomography(PlannedExperiment):
         num_clbits = len(self._conditional_clbits)
         return StateTarget(self._circuit, self._measured, num_clbits, groups, self._sweep)
 
-    def _goals(self, circuits: Sequence[CircuitMetadata], model: BasisModel | None) -> list[Goal]:
+    def _goals(
+        self, circuits: Sequence[CircuitMetadata], model: BasisModel | None, group: Sequence[int]
+    ) -> list[Goal]:
         self._check_plannable(dict(self.experiment_options))
         target = self._target if self.analysis is None else self.analysis.options.get("target")
         if isinstance(target, str):

@@ -10,11 +10,13 @@ from qiskit.providers import Backend
 
 from qiskit_pbqst.errors import TomographyError, TomographyWarning, quoted
 from qiskit_pbqst.experiment.analysis.base import CountsAnalysis
+from qiskit_pbqst.experiment.analysis.readout import ReadoutOf
 from qiskit_pbqst.experiment.base import LocalExperiment
 from qiskit_pbqst.experiment.circuits.basis import BasisModel
 from qiskit_pbqst.experiment.planning.forecast import Goal
 from qiskit_pbqst.experiment.planning.listed_errors import USUAL_ERROR, as_errors, listed_readout
 from qiskit_pbqst.experiment.planning.plan import Plan
+from qiskit_pbqst.measurement.readout import Readout
 from qiskit_pbqst.readers.circuit_metadata import CircuitMetadata
 
 
@@ -29,7 +31,8 @@ class PlannedExperiment(LocalExperiment):
         """Return the ``shots`` to run for a standard error on the fidelity. No job is sent.
 
         It allows for ``focus``, ``calibration_shots``, and the readout error that the backend
-        lists, if that will be corrected. In a sweep, it serves the point that needs the most.
+        lists, if that will be corrected. It serves the point of a sweep, or the gate of a layer,
+        that needs the most. For a process, the fidelity is the process fidelity.
 
         Args:
             fidelity_std: The standard error that is wanted. A 95% interval is twice that each way.
@@ -46,18 +49,22 @@ class PlannedExperiment(LocalExperiment):
             experiment.backend = backend
         experiment._is_component = False
         circuits = [CircuitMetadata(each.metadata) for each in experiment._transpiled_circuits()]
-        plan, is_guessed = experiment._shot_plan(circuits)
-        if is_guessed:
-            warnings.warn(
-                f"No backend lists the readout error, so these shots assume {USUAL_ERROR:.0%} on "
-                "each qubit. Give a backend that lists it.",
-                TomographyWarning,
-                stacklevel=2,
-            )
-        return plan.shots_for(float(fidelity_std), float(expected_fidelity))
+        return experiment._shots_for(circuits, float(fidelity_std), float(expected_fidelity))
 
-    def _goals(self, circuits: Sequence[CircuitMetadata], model: BasisModel | None) -> list[Goal]:
-        """Return what these circuits measure, or raise `TomographyError` if there is no plan.
+    def _shots_for(self, circuits: Sequence[CircuitMetadata], std: float, fidelity: float) -> int:
+        plans = [self._shot_plan(circuits, group) for group in self._planned_groups()]
+        if plans[0].is_calibrated:
+            self._warn_if_unlisted(circuits[-1]["m_qubits"])
+        return max(plan.shots_for(std, fidelity) for plan in plans)
+
+    def _planned_groups(self) -> Sequence[Sequence[int]]:
+        """Return the positions, among the measured qubits, of each group that has a fidelity."""
+        return [range(len(self._measured))]
+
+    def _goals(
+        self, circuits: Sequence[CircuitMetadata], model: BasisModel | None, group: Sequence[int]
+    ) -> list[Goal]:
+        """Return what these circuits measure of a group, or raise if that cannot be planned.
 
         With several goals, the circuits take them in turn.
         """
@@ -72,28 +79,42 @@ class PlannedExperiment(LocalExperiment):
         even = super()._shots_of(circuits, shots)
         if self._focus is None:
             return even
-        shared = self._shot_plan(circuits)[0].shots(shots).tolist()
+        shared = self._shot_plan(circuits, range(len(self._measured))).shots(shots).tolist()
         return [*even[: -len(shared)], *shared]
 
-    def _shot_plan(self, circuits: Sequence[CircuitMetadata]) -> tuple[Plan, bool]:
-        """Return the plan for these circuits, and whether its readout error is only a guess."""
+    def _shot_plan(self, circuits: Sequence[CircuitMetadata], group: Sequence[int]) -> Plan:
         qubits = circuits[-1]["m_qubits"]
-        model, readout_of = (
-            None if self._basis is None else BasisModel.on(self._basis, qubits),
-            None,
-        )
-        if isinstance(self.analysis, CountsAnalysis):
-            basis = self.analysis.options.get("measurement_basis") or self._basis
-            model, readout_of = self.analysis._readout(basis, qubits)
-        goals = self._goals([each for each in circuits if each.is_measurement], model)
+        model, readout_of = self._described_readout(qubits)
+        goals = self._goals([each for each in circuits if each.is_measurement], model, group)
         is_focused = self._focus is not None
         is_described = readout_of is not None or (model is not None and model.unitaries is None)
         if is_described or not self._mitigate_readout:
-            readout = None if readout_of is None else readout_of(range(len(qubits)))
-            return Plan(goals, readout, is_focused=is_focused), False
+            readout = None if readout_of is None else readout_of(group)
+            return Plan(goals, readout, is_focused=is_focused)
+        readout = self._expected_readout([qubits[place] for place in group])
+        return Plan(goals, readout, True, self._calibration_shots, is_focused)
+
+    def _described_readout(
+        self, qubits: Sequence[int]
+    ) -> tuple[BasisModel | None, ReadoutOf | None]:
+        """Return the model of the basis, and any readout error that the analysis is given."""
+        if not isinstance(self.analysis, CountsAnalysis):
+            return None if self._basis is None else BasisModel.on(self._basis, qubits), None
+        basis = self.analysis.options.get("measurement_basis") or self._basis
+        return self.analysis._readout(basis, qubits)
+
+    def _expected_readout(self, qubits: Sequence[int]) -> Readout:
         listed = listed_readout(self.backend, qubits, self.run_options.get("noise_model"))
-        readout = listed or as_errors([[USUAL_ERROR] * 2] * len(qubits))
-        return Plan(goals, readout, True, self._calibration_shots, is_focused), listed is None
+        return listed or as_errors([[USUAL_ERROR] * 2] * len(qubits))
+
+    def _warn_if_unlisted(self, qubits: Sequence[int]) -> None:
+        if listed_readout(self.backend, qubits, self.run_options.get("noise_model")) is None:
+            warnings.warn(
+                f"No backend lists the readout error, so these shots assume {USUAL_ERROR:.0%} on "
+                "each qubit. Give a backend that lists it.",
+                TomographyWarning,
+                stacklevel=4,
+            )
 
     def _transpiled_circuits(self) -> list[QuantumCircuit]:
         if self._focus is not None:

@@ -130,7 +130,9 @@ class Forecast:
         """The target with so much of this noise on every qubit that it has the right fidelity."""
 
         def state(coherence: float) -> np.ndarray:
-            maps = [noise(coherence)] * self._measurement.num_qubits
+            # The noise of a channel acts on its outputs, which are the higher qubits.
+            size, inputs = self._measurement.num_qubits, self._measurement.constraint.num_inputs
+            maps = [np.eye(4)] * inputs + [noise(coherence)] * (size - inputs)
             return apply_per_qubit(maps, self._goal.target)
 
         def excess(coherence: float) -> float:

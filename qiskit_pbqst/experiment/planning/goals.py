@@ -16,13 +16,14 @@ from qiskit_pbqst.experiment.circuits.inputs import Inputs
 from qiskit_pbqst.experiment.planning.forecast import Goal
 from qiskit_pbqst.kernels.pauli import to_coefficients
 from qiskit_pbqst.readers.circuit_metadata import CircuitMetadata
-from qiskit_pbqst.targets.channels import as_channel, choi_state
+from qiskit_pbqst.targets.channels import choi_state
 
 CANNOT_PLAN = "focus and shots_for plan for one fidelity to a pure target"
 
 
 def goals_of(
     circuits: Sequence[CircuitMetadata],
+    group: Sequence[int],
     counts_of: Callable[[list[CircuitResult]], Any],
     states: Sequence[np.ndarray],
 ) -> list[Goal]:
@@ -30,10 +31,14 @@ def goals_of(
 
     Args:
         circuits: The circuits of one goal.
+        group: The positions of its qubits among the measured ones.
         counts_of: Turns their results into counts, as the analysis does.
         states: The density matrices to compare with.
     """
-    settings = [repr((each["m_idx"], each.get("p_idx"))) for each in circuits]
+    settings = [
+        tuple(each[key][place] for key in ("m_idx", "p_idx") if key in each for place in group)
+        for each in circuits
+    ]
     distinct = dict(zip(settings, circuits, strict=True))
     # Each setting is given its number as its shots, which shows the row that it ends up in.
     numbers = {setting: number for number, setting in enumerate(distinct, 1)}
@@ -63,21 +68,43 @@ def state_goals(
             raise TomographyError(f"{CANNOT_PLAN}, and {found}. Give one with target=.")
         states.append(np.outer(state.data, state.data.conj()))
     return goals_of(
-        circuits[::num_points], lambda results: Tables(results, model).of_group(range(size)), states
+        circuits[::num_points],
+        range(size),
+        lambda results: Tables(results, model).of_group(range(size)),
+        states,
     )
 
 
 def process_goals(
-    circuits: Sequence[CircuitMetadata], model: BasisModel | None, inputs: Inputs, target: Any
+    circuits: Sequence[CircuitMetadata],
+    model: BasisModel | None,
+    inputs: Inputs,
+    group: Sequence[int],
+    gate: Operator,
 ) -> list[Goal]:
-    """Return the goal of a gate."""
-    size = circuits[0].num_qubits
-    channel = None if target is None else as_channel(target, size)
+    """Return the goal of a gate on the measured qubits at some positions."""
+    return goals_of(
+        circuits,
+        group,
+        lambda results: ProcessTables(results, model, inputs).of_group(group),
+        [DensityMatrix(choi_state(gate)).data],
+    )
+
+
+def repeated_data(
+    circuits: Sequence[CircuitMetadata],
+    model: BasisModel | None,
+    inputs: Inputs,
+    group: Sequence[int],
+) -> Any:
+    """Return the data set of a repeated gate, if each circuit had one shot."""
+    results = [CircuitResult({0: 1}, each, {}, False) for each in circuits]
+    return ProcessTables(results, model, inputs).of_group(group).observations.dataset(None)
+
+
+def unitary(channel: Any) -> Operator:
+    """Return a checked target of a process, if it can be planned for."""
     if not isinstance(channel, Operator):
         found = "there is none" if channel is None else "this one is not unitary"
         raise TomographyError(f"{CANNOT_PLAN}, and {found}. Give one with target=.")
-    return goals_of(
-        circuits,
-        lambda results: ProcessTables(results, model, inputs).of_group(range(size)),
-        [DensityMatrix(choi_state(channel)).data],
-    )
+    return channel

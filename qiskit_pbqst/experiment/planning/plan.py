@@ -7,7 +7,7 @@ share, and a circuit is run once for each half that it gets.
 import functools
 import heapq
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -71,20 +71,14 @@ class Plan:
     def shots_for(self, std: float, fidelity: float) -> int:
         """Return the mean shots of a circuit that give every goal at most this standard error."""
 
-        @functools.cache
-        def shortfall(log_mean: float) -> float:
-            shots = math.exp(log_mean) * shares
-            forecasts = self._forecasts(shots, self._as_fitted(fidelity, shots))
-            return math.log(max(self._growth(each, std) for each in forecasts))
+        def growth(mean: float) -> float:
+            forecasts = self._forecasts(mean * shares, self._as_fitted(fidelity, mean * shares))
+            return max(self._growth(each, std) for each in forecasts)
 
         shares = self.shots(_USUAL_SHOTS) / _USUAL_SHOTS
-        fewest, step = (_FEWEST_FOCUSED_SHOTS, 2) if self.is_focused else (1, 1)
-        ends = math.log(fewest), math.log(_MOST_SHOTS)
-        if shortfall(ends[1]) > 0:
-            raise TomographyError(f"No run is long enough for a standard error of {std:g}.")
-        if shortfall(ends[0]) < 0:
-            return fewest
-        return step * math.ceil(math.exp(brentq(shortfall, *ends, xtol=1e-3)) / step)
+        if not self.is_focused:
+            return fewest_shots(growth, std)
+        return 2 * math.ceil(fewest_shots(growth, std, _FEWEST_FOCUSED_SHOTS) / 2)
 
     def _as_fitted(self, fidelity: float, shots: np.ndarray) -> float:
         """Return the fidelity of the posterior mean, whose noise the error bar allows for."""
@@ -152,6 +146,21 @@ class Plan:
             readout = Readout(readout.matrices, np.broadcast_to(each, (readout.num_qubits, 2)))
         for goal, its_shots in zip(self.goals, own.reshape(-1, len(self.goals)).T, strict=True):
             yield Forecast(goal, its_shots, readout, fidelity)
+
+
+def fewest_shots(growth: Callable[[float], float], std: float, fewest: int = 1) -> int:
+    """Return the shots at which `growth`, the factor on them that `std` still needs, is 1."""
+
+    @functools.cache
+    def shortfall(log_shots: float) -> float:
+        return math.log(growth(math.exp(log_shots)))
+
+    ends = math.log(fewest), math.log(_MOST_SHOTS)
+    if shortfall(ends[1]) > 0:
+        raise TomographyError(f"No run of these circuits reaches a standard error of {std:g}.")
+    if shortfall(ends[0]) < 0:
+        return fewest
+    return math.ceil(math.exp(brentq(shortfall, *ends, xtol=1e-3)))
 
 
 def _best_shares(costs: np.ndarray) -> np.ndarray:
