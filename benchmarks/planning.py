@@ -1,6 +1,6 @@
 """What focus saves and costs, and how near shots_for comes to the error bar that was asked for.
 
-python -m benchmarks.planning [focus] [calibration] [shots_for] [--sets 100]
+python -m benchmarks.planning [focus] [calibration] [shots_for] [gates] [--sets 100]
 
 The experiment plans the shots. The counts are drawn with NumPy, from the state that the fake
 device's gate noise leaves.
@@ -11,7 +11,17 @@ import itertools
 
 import numpy as np
 from qiskit import QuantumCircuit, transpile
-from qiskit.quantum_info import DensityMatrix, Pauli, Statevector, entropy, negativity
+from qiskit.circuit.library import CXGate, SXGate
+from qiskit.quantum_info import (
+    DensityMatrix,
+    Operator,
+    Pauli,
+    Statevector,
+    SuperOp,
+    entropy,
+    negativity,
+    process_fidelity,
+)
 from qiskit_aer import AerSimulator
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 from scipy.optimize import brentq
@@ -20,12 +30,13 @@ from benchmarks.pauli_noise import cluster, ghz
 from benchmarks.replicates import covers, quiet_fit
 from benchmarks.states import on_each_qubit, squared_error, with_white_noise
 from benchmarks.tables import Table
-from qiskit_pbqst import PseudoBayesTomography
+from qiskit_pbqst import ProcessCounts, PseudoBayesProcessTomography, PseudoBayesTomography
 from qiskit_pbqst.experiment.planning.listed_errors import listed_readout
 from qiskit_pbqst.kernels.pauli import to_coefficients
 from qiskit_pbqst.measurement.labels import basis_labels
 from qiskit_pbqst.measurement.maps.pauli_table import PauliTable
 from qiskit_pbqst.readers.circuit_metadata import CircuitMetadata
+from tests import channels
 
 BACKEND = FakeManilaV2()
 SHOTS, WANTED = 1000, 0.005
@@ -133,6 +144,7 @@ def compared(circuit, plans, sets, rng):
 
 COLUMNS = "Sets", "Even", "Planned", "Saving", "Squared error"
 COLUMNS += "Fidelity", "Purity", "Entropy", "Negativity", "A Pauli"
+RATIOS = "Sets", "Least", "Median", "Most", "From 0.7 to 1.2"
 
 
 def focus(sets, rng):
@@ -148,12 +160,15 @@ def calibration(sets, rng):
 
 
 def shots_for(sets, rng):
-    table = Table("Plan", "Fidelity", "Sets", "Least", "Median", "Most", "From 0.7 to 1.2")
+    table = Table("Plan", "Fidelity", *RATIOS)
     for plan, fidelity in itertools.product(PLANS, [0.8, 0.9, 0.98]):
         ratios = np.array([_ratio(plan, fidelity, rng) for _ in range(sets // 5)])
-        spread = (f"{each:.2f}" for each in np.quantile(ratios, [0, 0.5, 1]))
-        inside = np.mean((ratios >= 0.7) & (ratios <= 1.2))
-        table.add(plan, fidelity, len(ratios), *spread, f"{inside:.0%}")
+        table.add(plan, fidelity, *_spread(ratios))
+
+
+def _spread(ratios):
+    inside = np.mean((ratios >= 0.7) & (ratios <= 1.2))
+    return len(ratios), *(f"{q:.2f}" for q in np.quantile(ratios, [0, 0.5, 1])), f"{inside:.0%}"
 
 
 def _ratio(plan, fidelity, rng):
@@ -164,8 +179,37 @@ def _ratio(plan, fidelity, rng):
     return Run(circuit, plan, fidelity=fidelity).fit(noise(ket, size), rng).fidelity().std / WANTED
 
 
+def gates(sets, rng):
+    table = Table("Repeats", "Error", *RATIOS)
+    for repeats, is_coherent in itertools.product([None, [0, 1, 5, 17]], [False, True]):
+        ratios = np.array([_ratio_of_a_gate(repeats, is_coherent, rng) for _ in range(sets // 10)])
+        table.add(repeats or "None", "Coherent" if is_coherent else "Incoherent", *_spread(ratios))
+
+
+def _ratio_of_a_gate(repeats, is_coherent, rng):
+    size = int(rng.integers(1, 3))
+    gate = Operator(CXGate() if size == 2 else SXGate())
+    lost = rng.uniform(0.005, 0.05) if repeats else rng.uniform(0.02, 0.2)
+    incoherent = [
+        channels.depolarising(size, lost),
+        channels.on_each([channels.damping(2 * lost / size)] * size),
+        channels.on_each([channels.damping(0, lost / size)] * size),
+    ]
+    error = channels.rotation(size, lost, rng) if is_coherent else incoherent[rng.integers(3)]
+    channel, wanted = SuperOp(gate).compose(error), lost / 10 if repeats else WANTED
+    experiment = PseudoBayesProcessTomography(gate, BACKEND, repeats=repeats)
+    shots = experiment.shots_for(wanted, process_fidelity(channel, gate))
+    if repeats:
+        apparatus = channels.Apparatus(size, 0.003, 0.03)
+        measured = channels.measure_repeats(channel, repeats, shots, rng, apparatus)
+        counts = ProcessCounts.from_repeats(measured, target=gate)
+    else:
+        counts = ProcessCounts(channels.measure(channel, shots, rng), target=gate)
+    return quiet_fit(counts, rng).fidelity().std / wanted
+
+
 def main():
-    parts = {each.__name__: each for each in (focus, calibration, shots_for)}
+    parts = {each.__name__: each for each in (focus, calibration, shots_for, gates)}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("parts", nargs="*", default=list(parts), help=", ".join(parts))
     parser.add_argument("--sets", type=int, default=100, help="data sets at 2 and 3 qubits")

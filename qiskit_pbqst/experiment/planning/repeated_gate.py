@@ -48,7 +48,7 @@ class RepeatedPlan:
 
         def growth(shots: float) -> float:
             near = Linearised(layout, self.data.repeats, shots * self.data.tables, candidate)
-            variance = sum(near.covariances(observable[None])).item()
+            variance = float(np.sum(near.covariances(observable[None])))
             # A wrong turn that is poorly known widens the interval, as in the fit's error bars.
             of_shots, of_prior = near.turn_covariances
             noise = math.sqrt(variance + 2 * np.sum((of_shots + of_prior) ** 2))
