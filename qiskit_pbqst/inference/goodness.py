@@ -64,10 +64,12 @@ def judge(best: BestFit, observations: Observations, readout: Readout | None) ->
     )
     filled, parameters = np.mean(-np.expm1(-expected[is_live])), best.model.num_parameters(best)
     freedom = max(np.mean(deviances) - filled * parameters, 1.0)
-    # With little freedom left that limit is vague. But fitting never raises a deviance.
+    # Each parameter also takes two from the variance. With no spare counts nothing would be left of
+    # it, and the limit stays vague. But fitting never raises a deviance.
+    fitted_away = 2 * filled * parameters * data.is_overdetermined
     limits = (
-        mean * _upper_ratio(mean, np.var(deviances))
-        for mean in (freedom, max(np.mean(deviances), 1.0))
+        mean * _upper_ratio(mean, np.var(deviances) - less)
+        for mean, less in [(freedom, fitted_away), (max(np.mean(deviances), 1.0), 0.0)]
     )
     limit = max(min(limits), freedom * _MISFIT_DISPERSION)
 

@@ -42,10 +42,12 @@ def test_drift_is_reported_and_widens_the_error_bars():
     assert factor > 2
     for figure in (
         lambda p: p.expectation("XY").std,
-        lambda p: p.purity().std,
         lambda p: p.std[0, 1].imag,
     ):
         assert figure(wide) == pytest.approx(factor * figure(narrow), rel=0.2)
+    # The bias of a nonlinear quantity grows too, as it does with so many times fewer shots.
+    fewer = fit(np.rint(drifted / factor**2).astype(int), seed=1)
+    assert wide.purity().std == pytest.approx(fewer.purity().std, rel=0.2)
 
 
 def test_a_noisy_calibration_is_not_a_misfit():
@@ -55,3 +57,9 @@ def test_a_noisy_calibration_is_not_a_misfit():
     assert not verdict(counts, Readout(measured)).fits_data
     assert verdict(counts, Readout(measured, np.full((2, 2), 500))).fits_data
     assert not verdict(counts, Readout(measured, np.full((2, 2), 10**6))).fits_data
+
+
+def test_a_few_spare_counts_are_enough_to_show_five_times_the_shot_noise():
+    rho = dense.random_state(2, 0)
+    found = [verdict(5 * dense.sample_counts(rho, 400, seed), None) for seed in range(20)]
+    assert np.mean([not each.fits_data for each in found]) >= 0.6
