@@ -47,7 +47,7 @@ def test_drift_is_reported_and_widens_the_error_bars():
         assert figure(wide) == pytest.approx(factor * figure(narrow), rel=0.2)
     # The bias of a nonlinear quantity grows too, as it does with so many times fewer shots.
     fewer = fit(np.rint(drifted / factor**2).astype(int), seed=1)
-    assert wide.purity().std == pytest.approx(fewer.purity().std, rel=0.2)
+    assert wide.purity().interval() == pytest.approx(fewer.purity().interval(), abs=0.004)
 
 
 def test_a_noisy_calibration_is_not_a_misfit():
