@@ -17,9 +17,10 @@ ASSUMPTION = (
     "Errors are taken to act after the ideal circuit, so a row names an error's effect, and not "
     "the time at which it happened."
 )
-# Errors that cost a little more than the measured infidelity are scaled down to it. Beyond this, as
-# when repeats show an angle far better than the fidelity, the unexplained row is negative instead.
-_MOST_EXCESS = 1.25
+# Errors that cost more than the measured infidelity are scaled down to it, by at most this share or
+# so many of their own standard errors. Where repeats show an angle far better than the fidelity,
+# that is not enough, and the unexplained row is negative instead.
+_LEEWAY, _LEEWAY_SCORE = 0.2, 3
 
 
 @single_threaded_blas()
@@ -38,7 +39,8 @@ def budget_table(data: Data, target: np.ndarray, infidelity: float) -> "pd.DataF
     pairs = list(zip(named.errors, named.sizes, strict=True))
     alone = np.array([loss(error.apply(target, size)) for error, size in pairs])
     explained = loss(named.states[-1])
-    if infidelity < explained < _MOST_EXCESS * infidelity:
+    leeways = [_LEEWAY_SCORE * finding.stds[error] / abs(size) for error, size in pairs if size]
+    if 0 < explained - infidelity <= max(min(leeways, default=0), _LEEWAY) * explained:
         explained = infidelity
     shares = explained * alone / max(alone.sum(), 1e-300)
     rows = [_row(*pair, share, finding) for pair, share in zip(pairs, shares, strict=True)]
