@@ -13,7 +13,7 @@ from qiskit_pbqst.visualization.style import as_typed
 _MOST_BARS = 32
 # With more bars a side, they hide each other and cannot all be named.
 _MOST_NAMED_BARS = 8
-# As shares of the tallest bar: what is always left out of a crowded picture, and what never is.
+# As shares of the tallest bar: what may be left out of a crowded picture, and what never is.
 _NEGLIGIBLE, _ESSENTIAL = 0.05, 0.2
 _SQUARE = np.array([(-1, -1), (1, -1), (1, 1), (-1, 1)])
 
@@ -47,7 +47,8 @@ def _states_that_matter(sizes: np.ndarray) -> list[int]:
     order = np.argsort(-shares, kind="stable")
     if len(sizes) <= _MOST_NAMED_BARS or shares[order[_MOST_NAMED_BARS]] > _ESSENTIAL:
         return list(range(len(sizes)))
-    return sorted(int(state) for state in order[:_MOST_NAMED_BARS] if shares[state] > _NEGLIGIBLE)
+    count = np.clip(np.sum(shares > _NEGLIGIBLE), _MOST_NAMED_BARS // 2, _MOST_NAMED_BARS)
+    return sorted(order[:count].tolist())
 
 
 def _draw_bars(ax: Any, matrices: np.ndarray, extent: int) -> None:

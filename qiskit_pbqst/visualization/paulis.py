@@ -57,7 +57,8 @@ def plot_paulis(
     name_columns(axes, labels)
     axes.set(ylim=(-1.08, 1.45), yticks=[-1, -0.5, 0, 0.5, 1])
     total = 4**posterior.num_qubits - 1
-    shown = f" (the largest {len(labels)} of {total})" if not paulis and len(labels) < total else ""
+    is_cut = paulis is None and len(labels) < total
+    shown = f" (the largest {len(labels)} of {total})" if is_cut else ""
     set_labels(axes, x=f"Pauli operator{shown}", y="Expectation value")
     add_legend(axes, loc="upper center", ncols=2, frameon=False, borderaxespad=0.1)
     return figure_of(axes)

@@ -84,8 +84,8 @@ def test_each_pauli_stands_over_its_name_beside_the_targets(posterior, separable
     wanted = [np.trace(RHO @ Pauli(label).to_matrix()).real for label in labels]
     np.testing.assert_allclose(labelled(figure, "Target").datavalues, wanted, atol=1e-12)
     np.testing.assert_allclose(dots_and_bars(figure)[0][:, 1], wanted, atol=0.2)
-    _, bars = dots_and_bars(plot_paulis(separable, paulis=["zi"], level=0.8))
-    np.testing.assert_allclose(bars, [separable.expectation("ZI").interval(0.8)])
+    _, bars = dots_and_bars(plot_paulis(separable, paulis=np.array(["zi", "XY"]), level=0.8))
+    np.testing.assert_allclose(bars[0], separable.expectation("ZI").interval(0.8))
 
 
 def test_the_eigenvalues_stand_against_those_of_a_mixed_target(posterior):
