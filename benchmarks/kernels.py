@@ -11,7 +11,6 @@ from benchmarks import states
 from benchmarks.dense import DenseChain, DenseLoss
 from benchmarks.tables import Table
 from benchmarks.timing import seconds_each, time_step
-from qiskit_pbqst.kernels.rough_products import rounding_for
 from qiskit_pbqst.sampling.proposals import PROPOSALS
 from qiskit_pbqst.sampling.proposals.printed import PrintedPcn
 
@@ -40,8 +39,8 @@ def steps_against_dense():
 
 
 def product_seconds(dim):
-    """One of a gradient's three products, each of 4d³ operations, by the BLAS that kernels call."""
-    dtype = np.float32 if rounding_for(2 * dim, dim).address else np.float64
+    """A product of 4d³ operations by BLAS, in single precision. A gradient has 10d³."""
+    dtype = np.float32
     tall, square = np.ones((2 * dim, dim), dtype, "F"), np.ones((dim, dim), dtype, "F")
     out, gemm = np.empty_like(tall), get_blas_funcs("gemm", dtype=dtype)
     return seconds_each(
@@ -50,11 +49,11 @@ def product_seconds(dim):
 
 
 def gradients_against_products():
-    table = Table("Qubits", "Gradient and leap, µs", "Its matrix products, µs", "Ratio")
+    table = Table("Qubits", "Gradient and leap, µs", "Its products by BLAS, µs", "Ratio")
     for num_qubits in range(4, 9):
         rho, counts = case(num_qubits)
         seconds, evaluations = time_step(rho, counts, "likelihood", SHOTS, PROPOSALS["hamiltonian"])
-        gradient, floor = seconds / evaluations, 3 * product_seconds(len(rho))
+        gradient, floor = seconds / evaluations, 2.5 * product_seconds(len(rho))
         table.add(num_qubits, 1e6 * gradient, 1e6 * floor, gradient / floor)
 
 

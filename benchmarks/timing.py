@@ -32,6 +32,7 @@ def time_step(rho, counts, loss, lam, proposal):
     rng = np.random.Generator(np.random.SFC64(0))
     point = near_estimate(Guess.from_state(rho, None, density.precision, 1.0), rng)
     objective.evaluate(objective.workspace(point), point)
+    proposal = proposal.suited_to([point], density.precision)
     chain = Chain.starting_at(
         point, proposal.initial_log_scales(point, density.precision), rng.bit_generator.state
     )

@@ -93,7 +93,7 @@ def fit(
             exactly as printed.
         beta_z: See ``beta_y``.
         target_acceptance: The acceptance rate that warm-up tunes for. By default 0.3 for a-MH, and
-            0.75 to 0.85 for the Hamiltonian proposal, or 0.93 if its trajectories diverge.
+            0.8 to 0.9 for the Hamiltonian proposal, or 0.93 if its trajectories diverge.
         init: Start the chains around an estimate (``"data"``, the default) or from the
             ``"prior"`` (the default with ``beta_y`` and ``beta_z``).
         steps: The length of each chain after warm-up. By default, chains run until they converge.

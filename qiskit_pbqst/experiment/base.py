@@ -32,6 +32,7 @@ from qiskit_pbqst.experiment.configs import portable, restored
 from qiskit_pbqst.experiment.internals.qiskit import backend_of
 from qiskit_pbqst.experiment.jobs import downloads
 from qiskit_pbqst.experiment.jobs.dispatch import Dispatching
+from qiskit_pbqst.inference.rehearsal import compile_ahead
 from qiskit_pbqst.readers.circuit_metadata import CircuitMetadata
 
 
@@ -134,7 +135,11 @@ class LocalExperiment(Dispatching):
         data = experiment._initialize_experiment_data()
         jobs = experiment._run_jobs(circuits, sampler, **experiment.run_options)
         downloads.add_jobs(data, jobs, timeout)
-        return experiment.analysis.run(data) if analysis and experiment.analysis else data
+        if not (analysis and experiment.analysis):
+            return data
+        if width := experiment._fitted_width():
+            compile_ahead(width)
+        return experiment.analysis.run(data)
 
     def config(self) -> ExperimentConfig:
         """Return all that is needed to build this experiment again, the analysis included."""
@@ -177,6 +182,10 @@ class LocalExperiment(Dispatching):
     def _starts(self, parts: CircuitParts) -> StartOf:
         """Return what gives the circuit before each measurement, on the bits of the preparation."""
         return lambda setting: parts.preparation
+
+    def _fitted_width(self) -> int:
+        """Return the qubits of the states that the analysis will fit, or 0 if it fits none."""
+        return 0
 
     def _num_calibrations(self) -> int:
         """Return how many pairs of circuits calibrate the readout, if any do."""

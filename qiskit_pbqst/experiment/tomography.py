@@ -260,6 +260,13 @@ class PseudoBayesTomography(PlannedExperiment):
         self._check_combination(dict(self.experiment_options))
         super()._finalize()
 
+    def _fitted_width(self) -> int:
+        if not isinstance(self.analysis, PseudoBayesTomographyAnalysis):
+            return 0
+        if isinstance(self._subsystems, str):
+            return 2
+        return max(map(len, self._subsystems or [self._measured]))
+
     def _transpiled_circuits(self) -> list[QuantumCircuit]:
         return PlannedExperiment._transpiled_circuits(self._on_working_qubits())
 

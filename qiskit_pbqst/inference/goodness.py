@@ -25,6 +25,9 @@ from qiskit_pbqst.model.costs import SMALL_COST, dense_cost
 # matter to an error bar.
 _MISFIT_SCORE = 4.0
 _MISFIT_DISPERSION = 1.2
+# The relative error that is allowed in the mean of the simulated deviances.
+_MEAN_ERROR = 0.012
+_FEWEST_SIMULATIONS = 8
 
 
 @dataclass(frozen=True)
@@ -53,10 +56,7 @@ def judge(best: BestFit, observations: Observations, readout: Readout | None) ->
         return judge_marginals(observations, readout)
     data = best.data
     expected = best.expected.clip(1e-300)  # A missing setting expects nothing.
-    deviances = [
-        2 * xlogy(counts, counts / expected).sum()
-        for counts in simulations(data.measurement, expected)
-    ]
+    deviances = _simulated_deviances(data.measurement, expected)
     # Fitting a parameter lowers the deviance by one. Where counts are sparse it lowers the
     # simulated deviance just as much, so only the share of well-filled cells is subtracted.
     is_live = (
@@ -126,7 +126,16 @@ def simulations(
 ) -> Iterator[np.ndarray]:
     """Tables of counts with these means: as many as are cheap, and always the same."""
     tables = measurement.simulate(expected, np.random.default_rng(0))
-    return itertools.islice(tables, min(max(300_000 // expected.size, 8), most))
+    return itertools.islice(tables, min(max(300_000 // expected.size, _FEWEST_SIMULATIONS), most))
+
+
+def _simulated_deviances(measurement: Measurement, expected: np.ndarray) -> list[float]:
+    """Enough for their mean. One deviance D is off by about √(2 / D) of itself."""
+    tables = simulations(measurement, expected)
+    deviances = (2 * xlogy(counts, counts / expected).sum() for counts in tables)
+    first = list(itertools.islice(deviances, _FEWEST_SIMULATIONS))
+    wanted = int(2 / (_MEAN_ERROR**2 * max(np.mean(first), 1)))
+    return first + list(itertools.islice(deviances, max(wanted - len(first), 0)))
 
 
 def _upper_ratio(mean: float, variance: float) -> float:

@@ -22,6 +22,7 @@ from qiskit_pbqst.measurement.dataset import Dataset
 from qiskit_pbqst.model.density import StateDensity
 from qiskit_pbqst.sampling.chain import Chain
 from qiskit_pbqst.sampling.density import Density
+from qiskit_pbqst.sampling.driver import EVALUATIONS
 from qiskit_pbqst.sampling.ensemble import Stretch
 from qiskit_pbqst.sampling.run import Run
 from qiskit_pbqst.sampling.warmup import Tuned, WarmUp
@@ -43,10 +44,10 @@ _ERRORS_TO_LOWER = 0.75
 # A tie does go to the softer rung if plain Bayes needs over so many steps for an effective sample,
 # and so many times more. That happens when components swell to fit the noise, and shrink slowly.
 _SLOW_STEPS, _CLEARLY_FASTER = 15, 1.5
-# Chains that have not converged in this many warm-up lengths are taken to be stuck.
-_PATIENCE = 25
+# Chains are taken to be stuck if they have not converged at the cost of so many usual warm-ups.
+_PATIENCE = 40
 # A shorter warm-up gives scores that are mostly Monte Carlo noise.
-_FEWEST_STEPS = 100
+_FEWEST_STEPS = 60
 
 
 class _Score(NamedTuple):
@@ -116,7 +117,7 @@ class Ladder:
 
         def has_fallen_behind(run: Run) -> bool:
             """A component may outlive the warm-up, and dissolve only while the chains sample."""
-            is_stuck = not run.convergence.reached and run.steps > _PATIENCE * self.warm_up.steps
+            is_stuck = not run.convergence.reached and self._has_run_long(run)
             score = self._score(run.density, run.stretch)
             if is_stuck:
                 return flat.risk < score.risk + _CLOSE * unit
@@ -130,6 +131,13 @@ class Ladder:
             del run
             return sample((flat if is_close else self._best_flat(flat, unit)).tuned)
         return run
+
+    def _has_run_long(self, run: Run) -> bool:
+        chain = run.stretch.chains[0]
+        usual = self.warm_up.steps * self.warm_up.proposal.usual_evaluations(
+            chain.point.log_weights.size
+        )
+        return bool(chain.tally.totals[EVALUATIONS] > _PATIENCE * usual)
 
     def _best_sparse(self, matched: _Rung, unit: float) -> tuple[_Rung, _Rung | None]:
         """The better of the two rungs with α learnt, and the softer one if it lost only a tie."""

@@ -4,6 +4,7 @@ import functools
 import itertools
 from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from tqdm import tqdm
@@ -16,13 +17,14 @@ from qiskit_pbqst.inference.ladder import USUAL_WARM_UPS, Ladder
 from qiskit_pbqst.inference.options import Options
 from qiskit_pbqst.inference.record import Record
 from qiskit_pbqst.kernels.blas import single_threaded_blas
-from qiskit_pbqst.kernels.compiler import announcing_compilation
+from qiskit_pbqst.kernels.compiler import announcing_compilation, compile_elsewhere
+from qiskit_pbqst.machine import num_cores
 from qiskit_pbqst.measurement.counts import BaseCounts
 from qiskit_pbqst.model.base import BestFit, Model
 from qiskit_pbqst.model.density import StateDensity
 from qiskit_pbqst.model.starts import STARTS, Guess
 from qiskit_pbqst.sampling.density import Density
-from qiskit_pbqst.sampling.driver import compiled_sampler
+from qiskit_pbqst.sampling.driver import compiled_sampler, sampler_kernels
 from qiskit_pbqst.sampling.ensemble import Ensemble
 from qiskit_pbqst.sampling.point import Point
 from qiskit_pbqst.sampling.run import Run, evaluation_budget, sample
@@ -45,6 +47,7 @@ def _fit(counts: BaseCounts, options: Options, halted: np.ndarray | None) -> Rec
     )
     options.require(model.required_options, counts.observations.kind)
     check_affordable(model, options)
+    _share_compiling(model.workspace_type, options.make_proposal().move())
     # The chosen loss comes first, since it may refuse the data.
     matched_lam = model.objective(options.loss).matched_lam
     best = likelihood.best_fit(likelihood.widest_rank)
@@ -70,6 +73,13 @@ def _fit(counts: BaseCounts, options: Options, halted: np.ndarray | None) -> Rec
     )
 
 
+@functools.cache
+def _share_compiling(workspace: Any, move: Any) -> None:
+    """Leave the sampler's kernels to another core, while this one compiles those of the loss."""
+    if num_cores() > 1:
+        compile_elsewhere(sampler_kernels(workspace, move))
+
+
 def _sampled(
     model: Model,
     best: BestFit,
@@ -87,7 +97,7 @@ def _sampled(
         warm_up = _prepare(functools.partial(model.guesses, best), density, options, workers, bar)
         chooses_lam = options.lam == "auto" and model.chooses_lam
         announce(warm_up, USUAL_WARM_UPS if chooses_lam else 1, model, options)
-        finish = functools.partial(sample, warm_up.ensemble, options.steps)
+        finish = functools.partial(sample, warm_up, options.steps)
         if chooses_lam:
             return Ladder(warm_up, density, model.data, goodness.inflation).climb(finish)
         return finish(warm_up.run(density))

@@ -23,7 +23,8 @@ def named_after_sources(function: Callable[..., Any], signature: Any) -> Callabl
     that it calls in another. It names a cache after the function, whichever folder that is in.
     """
     modules = {function.__module__, *_modules_of(signature.args)}
-    text = f"{signature} {_source_digest(frozenset(modules))}"
+    constants = [_named(cell.cell_contents) for cell in function.__closure__ or ()]
+    text = f"{signature} {constants} {_source_digest(frozenset(modules))}"
     copy = FunctionType(function.__code__, function.__globals__, closure=function.__closure__)
     copy.__qualname__ = f"{function.__name__}_{hashlib.sha256(text.encode()).hexdigest()[:12]}"
     return copy
@@ -54,6 +55,11 @@ def enable_cache(dispatcher: Any) -> bool:
         dispatcher.enable_caching()
         return True
     return False
+
+
+def _named(constant: Any) -> Any:
+    """A function's ``repr`` has its address, which differs from one process to the next."""
+    return getattr(constant, "__qualname__", constant)
 
 
 def _modules_of(argument_types: Any) -> Iterator[str]:

@@ -26,15 +26,17 @@ VECTOR = types.float64[::1]
 MATRIX = types.float64[:, ::1]
 
 _CACHE_LINE = 64
-_FEWEST_ALIGNED = 128
+_FEWEST_ALIGNED = 256
 # No fastmath: LLVM picks a scalar or a vector loop by where the arrays lie in memory, and a seed
 # repeats only if both round alike.
 _OPTIONS = {"error_model": "numpy", "_nrt": False}
 _INNER_OPTIONS = {"no_cfunc_wrapper": True, "pipeline_class": LinkOnly}
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
+_ANY_KERNEL = ()
 _compiling = threading.Lock()
 _compiled: dict[tuple[Any, ...], "Compiled"] = {}
+_signatures: dict[tuple[Any, ...], Any] = {}
 #: For each kernel that another process is compiling, a function that waits for that.
 _elsewhere: dict[tuple[Any, ...], Callable[[], None]] = {}
 
@@ -80,8 +82,11 @@ class Compiled:
                 self._dispatcher.compile(signature)
         self._dispatcher.disable_compile()
         self.signature = signature
-        code = types.CompileResultWAP(self._dispatcher.get_compile_result(signature))
-        self.address: int = code.__wrapper_address__()
+        result = self._dispatcher.get_compile_result(signature)
+        self.address: int = types.CompileResultWAP(result).__wrapper_address__()
+        #: Runs the kernel on arguments that are known to be of its types. Finding out the type of a
+        #: random generator takes longer than a step of a small chain.
+        self.unchecked: Callable[..., Any] = result.entry_point
 
     def __call__(self, *arguments: Any) -> Any:
         """Run the kernel."""
@@ -118,7 +123,8 @@ def compiled(function: Callable[..., Any], signature: Any) -> Compiled:
     key = _key(function, signature)
 
     def build() -> None:
-        if wait := _elsewhere.get(key):
+        wait = _elsewhere.get(key) or _elsewhere.get(_ANY_KERNEL)
+        if wait and not _this_thread.only_loads:
             _notice.give()
             wait()
         with _compiling:
@@ -137,19 +143,29 @@ def compiled(function: Callable[..., Any], signature: Any) -> Compiled:
 
 
 def _key(function: Callable[..., Any], signature: Any) -> tuple[Any, ...]:
-    # Types are slow to hash, but numba keeps one instance of each.
-    return function, id(signature.return_type), *map(id, signature.args)
+    # Types are slow to hash, but numba keeps one instance of each, for as long as it is in use.
+    key = function, id(signature.return_type), *map(id, signature.args)
+    _signatures.setdefault(key, signature)
+    return key
 
 
-def compile_elsewhere(kernels: Iterable[tuple[Callable[..., Any], Any]]) -> None:
+def compile_elsewhere(
+    kernels: Iterable[tuple[Callable[..., Any], Any]], task: Callable[[], object] | None = None
+) -> None:
     """Have another process compile those of these (function, signature) that are not cached.
 
     It returns at once, and :func:`compiled` waits for that process when it needs one of them. If
-    there can be no such process, or it fails, they are compiled here as usual.
+    there can be no such process, or it fails, they are compiled here as usual. Given a ``task``
+    that compiles these and others, the process runs that instead, and any kernel waits for it.
     """
-    missing = [each for each in kernels if _is_missing(*each)]
-    if missing and (wait := background.start(functools.partial(_compile_all, missing))):
-        _elsewhere.update((_key(*each), wait) for each in missing)
+
+    def delegate() -> None:
+        missing = [each for each in kernels if _is_missing(*each)]
+        if missing and (wait := background.start(task or functools.partial(_compile_all, missing))):
+            keys = [_key(*each) for each in missing] + [_ANY_KERNEL] * bool(task)
+            _elsewhere.update(dict.fromkeys(keys, wait))
+
+    _this_thread.run(delegate)
 
 
 def _is_missing(function: Callable[..., Any], signature: Any) -> bool:
@@ -158,7 +174,7 @@ def _is_missing(function: Callable[..., Any], signature: Any) -> bool:
     if key in _compiled or key in _elsewhere or numba.config.DISABLE_JIT:
         return False
     try:
-        with _setting("only_loads", True), _setting("run", operator.call):
+        with _setting("only_loads", True):
             compiled(function, signature)
     except _NotCached:
         return enable_cache(_dispatcher(function, signature))
@@ -230,6 +246,15 @@ def _without_collection() -> Iterator[None]:
     finally:
         if was_enabled:
             gc.enable()
+
+
+def aligned_copy(array: np.ndarray) -> np.ndarray:
+    """A copy of an array, as :func:`aligned_zeros` would lay it out."""
+    if array.size < _FEWEST_ALIGNED:
+        return np.array(array, dtype=float, order="C")
+    copy = aligned_zeros(*array.shape)
+    copy[...] = array
+    return copy
 
 
 def aligned_zeros(*shape: int) -> np.ndarray:

@@ -1,14 +1,15 @@
 """A real function of a state's Pauli coefficients, as a kernel with its data."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 from numba import types
 
 from qiskit_pbqst.kernels.compiler import MATRIX, VECTOR, caller, kernel
-from qiskit_pbqst.kernels.lanes import load, log, maximum, splat, store
+from qiskit_pbqst.kernels.elementary import log
+from qiskit_pbqst.kernels.lanes import load, maximum, splat, store
 
 #: Rounding can push the probability of an impossible outcome below zero.
 SMALLEST_PROBABILITY = 1e-30
@@ -45,6 +46,8 @@ class Functional:
     offset: float
     #: How many floats of scratch the kernel needs.
     scratch_size: int
+    #: A quicker twin that gives the gradient alone, in single precision, if there is one.
+    rough: "Functional | None" = field(default=None, kw_only=True)
 
 
 @kernel

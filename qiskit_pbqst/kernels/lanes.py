@@ -1,50 +1,102 @@
-"""Eight floats handled as one value inside kernels.
+"""Several floats handled as one value inside kernels.
 
-LLVM vectorises only long loops by itself, and never a logarithm. ``Lanes`` is its portable
-vector type, which it maps onto whatever registers the processor has. Indices are flat offsets
-into C-contiguous arrays, and are not checked.
+LLVM vectorises only long loops by itself, and never a logarithm. ``Lanes`` is its portable vector
+type, which it maps onto whatever registers the processor has. Arithmetic mixes lanes with plain
+numbers. Indices are flat offsets into C-contiguous arrays, and are not checked.
+
+Lanes are eight doubles, unless a kernel is handed others as an example, which it calls ``like``.
 """
 
-import math
 import operator
+from dataclasses import dataclass
 from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.core import cgutils
+from numba.core.imputils import lower_constant
+from numba.extending import (
+    intrinsic,
+    lower_builtin,
+    models,
+    register_model,
+    type_callable,
+    typeof_impl,
+)
 
 from qiskit_pbqst.kernels.compiler import kernel
 
 LANES = 8
 
-_FLOATS = ir.VectorType(ir.DoubleType(), LANES)
-_INTEGERS = ir.VectorType(ir.IntType(64), LANES)
-_MANTISSA_BITS = 52
-_ROOT_HALF_BITS = 0x3FE6A09E667F3BCD
-_LOG_TWO = math.log(2)
+
+@dataclass(frozen=True)
+class Zeros:
+    """A constant that a kernel sees as lanes of zeros."""
+
+    width: int
+    bits: int = 64
 
 
-class _Lanes(types.Type):
-    pass
+DOUBLES: Any = Zeros(LANES)
 
 
-_lanes = _Lanes("Lanes")
+class Lanes(types.Type):
+    """numba's type of ``width`` floats, of ``bits`` each."""
+
+    def __init__(self, width: int, bits: int) -> None:
+        self.width, self.bits = width, bits
+        self.dtype = types.float64 if bits == 64 else types.float32
+        super().__init__(f"Lanes{width}x{bits}")
+
+    @property
+    def in_llvm(self) -> Any:
+        """LLVM's type."""
+        return ir.VectorType(ir.DoubleType() if self.bits == 64 else ir.FloatType(), self.width)
 
 
-@register_model(_Lanes)
+@register_model(Lanes)
 class _LanesModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, numba_type: Any) -> None:
-        super().__init__(manager, numba_type, _FLOATS)
+    def __init__(self, manager: Any, lanes: Lanes) -> None:
+        super().__init__(manager, lanes, lanes.in_llvm)
+
+
+typeof_impl.register(Zeros)(lambda zeros, context: Lanes(zeros.width, zeros.bits))
+lower_constant(Lanes)(lambda context, builder, lanes, zeros: lanes.in_llvm(None))
+
+
+def spread(context: Any, builder: Any, value: Any, given: Any, lanes: Lanes) -> Any:
+    """For an intrinsic: ``value``, which is a number or lanes of type ``given``, as ``lanes``."""
+    if isinstance(given, Lanes):
+        return _converted(builder, value, given, lanes)
+    number = context.cast(builder, value, given, lanes.dtype)
+    first = builder.insert_element(lanes.in_llvm(None), number, ir.IntType(32)(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), lanes.width)(None))
+
+
+def _converted(builder: Any, value: Any, given: Lanes, wanted: Lanes) -> Any:
+    if given.bits == wanted.bits:
+        return value
+    return (builder.fpext if wanted.bits > given.bits else builder.fptrunc)(value, wanted.in_llvm)
+
+
+def _lanes_among(*operands: Any) -> Any:
+    return next((each for each in operands if isinstance(each, Lanes)), None)
+
+
+def _operands(context: Any, builder: Any, signature: Any, args: Any) -> list[Any]:
+    pairs = zip(args, signature.args, strict=True)
+    return [spread(context, builder, *pair, signature.return_type) for pair in pairs]
 
 
 def _define(operation: Any, instruction: str) -> None:
-    @type_callable(operation)
-    def infer(context: Any) -> Any:
-        return lambda left, right: _lanes if left == right == _lanes else None
+    type_callable(operation)(lambda context: lambda left, right: _lanes_among(left, right))
 
-    @lower_builtin(operation, _Lanes, _Lanes)
+    @lower_builtin(operation, Lanes, Lanes)
+    @lower_builtin(operation, Lanes, types.Number)
+    @lower_builtin(operation, types.Number, Lanes)
     def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return getattr(builder, instruction)(*args, flags=["contract"])
+        operands = _operands(context, builder, signature, args)
+        return getattr(builder, instruction)(*operands, flags=["contract"])
 
 
 _define(operator.add, "fadd")
@@ -53,40 +105,88 @@ _define(operator.mul, "fmul")
 _define(operator.truediv, "fdiv")
 
 
-def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-    data = context.make_array(signature.args[0])(context, builder, args[0]).data
-    return builder.bitcast(builder.gep(data, [args[1]]), _FLOATS.as_pointer())
+def pointer(context: Any, builder: Any, array_type: Any, array: Any, index: Any) -> Any:
+    """For an intrinsic: the address of an array's element."""
+    return builder.gep(context.make_array(array_type)(context, builder, array).data, [index])
+
+
+def _loading(array: Any, lanes: Lanes) -> Any:
+    stored = Lanes(lanes.width, array.dtype.bitwidth)
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        start = pointer(context, builder, array, *args[-2:])
+        value = builder.load(builder.bitcast(start, stored.in_llvm.as_pointer()), align=4)
+        return _converted(builder, value, stored, lanes)
+
+    return generate
 
 
 @intrinsic
 def load(typing_context: Any, array: Any, index: Any) -> Any:
     """``load(array, index)``: the eight floats from ``index`` on."""
+    return Lanes(LANES, 64)(array, types.intp), _loading(array, Lanes(LANES, 64))
 
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.load(_address(context, builder, signature, args), align=8)
 
-    return _lanes(array, types.intp), generate
+@intrinsic
+def load_like(typing_context: Any, like: Any, array: Any, index: Any) -> Any:
+    """``load_like(like, array, index)``: as many floats as ``like`` has, in its precision."""
+    return like(like, array, types.intp), _loading(array, like)
 
 
 @intrinsic
 def store(typing_context: Any, array: Any, index: Any, value: Any) -> Any:
-    """``store(array, index, value)``: overwrite the eight floats from ``index`` on."""
+    """``store(array, index, value)``: overwrite the floats from ``index`` on."""
+    stored = Lanes(value.width, array.dtype.bitwidth)
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        builder.store(args[2], _address(context, builder, signature, args), align=8)
+        start = pointer(context, builder, array, *args[:2])
+        floats = _converted(builder, args[2], value, stored)
+        builder.store(floats, builder.bitcast(start, stored.in_llvm.as_pointer()), align=4)
 
-    return types.void(array, types.intp, _lanes), generate
+    return types.void(array, types.intp, value), generate
 
 
 @intrinsic
 def splat(typing_context: Any, value: Any) -> Any:
-    """``splat(value)``: one float in every lane."""
+    """``splat(value)``: one float in each of eight lanes."""
+    return Lanes(LANES, 64)(value), lambda *given: _operands(*given)[0]
+
+
+@intrinsic
+def width_of(typing_context: Any, like: Any) -> Any:
+    """``width_of(like)``: how many lanes there are."""
+    return types.intp(like), lambda context, *_: context.get_constant(types.intp, like.width)
+
+
+@intrinsic
+def floats_like(typing_context: Any, like: Any, array: Any, start: Any) -> Any:
+    """``floats_like(like, array, start)``: its memory as flat floats like these, from ``start``."""
+    flat = like.dtype[::1]
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        first = builder.insert_element(_FLOATS(None), args[0], ir.IntType(32)(0))
-        return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), LANES)(None))
+        given = context.make_array(array)(context, builder, args[1])
+        view, number = context.make_array(flat)(context, builder), args[2].type
+        memory = builder.bitcast(given.data, view.data.type)
+        size = builder.udiv(builder.mul(given.nitems, given.itemsize), number(like.bits // 8))
+        shape, itemsize = [builder.sub(size, args[2])], number(like.bits // 8)
+        data = builder.gep(memory, [args[2]])
+        context.populate_array(
+            view, data=data, shape=shape, strides=[itemsize], itemsize=itemsize, meminfo=None
+        )
+        return view._getvalue()
 
-    return _lanes(types.float64), generate
+    return flat(like, array, types.intp), generate
+
+
+@intrinsic
+def where_less(typing_context: Any, left: Any, right: Any, then: Any, otherwise: Any) -> Any:
+    """``where_less(left, right, then, otherwise)``: choose in each lane."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        operands = _operands(context, builder, signature, args)
+        return builder.select(builder.fcmp_ordered("<", *operands[:2]), *operands[2:])
+
+    return _lanes_among(left, right)(left, right, then, otherwise), generate
 
 
 @intrinsic
@@ -94,9 +194,16 @@ def maximum(typing_context: Any, left: Any, right: Any) -> Any:
     """``maximum(left, right)``: the larger in each lane."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.select(builder.fcmp_ordered(">", *args), *args)
+        operands = _operands(context, builder, signature, args)
+        return builder.select(builder.fcmp_ordered(">", *operands), *operands)
 
-    return _lanes(_lanes, _lanes), generate
+    return left(left, right), generate
+
+
+def _swapped(builder: Any, value: Any, distance: int) -> Any:
+    lanes = range(value.type.count)
+    order = ir.VectorType(ir.IntType(32), len(lanes))([lane ^ distance for lane in lanes])
+    return builder.shuffle_vector(value, value, order)
 
 
 @intrinsic
@@ -104,45 +211,32 @@ def total(typing_context: Any, value: Any) -> Any:
     """``total(value)``: the sum over the lanes."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        parts = [builder.extract_element(args[0], ir.IntType(32)(lane)) for lane in range(LANES)]
-        while len(parts) > 1:
-            half = len(parts) // 2
-            parts = list(map(builder.fadd, parts[:half], parts[half:]))
-        return parts[0]
+        sums = args[0]
+        for bit in reversed(range(value.width.bit_length() - 1)):
+            sums = builder.fadd(sums, _swapped(builder, sums, 1 << bit))
+        return builder.extract_element(sums, ir.IntType(32)(0))
 
-    return types.float64(_lanes), generate
+    return value.dtype(value), generate
 
 
 @intrinsic
-def _split(typing_context: Any, value: Any) -> Any:
-    """(m, e) with value = m·2^e and m in [√½, √2), for positive normal floats."""
+def shuffled_by_xor(typing_context: Any, value: Any, mask: Any) -> Any:
+    """``shuffled_by_xor(value, mask)``: lane i gets lane i ⊕ mask. High bits are ignored."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        bits, shift = builder.bitcast(args[0], _INTEGERS), _INTEGERS([_MANTISSA_BITS] * LANES)
-        exponent = builder.ashr(builder.sub(bits, _INTEGERS([_ROOT_HALF_BITS] * LANES)), shift)
-        mantissa = builder.bitcast(builder.sub(bits, builder.shl(exponent, shift)), _FLOATS)
-        parts = mantissa, builder.sitofp(exponent, _FLOATS)
-        return context.make_tuple(builder, signature.return_type, parts)
+        lanes, bits = args
+        for bit in range(value.width.bit_length() - 1):
+            is_set = cgutils.is_true(builder, builder.and_(bits, bits.type(1 << bit)))
+            lanes = builder.select(is_set, _swapped(builder, lanes, 1 << bit), lanes)
+        return lanes
 
-    return types.UniTuple(_lanes, 2)(_lanes), generate
-
-
-@kernel
-def log(value: Any) -> Any:
-    """The natural logarithm of positive lanes, from log m = 2·artanh((m − 1) / (m + 1))."""
-    mantissa, exponent = _split(value)
-    ratio = (mantissa - splat(1.0)) / (mantissa + splat(1.0))
-    square = ratio * ratio
-    series = splat(2.0 / 19)
-    for power in range(17, 0, -2):
-        series = series * square + splat(2.0 / power)
-    return series * ratio + exponent * splat(_LOG_TWO)
+    return value(value, types.intp), generate
 
 
 @kernel
 def inner(left: Any, right: Any) -> float:
     """The dot product of two contiguous vectors, always summed in the same order."""
-    whole, sums = left.size - left.size % LANES, splat(0.0)
+    whole, sums = left.size - left.size % LANES, DOUBLES
     for index in range(0, whole, LANES):
         sums = sums + load(left, index) * load(right, index)
     result = total(sums)

@@ -6,23 +6,27 @@ is Im ρ. For P ∝ X^x Z^z, c_P = ±Σ_a (−1)^(z·a) packed[a, a ⊕ x], a Wa
 """
 
 import functools
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numba import types
 
 from qiskit_pbqst.kernels.compiler import MATRIX, VECTOR, compiled, kernel
-from qiskit_pbqst.kernels.lanes import LANES, load, store
+from qiskit_pbqst.kernels.lanes import Zeros, floats_like, load_like, store, width_of
 
 
 class PauliOrder(NamedTuple):
-    """For each Pauli, its flat position (z, x) in the transform, and the sign it has there."""
+    """For each Pauli, its flat position (z, x) in the transform, and the sign it has there.
+
+    The position of an imaginary Pauli has d² added, so that those can be transformed apart.
+    """
 
     position: np.ndarray
     sign: np.ndarray
 
 
-PAULI_ORDER = types.NamedTuple([types.uint32[::1], VECTOR], PauliOrder)
+PAULI_ORDER = types.NamedTuple([types.uint32[::1], types.float32[::1]], PauliOrder)
+_PAIR: Any = Zeros(2)
 _EXPAND = types.void(PAULI_ORDER, MATRIX, MATRIX, VECTOR)
 _SUM = types.void(PAULI_ORDER, VECTOR, MATRIX, MATRIX)
 
@@ -35,27 +39,31 @@ def pauli_order(num_qubits: int) -> PauliOrder:
         x = (2 * x[:, None] + np.array([0, 1, 1, 0], np.uint32)).ravel()
         z = (2 * z[:, None] + np.array([0, 0, 1, 1], np.uint32)).ravel()
     y_count = np.bitwise_count(x & z)
-    return PauliOrder((z << num_qubits) + x, (-1.0) ** ((y_count + 1) // 2))
+    position = ((y_count % 2).astype(np.uint32) << 2 * num_qubits) + (z << num_qubits) + x
+    return PauliOrder(position, np.float32(-1) ** ((y_count + 1) // 2))
 
 
 @kernel
-def _hadamard(square: np.ndarray) -> None:
-    """The Walsh-Hadamard transform of every column, in place."""
-    dim = len(square)
+def hadamard(like: Any, squares: np.ndarray, dim: int, size: int) -> None:
+    """The Walsh-Hadamard transform of every column of the square matrices in ``size`` floats."""
     stride = dim
-    while stride < square.size:
-        for start in range(0, square.size, 2 * stride):
-            if dim >= LANES:
-                for index in range(start, start + stride, LANES):
-                    upper, lower = load(square, index), load(square, index + stride)
-                    store(square, index, upper + lower)
-                    store(square, index + stride, upper - lower)
-            else:
-                flat = square.flat
-                for index in range(start, start + stride):
-                    first, second = flat[index], flat[index + stride]
-                    flat[index], flat[index + stride] = first + second, first - second
-        stride *= 2
+    while 2 * stride < dim * dim:  # Two qubits at a time halve the trips to memory.
+        for quarter in range(0, size // 4, width_of(like)):
+            at = quarter + 3 * (quarter & -stride)
+            a, b = load_like(like, squares, at), load_like(like, squares, at + stride)
+            c = load_like(like, squares, at + 2 * stride)
+            d = load_like(like, squares, at + 3 * stride)
+            store(squares, at, (a + b) + (c + d))
+            store(squares, at + stride, (a - b) + (c - d))
+            store(squares, at + 2 * stride, (a + b) - (c + d))
+            store(squares, at + 3 * stride, (a - b) - (c - d))
+        stride *= 4
+    if stride < dim * dim:
+        for half in range(0, size // 2, width_of(like)):
+            at = half + (half & -stride)
+            a, b = load_like(like, squares, at), load_like(like, squares, at + stride)
+            store(squares, at, a + b)
+            store(squares, at + stride, a - b)
 
 
 @kernel
@@ -70,11 +78,11 @@ def expand_packed(
     order: PauliOrder, packed: np.ndarray, scratch: np.ndarray, out: np.ndarray
 ) -> None:
     """Write the Pauli coefficients of a packed matrix to ``out``."""
+    flat, last = floats_like(_PAIR, scratch, 0), np.uint32(scratch.size - 1)
     _swap_by_xor(packed, scratch)
-    _hadamard(scratch)
-    flat = scratch.flat
+    hadamard(_PAIR, flat, len(scratch), scratch.size)
     for pauli in range(out.size):
-        out[pauli] = order.sign[pauli] * flat[order.position[pauli]]
+        out[pauli] = order.sign[pauli] * flat[order.position[pauli] & last]
 
 
 @kernel
@@ -82,10 +90,10 @@ def sum_packed(
     order: PauliOrder, coefficients: np.ndarray, scratch: np.ndarray, out: np.ndarray
 ) -> None:
     """Write Σ c_P·P, packed, to ``out``. This is the transpose of :func:`expand_packed`."""
-    flat = scratch.flat
+    flat, last = floats_like(_PAIR, scratch, 0), np.uint32(scratch.size - 1)
     for pauli in range(coefficients.size):
-        flat[order.position[pauli]] = order.sign[pauli] * coefficients[pauli]
-    _hadamard(scratch)
+        flat[order.position[pauli] & last] = order.sign[pauli] * coefficients[pauli]
+    hadamard(_PAIR, flat, len(scratch), scratch.size)
     _swap_by_xor(scratch, out)
 
 
@@ -94,9 +102,8 @@ def to_coefficients(matrix: np.ndarray) -> np.ndarray:
     dim = len(matrix)
     packed = np.ascontiguousarray(matrix.real + matrix.imag, dtype=float)
     out = np.empty(dim * dim)
-    compiled(expand_packed, _EXPAND)(
-        pauli_order(dim.bit_length() - 1), packed, np.empty((dim, dim)), out
-    )
+    order = pauli_order(dim.bit_length() - 1)
+    compiled(expand_packed, _EXPAND)(order, packed, np.empty((dim, dim)), out)
     return out
 
 

@@ -46,6 +46,8 @@ class Model(ABC):
 
     #: The options that it can take only with these values.
     required_options: ClassVar[Mapping[str, Any]] = MappingProxyType({})
+    #: The numba type of its density's workspace.
+    workspace_type: ClassVar[Any]
 
     def __init__(self, data: Dataset, rank: int | None = None) -> None:
         self.data, self.rank = data, rank

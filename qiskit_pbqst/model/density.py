@@ -103,11 +103,13 @@ def _describe(work: Workspace, point: Point, trace: np.ndarray, draw: np.ndarray
     if draw.size:
         copy_floats(point.features[: draw.size], draw)
     if trace.size:
-        packed, dim = work.packed, len(work.packed)
+        dim = point.vectors.shape[1] // 2
+        squares = work.mixture_scratch[: 2 * dim * dim].reshape(2, dim, dim)
+        packed = squares[0]
         coefficients = point.features[: dim * dim]
         trace[0] = math.exp(point.scalars[LOG_ALPHA])
         trace[1] = inner(coefficients, coefficients) / dim
-        sum_packed(work.order, coefficients, work.square, packed)
+        sum_packed(work.order, coefficients, squares[1], packed)
         for entry in range(len(work.watched)):
             i, j, sign = work.watched[entry, 0], work.watched[entry, 1], work.watched[entry, 2]
             trace[2 + entry] = (packed[i, j] + sign * packed[j, i]) / (2 * dim)

@@ -2,9 +2,6 @@
 
 It takes three steps: build a matrix from the point, map it, and take the loss. For a state, the map
 is the identity.
-
-With z = x + iy, the packed matrix of z z† is (x + y)xᵀ + (y − x)yᵀ. So the state is one real matrix
-product and its gradient two, and no complex arithmetic is needed.
 """
 
 from collections.abc import Sequence
@@ -16,21 +13,8 @@ from numba import types
 
 from qiskit_pbqst.kernels.compiler import MATRIX, VECTOR, aligned_zeros, compiled, kernel
 from qiskit_pbqst.kernels.functional import TERMS, Terms, functional_at
-from qiskit_pbqst.kernels.lanes import inner
-from qiskit_pbqst.kernels.pauli import (
-    PAULI_ORDER,
-    PauliOrder,
-    expand_packed,
-    pauli_order,
-    sum_packed,
-)
-from qiskit_pbqst.kernels.rough_products import (
-    NO_ROUNDING,
-    ROUNDING,
-    Rounding,
-    rough_product,
-    rounding_for,
-)
+from qiskit_pbqst.kernels.mixture import Mixture, mixture_at, mixture_kernel, mixture_scratch
+from qiskit_pbqst.kernels.pauli import PAULI_ORDER, PauliOrder, pauli_order
 from qiskit_pbqst.model.losses.base import Loss
 from qiskit_pbqst.model.mapping import IDENTITY, MAP_WORK, Mapping, MapWork, map_at
 from qiskit_pbqst.sampling.density import evaluate_signature
@@ -40,6 +24,12 @@ from qiskit_pbqst.sampling.prior import normalise
 # From about 10⁹ shots a setting, a posterior is so narrow that single precision would misdirect
 # the trajectories. They would still be exact, but rarely accepted.
 _MOST_LAM_TO_ROUND = 1e7
+# Shorter vectors do not fill the lanes of single precision.
+_SHORTEST_TO_ROUND = 16
+# A vector so light changes no digit of a loss.
+_NO_WEIGHT = 1e-30
+# One that can change the log posterior by less than this need not steer a trajectory.
+_NO_FORCE = 1e-4
 
 
 def make_point(
@@ -59,38 +49,42 @@ def make_point(
     return clone(Point(rows, log_weights, np.array(plain), features, np.r_[0.0, log_alpha]))
 
 
+class Route(NamedTuple):
+    """The kernels, by their addresses, through which a point is evaluated in one precision."""
+
+    mixture: int
+    loss: int
+    terms: Terms
+
+
 class Workspace(NamedTuple):
     """What one thread needs to evaluate the loss. ``evaluate`` leaves its gradient here."""
 
-    order: PauliOrder
-    terms: Terms
+    exact: Route
+    #: For a gradient alone, which only steers. It ignores vectors up to the ``lightest`` weight.
+    rough: Route
+    lightest: float
     offset: float
+    order: PauliOrder
     #: Along z, log y and the plain parameters.
     vector_slopes: np.ndarray
     weight_slopes: np.ndarray
     plain_slopes: np.ndarray
-    #: γ, and 1 / ‖z‖².
+    #: γ.
     weights: np.ndarray
-    inverse_norms: np.ndarray
-    tall: np.ndarray
-    packed: np.ndarray
-    square: np.ndarray
     pauli_slopes: np.ndarray
+    mixture_scratch: np.ndarray
     loss_scratch: np.ndarray
-    rounding: Rounding
     mapping: MapWork
-    #: The address of the loss's kernel.
-    loss: int
     #: The matrix entries that a chain traces.
     watched: np.ndarray = np.zeros((0, 3), dtype=np.intp)
 
 
+_ROUTE = types.NamedTuple([types.intp, types.intp, TERMS], Route)
 WORKSPACE = types.NamedTuple(
-    [PAULI_ORDER, TERMS, types.float64, MATRIX]
-    + [VECTOR] * 4
-    + [MATRIX] * 3
-    + [VECTOR] * 2
-    + [ROUNDING, MAP_WORK, types.intp, types.intp[:, ::1]],
+    [_ROUTE, _ROUTE, types.float64, types.float64, PAULI_ORDER, MATRIX]
+    + [VECTOR] * 6
+    + [MAP_WORK, types.intp[:, ::1]],
     Workspace,
 )
 _EVALUATE = evaluate_signature(WORKSPACE)
@@ -121,25 +115,29 @@ class Objective:
 
     def workspace(self, point: Point) -> Workspace:
         """Allocate for points shaped like ``point``."""
-        dim, num_vectors = 2**self.num_qubits, len(point.vectors)
-        is_wide = self.matched_lam <= _MOST_LAM_TO_ROUND
+        dim, loss = 2**self.num_qubits, self.loss
+        exact = rough = Route(
+            mixture_kernel(dim).address, loss.kernel().address, loss.terms.writable()
+        )
+        if dim >= _SHORTEST_TO_ROUND and self.matched_lam <= _MOST_LAM_TO_ROUND:
+            twin = loss.rough or loss
+            rough = Route(
+                mixture_kernel(dim, 32).address, twin.kernel().address, twin.terms.writable()
+            )
         return Workspace(
+            exact=exact,
+            rough=rough,
+            lightest=_NO_FORCE / max(self.matched_lam * self.curvature, 1.0),
+            offset=loss.offset,
             order=pauli_order(self.num_qubits),
-            terms=self.loss.terms.writable(),
-            offset=self.loss.offset,
-            vector_slopes=aligned_zeros(num_vectors, 2 * dim),
+            vector_slopes=aligned_zeros(*point.vectors.shape),
             weight_slopes=np.zeros(point.log_weights.size),
             plain_slopes=np.zeros(point.plain.size),
             weights=np.zeros(point.log_weights.size),
-            inverse_norms=np.zeros(num_vectors),
-            tall=aligned_zeros(2 * num_vectors, dim),
-            packed=aligned_zeros(dim, dim),
-            square=aligned_zeros(dim, dim),
             pauli_slopes=aligned_zeros(dim * dim),
-            loss_scratch=aligned_zeros(self.loss.scratch_size),
-            rounding=rounding_for(2 * num_vectors, dim) if is_wide else NO_ROUNDING,
+            mixture_scratch=mixture_scratch(len(point.vectors), dim),
+            loss_scratch=aligned_zeros(loss.scratch_size),
             mapping=IDENTITY if self.mapping is None else self.mapping.work(dim * dim),
-            loss=self.loss.kernel().address,
         )
 
     def evaluate(self, workspace: Workspace, point: Point) -> float:
@@ -157,67 +155,40 @@ def compiled_evaluate() -> Any:
 def _evaluate(work: Workspace, point: Point, wants_value: bool, wants_gradient: bool) -> None:
     """Work out the state of ``point``, and its loss or gradient or both."""
     # The value decides what is accepted, so it is never rounded.
-    may_round = not wants_value
+    route, lightest = work.rough, work.lightest
+    if wants_value:
+        route, lightest = work.exact, 0.0 if wants_gradient else _NO_WEIGHT
     address, terms, scratch, source, image_slopes = work.mapping
-    _build_state(work, point, may_round, source if address else point.features)
-    mapping, value = map_at(address, terms), work.offset
+    coefficients = source if address else point.features
+    mixture = Mixture(
+        work.order, work.weights, work.vector_slopes, work.weight_slopes, work.mixture_scratch
+    )
+    mix, mapping, value = mixture_at(route.mixture, mixture), map_at(address, terms), work.offset
+
+    normalise(point.log_weights, work.weights)
+    mix(mixture, point.vectors, lightest, coefficients, False)
+    # White noise adds to the trace alone, and this is all it takes to include it.
+    coefficients[0] = 1.0
     if address:
         value += mapping(work.order, terms, source, point.plain, point.features, scratch, False)
-
-    loss = functional_at(work.loss, work.terms)
+    loss = functional_at(route.loss, route.terms)
     slopes = image_slopes if address else work.pauli_slopes
     point.scalars[LOSS] = value + loss(
-        work.terms, point.features, work.loss_scratch, slopes, wants_value, wants_gradient
+        route.terms, point.features, work.loss_scratch, slopes, wants_value, wants_gradient
     )
     if wants_gradient:
         if address:
             mapping(work.order, terms, work.pauli_slopes, work.plain_slopes, slopes, scratch, True)
-        _pull_back(work, point, may_round)
+        work.pauli_slopes[0] = 0.0  # The trace is fixed.
+        mix(mixture, point.vectors, lightest, work.pauli_slopes, True)
+        _through_normalising(work.weights, work.weight_slopes, len(point.vectors))
 
 
 @kernel
-def _build_state(work: Workspace, point: Point, may_round: bool, coefficients: np.ndarray) -> None:
-    normalise(point.log_weights, work.weights)
-    halves, mixed = point.vectors.reshape(work.tall.shape), work.tall
-    for j in range(len(point.vectors)):
-        work.inverse_norms[j] = 1 / inner(point.vectors[j], point.vectors[j])
-        scale = work.weights[j] * work.inverse_norms[j]
-        for i in range(len(work.packed)):
-            x, y = halves[2 * j, i], halves[2 * j + 1, i]
-            mixed[2 * j, i], mixed[2 * j + 1, i] = scale * (x + y), scale * (y - x)
-    rough_product(work.rounding, may_round, mixed, True, halves, work.packed)
-    expand_packed(work.order, work.packed, work.square, coefficients)
-    # White noise adds to the trace alone, and this is all it takes to include it.
-    coefficients[0] = 1.0
-
-
-@kernel
-def _pull_back(work: Workspace, point: Point, may_round: bool) -> None:
-    """The chain rule, from the Pauli coefficients back to z and log y."""
-    work.pauli_slopes[0] = 0.0  # The trace is fixed.
-    sum_packed(work.order, work.pauli_slopes, work.square, work.packed)
-    halves = point.vectors.reshape(work.tall.shape)
-    left, right = work.tall, work.vector_slopes.reshape(work.tall.shape)
-    for i in range(len(work.packed)):
-        for j in range(len(work.packed)):
-            work.square[i, j] = work.packed[j, i]
-    rough_product(work.rounding, may_round, halves, False, work.packed, left)
-    rough_product(work.rounding, may_round, halves, False, work.square, right)
-
+def _through_normalising(weights: np.ndarray, slopes: np.ndarray, num_vectors: int) -> None:
+    """From slopes along log γ to those along log y. White noise has none of its own."""
     mean_slope = 0.0
-    for j in range(len(point.vectors)):
-        for i in range(len(work.packed)):
-            x_left, y_left = left[2 * j, i], left[2 * j + 1, i]
-            x_right, y_right = right[2 * j, i], right[2 * j + 1, i]
-            right[2 * j, i] = x_left + x_right + y_left - y_right
-            right[2 * j + 1, i] = y_left + y_right - x_left + x_right
-        vector, slope = point.vectors[j], work.vector_slopes[j]
-        along = inner(vector, slope) * work.inverse_norms[j]
-        scale = work.weights[j] * work.inverse_norms[j]
-        for i in range(vector.size):
-            slope[i] = scale * (slope[i] - along * vector[i])
-        work.weight_slopes[j] = work.weights[j] * along / 2
-        mean_slope += work.weight_slopes[j]
-    for j in range(work.weights.size):
-        own_slope = work.weight_slopes[j] if j < len(point.vectors) else 0.0
-        work.weight_slopes[j] = own_slope - work.weights[j] * mean_slope
+    for j in range(num_vectors):
+        mean_slope += slopes[j]
+    for j in range(weights.size):
+        slopes[j] = (slopes[j] if j < num_vectors else 0.0) - weights[j] * mean_slope

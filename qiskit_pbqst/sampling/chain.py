@@ -9,9 +9,10 @@ import numpy as np
 
 from qiskit_pbqst.kernels.blas import single_threaded_blas
 from qiskit_pbqst.kernels.compiler import aligned_zeros
+from qiskit_pbqst.kernels.lanes import LANES
 from qiskit_pbqst.sampling.density import Density
 from qiskit_pbqst.sampling.driver import STEPS, Plan, Tally, compiled_sampler
-from qiskit_pbqst.sampling.move import Context
+from qiskit_pbqst.sampling.move import SPARE_ROWS, Context
 from qiskit_pbqst.sampling.point import LOG_ALPHA, Point, clone
 from qiskit_pbqst.sampling.proposals import Proposal
 
@@ -84,7 +85,7 @@ def advance(
         plain_masses=density.plain_masses.copy(),
         tuning=proposal.tuning().astype(float),
         spare_vectors=aligned_zeros(*trial.vectors.shape),
-        spare_weights=np.zeros((6, trial.log_weights.size)),
+        spare_weights=np.zeros((SPARE_ROWS, -(-trial.log_weights.size // LANES) * LANES)),
         spare_plain=np.zeros(trial.plain.size),
         extra_evaluations=np.zeros(1),
         halted=np.require(halted, requirements="W"),
@@ -99,7 +100,7 @@ def advance(
         traces = np.empty((most_steps // plan.trace_stride + 1, trace_size))
         draws = np.empty((most_steps // plan.draw_stride + 1, density.draw_size))
         rng.bit_generator.state = old.rng_state
-        num_traces, num_draws = drive(
+        num_traces, num_draws = drive.unchecked(
             addresses, work, context, plan, point, trial, log_scales, rng, tally, traces, draws
         )
         chain = Chain(point, log_scales, rng.bit_generator.state, tally)

@@ -39,15 +39,15 @@ def check_convergence(traces: np.ndarray) -> Convergence:
         return Convergence(math.inf, 0.0)
     half = series.shape[2] // 2
     halves = np.concatenate([series[:, :, :half], series[:, :, -half:]], axis=1)
-    medians = np.median(halves.reshape(len(halves), -1), axis=1)
-    bulk, tails = _normal_scores(halves), _normal_scores(np.abs(halves - medians[:, None, None]))
+    bulk, medians = _normal_scores(halves)
+    tails, _ = _normal_scores(np.abs(halves - medians[:, None, None]))
     with np.errstate(divide="ignore", invalid="ignore"):
         r_hat, ess = np.maximum(_r_hat(bulk), _r_hat(tails)).max(), _ess(bulk).min()
     return Convergence(math.inf if math.isnan(r_hat) else float(r_hat), float(ess))
 
 
-def _normal_scores(series: np.ndarray) -> np.ndarray:
-    """Replace each value by the normal quantile of its rank within its quantity."""
+def _normal_scores(series: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The normal quantile of each value's rank within its quantity, and the medians."""
     values = series.reshape(len(series), -1)
     size, order = values.shape[1], np.argsort(values, axis=1)
     order += size * np.arange(len(values))[:, None]
@@ -59,7 +59,7 @@ def _normal_scores(series: np.ndarray) -> np.ndarray:
     repeats = np.diff(firsts, append=values.size)
     scores = np.empty(values.size)
     scores[order.ravel()] = np.repeat(_quantiles(size)[2 * (firsts % size) + repeats - 1], repeats)
-    return scores.reshape(series.shape)
+    return scores.reshape(series.shape), (ordered[:, (size - 1) // 2] + ordered[:, size // 2]) / 2
 
 
 @functools.lru_cache(maxsize=4)

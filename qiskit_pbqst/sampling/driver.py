@@ -64,15 +64,21 @@ def compiled_sampler(density: Density, proposal: Proposal) -> tuple[Compiled, tu
     return drive, (evaluate.address, describe.address, *moves)
 
 
-@functools.cache
-def _compiled_for(evaluate: Compiled, *moves: Any) -> tuple[Compiled, list[int]]:
-    workspace = evaluate.signature.args[0]
+def sampler_kernels(workspace: Any, *moves: Any) -> list[tuple[Any, Any]]:
+    """The function and signature of the driver and of each move, for a numba type of workspace."""
     signature = types.UniTuple(types.intp, 2)(
         types.UniTuple(types.intp, 4), workspace, CONTEXT, _PLAN,
         POINT, POINT, VECTOR, GENERATOR, _TALLY, MATRIX, MATRIX,
     )  # fmt: skip
-    found = [compiled(move, move_signature(workspace)).address if move else 0 for move in moves]
-    return compiled(_drive, signature), found
+    return [(_drive, signature), *((move, move_signature(workspace)) for move in moves)]
+
+
+@functools.cache
+def _compiled_for(evaluate: Compiled, *moves: Any) -> tuple[Compiled, list[int]]:
+    drive, *sources = sampler_kernels(evaluate.signature.args[0], *moves)
+    # The extra move comes first, since another process may be at work on the rest.
+    found = [compiled(*source).address if source[0] else 0 for source in reversed(sources)]
+    return compiled(*drive), found[::-1]
 
 
 @kernel

@@ -17,6 +17,8 @@ from qiskit_pbqst.sampling.workers import Workers
 _TASK_SECONDS = 0.5
 # Chains with less work than this share a task, since setting one up would be much of its cost.
 _BRIEF_SECONDS = 0.03
+# With less than this, a second thread costs more than it saves.
+_TINY_SECONDS = 6e-4
 
 
 @dataclass
@@ -62,14 +64,17 @@ class Ensemble:
         traces: list[list[np.ndarray]] = [[] for _ in chains]
         draws: list[list[np.ndarray]] = [[] for _ in chains]
         groups: dict[int, list[int]] = {}
+        each_step = proposal.usual_evaluations(chains[0].point.log_weights.size)
+        seconds = (plan.steps - chains[0].steps) * each_step * self.seconds_per_evaluation
 
         def submit(group: list[int]) -> None:
             groups[group[0]], members = group, [chains[index] for index in group]
-            self.workers.submit(group[0], functools.partial(task, members, self.workers.halted))
+            job = functools.partial(task, members, self.workers.halted)
+            self.workers.submit(group[0], job, is_tiny=seconds < _TINY_SECONDS)
 
         planned = self.bar.n + sum(plan.steps - chain.steps for chain in chains)
         self.bar.total = max(self.bar.total or 0, planned)
-        num_groups = self._num_groups(proposal, plan, chains)
+        num_groups = self._num_groups(seconds, len(chains))
         for first in range(num_groups):
             submit(list(range(first, len(chains), num_groups)))
         for key, future in self.workers.finished():
@@ -83,10 +88,10 @@ class Ensemble:
                 submit(unfinished)
         return Stretch(chains, _joined(traces), _joined(draws), density.judged)
 
-    def _num_groups(self, proposal: Proposal, plan: Plan, chains: list[Chain]) -> int:
-        each_step = proposal.usual_evaluations(chains[0].point.log_weights.size)
-        seconds = (plan.steps - chains[0].steps) * each_step * self.seconds_per_evaluation
-        return min(len(chains), self.workers.width) if seconds < _BRIEF_SECONDS else len(chains)
+    def _num_groups(self, seconds: float, num_chains: int) -> int:
+        if seconds < _TINY_SECONDS:
+            return 1
+        return min(num_chains, self.workers.width) if seconds < _BRIEF_SECONDS else num_chains
 
 
 def _joined(pieces: list[list[np.ndarray]]) -> np.ndarray:

@@ -9,6 +9,9 @@ from qiskit_pbqst.kernels.compiler import MATRIX, VECTOR
 from qiskit_pbqst.sampling.density import evaluate_signature
 from qiskit_pbqst.sampling.point import POINT
 
+#: How many rows of scratch a move has for the weights.
+SPARE_ROWS = 12
+
 
 class Context(NamedTuple):
     """What moves may use, besides the loss."""
@@ -20,7 +23,7 @@ class Context(NamedTuple):
     plain_masses: np.ndarray
     #: The proposal's own settings.
     tuning: np.ndarray
-    #: Scratch: shaped like the vectors, six rows like the weights, and like the plain parameters.
+    #: Scratch: shaped like the vectors, rows of padded weights, and like the plain parameters.
     spare_vectors: np.ndarray
     spare_weights: np.ndarray
     spare_plain: np.ndarray

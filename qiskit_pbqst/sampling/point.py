@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numba import types
 
-from qiskit_pbqst.kernels.compiler import MATRIX, VECTOR, aligned_zeros, kernel
+from qiskit_pbqst.kernels.compiler import MATRIX, VECTOR, aligned_copy, kernel
+from qiskit_pbqst.kernels.lanes import DOUBLES, floats_like
 
 LOSS, LOG_ALPHA = 0, 1
 
@@ -30,10 +31,7 @@ POINT = types.NamedTuple([MATRIX, VECTOR, VECTOR, VECTOR, VECTOR], Point)
 
 def clone(point: Point) -> Point:
     """An independent copy, laid out as kernels need it."""
-    copy = Point(*(aligned_zeros(*array.shape) for array in point))
-    for source, destination in zip(point, copy, strict=True):
-        destination[...] = source
-    return copy
+    return Point(*map(aligned_copy, point))
 
 
 def weights_of(point: Point) -> np.ndarray:
@@ -52,8 +50,9 @@ def copy_floats(source: np.ndarray, destination: np.ndarray) -> None:
 @kernel
 def copy_parameters(source: Point, destination: Point) -> None:
     """Copy all but the features, which every evaluation overwrites."""
-    size = source.vectors.size
-    copy_floats(source.vectors.reshape(size), destination.vectors.reshape(size))
+    copy_floats(
+        floats_like(DOUBLES, source.vectors, 0), floats_like(DOUBLES, destination.vectors, 0)
+    )
     copy_floats(source.log_weights, destination.log_weights)
     copy_floats(source.plain, destination.plain)
     copy_floats(source.scalars, destination.scalars)

@@ -10,13 +10,16 @@ from qiskit_pbqst.sampling.convergence import MAX_R_HAT, MIN_ESS, Convergence
 from qiskit_pbqst.sampling.density import Density
 from qiskit_pbqst.sampling.driver import EVALUATIONS, Plan
 from qiskit_pbqst.sampling.ensemble import Ensemble, Stretch
-from qiskit_pbqst.sampling.warmup import Tuned
+from qiskit_pbqst.sampling.warmup import Tuned, WarmUp
 
 MOST_DRAWS = 2000
 MOST_DRAW_BYTES = 256 * 2**20
 _LONGEST_TRACE = 4000
-# Over all chains. No proposal gets much more than one effective sample from three steps.
-_FEWEST_STEPS = 3 * MIN_ESS
+# Over all chains. No proposal meets the rule on R̂ in much fewer.
+_FEWEST_STEPS = 1000
+# A small fit makes many steps in the time of one check of convergence, so it checks less often. A
+# step takes about as long as its coordinates and ``_STEP_COST`` more, in the units of both costs.
+_CHECK_COST, _STEP_COST = 100_000, 128
 
 
 def evaluation_budget(dim: int) -> int:
@@ -44,17 +47,37 @@ class Run:
 
 
 def sample(
-    ensemble: Ensemble,
+    warm_up: WarmUp,
     steps: int | None,
     tuned: Tuned,
     gives_up: Callable[[Run], bool] = lambda run: False,
 ) -> Run:
-    """Make ``steps`` steps a chain, or with ``None`` as many as it takes, or ``gives_up``."""
+    """Make ``steps`` steps a chain, or with ``None`` as many as it takes, or ``gives_up``.
+
+    A warm-up may be too short to show a slow direction. If the run shows one, the run counts as
+    more warm-up, and sampling starts over once.
+    """
+
+    def is_mistuned(run: Run) -> bool:
+        return not (steps or run.convergence.reached or warm_up.approves(tuned, run.stretch))
+
+    run = _lengthened(warm_up.ensemble, steps, tuned, lambda run: is_mistuned(run) or gives_up(run))
+    if not is_mistuned(run):
+        return run
+    retuned = warm_up.resume(tuned, run.stretch)
+    del run  # Its draws would otherwise take memory beside the next run's.
+    return _lengthened(warm_up.ensemble, steps, retuned, gives_up)
+
+
+def _lengthened(
+    ensemble: Ensemble, steps: int | None, tuned: Tuned, gives_up: Callable[[Run], bool]
+) -> Run:
     chains = tuned.chains
     most_draws = draws_per_chain(tuned.density.draw_size, len(chains))
     budget = evaluation_budget(chains[0].point.vectors.shape[1] // 2)
     usual = tuned.proposal.usual_steps(chains[0].point, budget)
-    goal = steps or min(max(usual, _FEWEST_STEPS // len(chains)), 4 * usual)
+    check_steps = _CHECK_COST // (len(chains) * (_STEP_COST + chains[0].point.vectors.size))
+    goal = steps or min(max(usual, _FEWEST_STEPS // len(chains) + check_steps // 2), 7 * usual)
     plan, stored = Plan(0), None
     while True:
         strides = _stride(goal, _LONGEST_TRACE), _stride(goal, most_draws)
@@ -70,7 +93,7 @@ def sample(
         affordable = int(budget / stretch.per_step.totals[EVALUATIONS])
         if steps or run.convergence.reached or 1.01 * goal >= affordable or gives_up(run):
             return run
-        goal = min(math.ceil(goal * _growth(run.convergence)), affordable)
+        goal = min(max(math.ceil(goal * _growth(run.convergence)), goal + check_steps), affordable)
 
 
 def _stride(steps: int, most_stored: int) -> int:
@@ -86,4 +109,4 @@ def _growth(convergence: Convergence) -> float:
     """By what factor to lengthen the chains. Both R̂ − 1 and 1 / ESS fall as 1 / length."""
     by_ess, by_r_hat = MIN_ESS / max(convergence.ess, 1), (convergence.r_hat - 1) / (MAX_R_HAT - 1)
     # R̂ is noisy, and taking it at its word would often overshoot.
-    return min(max(by_ess, math.sqrt(max(by_r_hat, 0)), 1.15), 2.0)
+    return min(max(by_ess, math.sqrt(max(by_r_hat, 0)), 1.1), 2.0)

@@ -21,11 +21,12 @@ from qiskit_pbqst.sampling.point import Point
 from qiskit_pbqst.sampling.proposals.base import Proposal, Window
 
 # Where the windows end, as fractions of the warm-up. The last window tunes the scales alone.
-_WINDOW_ENDS = (0.1, 0.25, 0.5, 1.0)
+_WINDOW_ENDS = (0.15, 0.4, 1.0)
 # The same for chains that come from a nearby density.
-_SHIFTED_ENDS = (0.1, 0.6)
+_SHIFTED_ENDS = (0.1, 0.7)
+_RESUMED_ENDS = (0.6,)
 # The lengths of further windows, for chains that have not settled.
-_EXTRA_WINDOWS = (0.5, 1.0, 1.5, 2.0, 2.0)
+_EXTRA_WINDOWS = (0.6, 0.6, 1.0, 1.5, 2.0, 3.0, 3.0)
 _LONGEST_TRACE = 500
 # Where one direction is far stiffer than the rest, the usual acceptance rate is reached only by
 # leaps that are unstable. Chains that diverge so often are steered to a higher rate.
@@ -70,16 +71,28 @@ class WarmUp:
     def run(self, density: Density) -> Tuned:
         """Bring new chains to ``density`` and tune the proposal to it."""
         points = evaluated(density, self.starts(density))
-        log_scales = self.proposal.initial_log_scales(points[0], density.precision)
+        proposal = self.proposal.suited_to(points, density.precision)
+        log_scales = proposal.initial_log_scales(points[0], density.precision)
         chains = [
             Chain.starting_at(point, log_scales, np.random.SFC64(seed).state)
             for point, seed in zip(points, self.seeds, strict=True)
         ]
-        return self._tune(Tuned(density, self.proposal, chains), _WINDOW_ENDS)
+        return self._tune(Tuned(density, proposal, chains), _WINDOW_ENDS)
 
     def shift(self, tuned: Tuned, lam: float) -> Tuned:
         """Bring tuned chains to a nearby λ, which takes less than starting anew."""
         return self._tune(replace(tuned, density=replace(tuned.density, lam=lam), preview=None))
+
+    def approves(self, tuned: Tuned, stretch: Stretch) -> bool:
+        """Whether a run leaves no reason, or no allowance, to tune its proposal further."""
+        window = _summarise(stretch, tuned.density)
+        return not self.spare_evaluations or tuned.proposal.suits(window)
+
+    def resume(self, tuned: Tuned, stretch: Stretch) -> Tuned:
+        """Go on warming up from the end of a run, by what that showed."""
+        scales = stretch.per_step.log_scales
+        chains = [Chain.starting_at(old.point, scales, old.rng_state) for old in stretch.chains]
+        return self._tune(replace(tuned, chains=chains, preview=stretch), _RESUMED_ENDS)
 
     def _tune(self, tuned: Tuned, fractions: tuple[float, ...] = _SHIFTED_ENDS) -> Tuned:
         ends = sorted({0, *(round(fraction * self.steps) for fraction in fractions)})

@@ -76,12 +76,17 @@ class Workers:
         for future in self._pending:
             future.cancel()
 
-    def submit(self, key: int, task: Callable[[], Any]) -> None:
-        """Start ``task``, which :meth:`finished` will report under ``key``."""
+    def submit(self, key: int, task: Callable[[], Any], is_tiny: bool = False) -> None:
+        """Start ``task``, which :meth:`finished` will report under ``key``.
+
+        A tiny one is run at once, since handing it to a thread would take longer.
+        """
         if self.halted[0]:
             raise KeyboardInterrupt
         try:
-            if self._executor is None:
+            if self._executor is None and is_tiny:
+                future = InlineExecutor().submit(task)
+            elif self._executor is None:
                 future = _shared_pool(os.getpid()).submit(self._run_on_own_thread, task)
             else:
                 future = self._executor.submit(task)

@@ -47,7 +47,7 @@ def test_the_papers_settings():
 
 
 def test_lam_rises_to_keep_faint_structure_and_not_for_white_noise():
-    rho, _, counts = simulated(states.dephased_w, 4, 1000)
+    rho, _, counts = simulated(states.damped_ghz, 5, 1000)
     chosen = fit(counts, seed=1)
     assert chosen.lam > 1000
     best = states.squared_error(maximum_likelihood(counts), rho)

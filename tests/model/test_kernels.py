@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy.special import rel_entr
 
-from qiskit_pbqst.kernels import lanes
+from qiskit_pbqst.kernels import elementary, lanes
 from qiskit_pbqst.kernels.pauli import to_coefficients, to_matrix
 from qiskit_pbqst.measurement.dataset import Dataset
 from qiskit_pbqst.measurement.maps.pauli_table import PauliTable
@@ -83,8 +83,9 @@ def test_likelihood_of_deep_trees(num_qubits):
     [
         (6, None, 1000, True),
         (7, 40, 1000, True),
-        (5, None, 1000, False),
-        (6, 2, 1000, False),
+        (4, None, 1000, True),
+        (3, None, 1000, False),
+        (5, 2, 1000, True),
         (6, None, 10**9, False),
     ],
 )
@@ -110,7 +111,7 @@ def test_vector_logarithm_is_good_to_rounding():
     @numba.njit
     def take_logs(values):
         for index in range(0, values.size, lanes.LANES):
-            lanes.store(values, index, lanes.log(lanes.load(values, index)))
+            lanes.store(values, index, elementary.log(lanes.load(values, index)))
 
     values = np.r_[np.geomspace(1e-300, 1e300, 800), np.linspace(0.5, 2, 800)]
     expected = np.log(values)

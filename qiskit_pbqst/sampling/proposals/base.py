@@ -60,6 +60,10 @@ class Proposal(ABC):
         """The numbers that the kernel finds in ``context.tuning``."""
         return np.zeros(0)
 
+    def suited_to(self, points: list[Point], precision: float) -> "Proposal":
+        """The proposal for chains that start at these points."""
+        return self
+
     def retuned(self, window: Window) -> "Proposal":
         """The proposal for the next stretch of warm-up. The driver itself tunes the scales."""
         return self

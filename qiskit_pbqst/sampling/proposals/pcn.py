@@ -61,7 +61,7 @@ def _move(
     scale: float,
     rng: Any,
 ) -> float:
-    weights, shifts = context.spare_weights[0], context.spare_weights[1]
+    weights, shifts = context.spare_weights[0][: point.log_weights.size], context.spare_weights[1]
     normalise(point.log_weights, weights)
     if index == _VECTORS:
         for j in range(len(point.vectors)):
