@@ -82,8 +82,8 @@ class PauliDensity(StateDensity[Objective]):
 
     @property
     def plain_masses(self) -> np.ndarray:
-        """Those of the objective."""
-        return self.objective.plain_masses
+        """Those of the objective, whose share from the data grows with λ."""
+        return 1 + (self.objective.plain_masses - 1) * self.lam / self.objective.matched_lam
 
     def workspace(self, point: Point) -> Workspace:
         """The objective's workspace, with the entries to trace."""

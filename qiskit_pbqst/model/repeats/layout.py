@@ -18,7 +18,7 @@ from qiskit_pbqst.measurement.dataset import RepeatedDataset
 
 # The prior's standard deviations. All are vague, but for that of a tilt, in radians. No data can
 # tell a tilt of every axis from the opposite tilt of the gate, so that one is an assumption.
-_TURN, _AMPLITUDE, _TILT = 0.5, 0.3, 0.015
+_TURN, _AMPLITUDE, _TILT = 0.5, 0.3, 0.01
 # With this spread of its logit, a share is close to uniform.
 _SHARE = 1.7
 
