@@ -92,8 +92,8 @@ def trial(n, family, shots, rng):
 
 def quality(n, size=201):
     table = Table(
-        "Qubits", "Family", "Data sets", "Error over ML's", "Width", "Fidelity", "To a noisy channel",
-        "Unitarity", "Expectation", "Diamond", "Entries", "Converged",
+        "Qubits", "Family", "Data sets", "Error over ML's", "Width", "Fidelity",
+        "To a noisy channel", "Unitarity", "Expectation", "Diamond", "Entries", "Converged",
     )  # fmt: skip
     for place, family in enumerate(FAMILIES):
         rngs = (np.random.default_rng([20, n, place, index]) for index in range(size))

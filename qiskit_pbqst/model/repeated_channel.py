@@ -59,10 +59,14 @@ class RepeatedChannel(Channel):
         return Layout.of(self.data)
 
     @functools.cached_property
-    def optima(self) -> list[Linearised]:
-        """The best fit, and any other turn of the gate that fits about as well."""
-        about = functools.partial(Linearised, self.layout, self.data.repeats, self.data.tables)
-        return [about(fit.exact) for fit in self._fits]
+    def near(self) -> Linearised:
+        """The counts, linearised at the best fit."""
+        return Linearised(self.layout, self.data.repeats, self.data.tables, self._fit.exact)
+
+    @property
+    def doubt(self) -> np.ndarray:
+        """Columns of turns, by each of which a gate that wrapped around may be off. Else zeros."""
+        return self._searched[1]
 
     def best_fit(
         self,
@@ -71,15 +75,15 @@ class RepeatedChannel(Channel):
         tolerance: float | None = None,
     ) -> BestFit:
         """Always the same search, from the shortest repeats up."""
-        return BestFit(self, None, [self._fits[0].point])
+        return BestFit(self, None, [self._fit.point])
 
     def objective(self, loss: str) -> Objective:
         """The likelihood, about the best fit."""
-        return self._fits[0].objective
+        return self._fit.objective
 
     def guesses(self, best: BestFit, density: Density) -> list[Guess]:
         """The best fit. No chain could cross to a rival, so those widen the error bars."""
-        guess = Guess.from_state(self._fits[0].exact.shape, None, density.precision, density.alpha)
+        guess = Guess.from_state(self._fit.exact.shape, None, density.precision, density.alpha)
         plain = best.point.plain, density.plain_masses
         return [replace(guess, num_features=self.layout.image_size, plain=plain)]
 
@@ -94,40 +98,40 @@ class RepeatedChannel(Channel):
 
     def expected(self, point: Point) -> np.ndarray:
         """Through the point's own preparation and readout."""
-        table = self.optima[0].powers.probabilities(point.features).clip(0)
+        table = self.near.powers.probabilities(point.features).clip(0)
         return self.data.design.exposure * table.reshape(self.data.counts.shape)
 
     def num_parameters(self, best: BestFit) -> float:
         """Those of the gate and of the apparatus."""
-        return self.optima[0].num_parameters
+        return self.near.num_parameters
 
     def own_residuals(self) -> Residuals:
         """Those of the linearised counts, with preparation and readout left free."""
-        return self.optima[0].gate_residuals
+        return self.near.gate_residuals
 
     def doubts(self) -> Doubts:
         """Repeats that misfit, and angles that the repeats leave open."""
         repeats, found = self.data.repeats.tolist(), []
-        named, dispersion = misfitting_repeats(self.optima[0], self.data.measurement)
+        named, dispersion = misfitting_repeats(self.near, self.data.measurement)
         if named:
             found.append(
                 f"One channel does not explain every number of repeats: the counts of "
                 f"{listed(named)} repeats misfit. The gate may drift, leak out of the qubit's "
                 "levels, or remember earlier gates, and then it has no single error."
             )
-        if self.optima[1:]:
+        if self.doubt.any():
             found.append(
                 f"The gate's angle is ambiguous: it may have wrapped around within the repeats "
                 f"{repeats}, and several angles fit about as well. The estimate is the likeliest, "
                 "and the error bars span the others. Add repeats that fill the gaps."
             )
-        if (factor := math.gcd(*np.diff(repeats).tolist(), repeats[0])) > 1:
+        if (factor := math.gcd(*repeats)) > 1:
             found.append(
                 f"Every number of repeats is a multiple of {factor}, so a rotation that wraps "
                 f"around in {factor} repeats cannot be seen. The gate is taken to be the one "
                 "nearest to the target. Include 1 among the repeats to check that."
             )
-        if np.linalg.eigvalsh(sum(self.optima[0].turn_covariances))[-1] > _UNMEASURED_TURN**2:
+        if np.linalg.eigvalsh(sum(self.near.turn_covariances))[-1] > _UNMEASURED_TURN**2:
             found.append(
                 f"The repeats {repeats} and their shots hardly determine some of the gate's "
                 "coherent errors. Use more shots, and repeats that are one above a multiple of the "
@@ -135,6 +139,10 @@ class RepeatedChannel(Channel):
             )
         return Doubts(dispersion if named else None, tuple(found))
 
+    @property
+    def _fit(self) -> Fitted:
+        return self._searched[0]
+
     @functools.cached_property
-    def _fits(self) -> list[Fitted]:
+    def _searched(self) -> tuple[Fitted, np.ndarray]:
         return search(self.data, self.layout)

@@ -37,7 +37,7 @@ def decay_of(process: ProcessPosterior) -> Decay:
     error_bars, counts = process._error_bars, process.counts.observations
     if not isinstance(error_bars, RepeatedErrorBars):
         raise TomographyError("This needs a fit of repeats, and these counts have one application.")
-    near, target = error_bars.optima[0], process.counts.target
+    near, target = error_bars.model.near, process.counts.target
     unitary = target.data if isinstance(target, Operator) else near.unitary
 
     def dataset(table: np.ndarray) -> Dataset:

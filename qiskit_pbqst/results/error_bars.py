@@ -98,7 +98,9 @@ class ErrorBars:
     def of_coefficients(self) -> np.ndarray:
         """The error bar of each Pauli coefficient."""
         readout = sum(shift**2 for shift in self._shifts)
-        return np.sqrt(self.inflation * self.draws.coefficient_variances() + readout)
+        variances = self.inflation * self.draws.coefficient_variances() + readout
+        constraint = self._record.counts.observations.constraint
+        return constraint.with_free(np.sqrt(constraint.free(variances)), 0.0)
 
     def apart_from(self, other: "ErrorBars") -> "ErrorBars":
         """These error bars, with folds that are dealt independently of the other's.

@@ -7,9 +7,9 @@ import numpy as np
 
 from qiskit_pbqst.estimate import Bounds, Bracket, Estimate, bracketed
 from qiskit_pbqst.kernels.blas import single_threaded_blas
-from qiskit_pbqst.kernels.pauli import to_coefficients, to_matrix
+from qiskit_pbqst.kernels.pauli import to_coefficients
 from qiskit_pbqst.model.repeated_channel import RepeatedChannel
-from qiskit_pbqst.model.repeats.linearised import Linearised
+from qiskit_pbqst.results.anchors import USUAL_SCORE
 from qiskit_pbqst.results.error_bars import ErrorBars
 from qiskit_pbqst.results.quantities.base import Quantity
 
@@ -21,11 +21,11 @@ class RepeatedErrorBars(ErrorBars):
     """
 
     @property
-    def optima(self) -> list[Linearised]:
-        """The best fit and its rivals."""
+    def model(self) -> RepeatedChannel:
+        """That of the fit."""
         model = self.evidence.model
         assert isinstance(model, RepeatedChannel)
-        return model.optima
+        return model
 
     @single_threaded_blas()
     def of_observable(self, matrix: np.ndarray, bounds: Bounds, is_projector: bool) -> Estimate:
@@ -33,25 +33,23 @@ class RepeatedErrorBars(ErrorBars):
         observable = to_coefficients(matrix) / len(matrix)
         if not is_projector:
             return self._linear_from_draws(observable, bounds)
-        brackets = [self._fidelity(near, matrix, observable) for near in self.optima]
+        bracket = self._with_squared_turn(self._linear(observable), matrix)
         draws = functools.partial(self.draws.expectations, observable)
-        return bracketed(
-            _spanning(brackets), "calibrated", draws, bounds, self.evidence.sources(())
-        )
+        return bracketed(bracket, "calibrated", draws, bounds, self.evidence.sources(()))
 
     @single_threaded_blas()
     def of_quantity(self, quantity: Quantity) -> Estimate:
-        """By its tangent at the best fit."""
+        """Between its value at the best fit, and the unbiased estimate of its tangent there."""
         if not quantity.is_gauge_free:
             return super().of_quantity(quantity)
-        brackets = []
-        for near in self.optima:
-            tangent = quantity.tangent(to_matrix(near.image[: near.gate.size]), 0.0)
-            value, noise = self._linear(near, to_coefficients(tangent) / len(tangent))
-            brackets.append(Bracket(value, value, value, noise, noise, self._least_error))
-        draws = functools.partial(quantity.over, self.draws)
-        sources = self.evidence.sources(())
-        return bracketed(_spanning(brackets), "calibrated", draws, quantity.bounds, sources)
+        best = self.evidence.best.state
+        linear = self._linear(to_coefficients(quantity.tangent(best, 0.0)) / len(best))
+        low, high = sorted([linear.value, quantity.value(best)])
+        bracket, draws = (
+            linear._replace(low=low, high=high),
+            functools.partial(quantity.over, self.draws),
+        )
+        return bracketed(bracket, "calibrated", draws, quantity.bounds, self.evidence.sources(()))
 
     @functools.cached_property
     def anchors(self) -> None:
@@ -60,37 +58,36 @@ class RepeatedErrorBars(ErrorBars):
 
     @functools.cached_property
     def _shifts(self) -> list[np.ndarray]:
-        """The way to the rival that is furthest, which the draws know nothing of."""
-        best, *rivals = (near.image[: near.gate.size] for near in self.optima)
-        return sorted((rival - best for rival in rivals), key=np.linalg.norm)[-2:]
+        """The draws stay at one angle, and know nothing of others that fit as well."""
+        model = self.model
+        shifts = model.doubt.T @ model.near.gate_changes[model.layout.turn]
+        return [model.data.constraint.with_free(shift, 0.0) for shift in shifts if shift.any()]
 
-    @property
-    def _least_error(self) -> float:
-        """The error that would spoil one shot of the whole experiment."""
-        return 1 / self.evidence.data.num_trials
+    def _linear(self, observable: np.ndarray) -> Bracket:
+        near, data = self.model.near, self.evidence.data
+        of_shots, of_prior = near.covariances(data.constraint.free(observable)[None])
+        noise = math.sqrt(self.evidence.dispersion * of_shots.item() + of_prior.item())
+        value = float(observable @ near.gate)
+        return Bracket(value, value, value, noise, noise, 1 / data.num_trials)
 
-    def _linear(self, near: Linearised, observable: np.ndarray) -> tuple[float, float]:
-        of_shots, of_prior = near.covariances(self.evidence.data.constraint.free(observable)[None])
-        variance = self.evidence.dispersion * of_shots.item() + of_prior.item()
-        return float(observable @ near.gate), math.sqrt(variance)
-
-    def _fidelity(self, near: Linearised, projector: np.ndarray, observable: np.ndarray) -> Bracket:
+    def _with_squared_turn(self, linear: Bracket, projector: np.ndarray) -> Bracket:
         """A wrong turn costs its square, so one that is poorly known seems to cost too much.
 
         That holds for a turn that the repeats do not amplify. The excess is the turn's variance on
         average, but at most all that the turn seems to cost.
         """
-        value, noise = self._linear(near, observable)
+        near, value = self.model.near, linear.value
         of_shots, of_prior = near.turn_covariances
         covariance, turn = of_shots + of_prior, near.unitary.ravel()
-        coherent = 1 - np.vdot(turn, projector @ turn).real / len(near.unitary)
-        excess, most = (min(float(np.trace(each)), coherent) for each in (of_shots, covariance))
-        # A turn that seems small may be larger, but one that seems large has its noise in `noise`.
-        below = math.sqrt(noise**2 + 2 * np.sum(covariance**2))
-        return Bracket(value, value + excess, value + most, below, noise, self._least_error)
-
-
-def _spanning(brackets: list[Bracket]) -> Bracket:
-    """The first, stretched over the others."""
-    low, high = min(each.low for each in brackets), max(each.high for each in brackets)
-    return brackets[0]._replace(low=low, high=high)
+        cost = max(1 - np.vdot(turn, projector @ turn).real / len(near.unitary), 0.0)
+        excess, most = (min(float(np.trace(each)), cost) for each in (of_shots, covariance))
+        # After wrapping around, the turn may be anywhere within this distance.
+        reach = USUAL_SCORE * float(np.linalg.norm(self.model.doubt))
+        lowest, highest = (max(cost**0.5 + sign * reach, 0.0) ** 2 for sign in (-1, 1))
+        return linear._replace(
+            low=value + cost - highest,
+            value=value + excess,
+            high=value + max(most, cost - lowest),
+            # A turn that seems small may be larger. The noise of a large one is already counted.
+            low_noise=math.sqrt(linear.low_noise**2 + 2 * np.sum(covariance**2)),
+        )

@@ -147,9 +147,9 @@ def test_refusals(data, target, cause):
         ({0.5: ONE, 1: ONE}, "fractional"),
         ({1: ONE, "1": ONE}, "two different"),
         ({1: ONE, 2**21: ONE}, "1,048,576"),
-        (dict.fromkeys([0, 1], {"000": {"ZZZ": {"000": 1}}}), "at most 2 qubits"),
-        (dict.fromkeys([0, 1], {"00": {"ZI": {"00": 1}}}), "every qubit"),
-        (dict.fromkeys([0, 1], {"bell": TWO["00"]}), "not a product"),
+        ({r: {"000": {"ZZZ": {"000": 1}}} for r in (0, 1)}, "at most 2 qubits"),
+        ({r: {"00": {"ZI": {"00": 1}}} for r in (0, 1)}, "every qubit"),
+        ({r: {"bell": TWO["00"]} for r in (0, 1)}, "not a product"),
     ],
 )
 def test_refused_repeats(data, cause):

@@ -140,7 +140,7 @@ def test_the_loss_of_repeats_and_its_derivatives(num_qubits, letters):
     objective, point, near = (
         model.objective("likelihood"),
         clone(model.best_fit().point),
-        model.optima[0],
+        model.near,
     )
     point.vectors[:] += 0.1 * rng.normal(size=point.vectors.shape)
     point.plain[:] += 0.1 * rng.normal(size=point.plain.size)

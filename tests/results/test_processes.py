@@ -139,7 +139,7 @@ def test_a_calibration_is_undone_and_its_noise_counted():
     exact, measured = (fit(counts, readout=each, seed=1) for each in (device.readout, calibration))
     assert is_near(exact.fidelity(), process_fidelity(SMALL, SMALL_GATE))
     assert measured.fidelity().std > 2 * exact.fidelity().std
-    assert measured.transfer_matrix()[1].max() > 1.5 * exact.transfer_matrix()[1].max()
+    assert measured.transfer_matrix()[1][3, 0] > 2 * exact.transfer_matrix()[1][3, 0]
 
 
 def test_the_options_of_a_state():

@@ -25,7 +25,8 @@ def misfitting_repeats(near: Linearised, measurement: Measurement) -> tuple[list
     """The numbers of repeats that misfit, and the factor by which variances should grow."""
     decayed, decay_excess = _wrong_decay(near)
     scattered, excess = _scattered(near, measurement)
-    return near.repeats[sorted({*decayed, *scattered})].tolist(), max(decay_excess, excess)
+    # A wrong decay at one number pulls the fit away from the others, which then scatter too.
+    return near.repeats[sorted(decayed or scattered)].tolist(), max(decay_excess, excess)
 
 
 def _wrong_decay(near: Linearised) -> tuple[list[int], float]:

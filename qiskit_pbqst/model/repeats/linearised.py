@@ -82,7 +82,7 @@ class Linearised:
         #: Along each free coefficient of the gate.
         self.gate_rows = self.powers.slopes(self.image) * self._scales
         #: Along each parameter, at amplitudes that are ``widened`` to what the counts allow.
-        self.rows, self.widened, self._gate_changes = self._differentiated()
+        self.rows, self.widened, self.gate_changes = self._differentiated()
 
     def _differentiated(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         layout, parameters = self.layout, self.candidate.parameters.copy()
@@ -178,7 +178,7 @@ class Linearised:
 
     @functools.cached_property
     def _turn_of_change(self) -> np.ndarray:
-        return np.linalg.pinv(self._gate_changes[self.layout.turn]).T
+        return np.linalg.pinv(self.gate_changes[self.layout.turn]).T
 
     def gate_residuals(self, coefficients: np.ndarray) -> np.ndarray:
         """How badly any gate fits, in standard errors, with the apparatus left free.

@@ -1,4 +1,4 @@
-"""The best fit of a repeated gate, and the others that fit about as well.
+"""The best fit of a repeated gate, and whether others fit about as well.
 
 After r repeats, two angles that differ by 2π / r look alike. So the repeats are brought in one at a
 time, each from the fit of the shorter ones. Where that fit is too vague to say how often the next
@@ -49,17 +49,21 @@ class Fitted(NamedTuple):
     point: Point
 
 
-def search(data: RepeatedDataset, layout: Layout) -> list[Fitted]:
-    """The optima that are about as likely as the best, which is the first."""
+def search(data: RepeatedDataset, layout: Layout) -> tuple[Fitted, np.ndarray]:
+    """The best fit, and the root of the covariance of whatever its turn is still in doubt by.
+
+    That is zero unless rivals are left. Not all of those may have been found, so it is then all
+    that the repeats left open before the first rival came.
+    """
     rng, unit = np.random.default_rng(0), data.mean_shots
     is_guided = bool(data.intended.size)
     start = _first_candidate(data, layout)
     # Each candidate goes with the root of the covariance of its turn.
     spread = is_guided * TURN_FROM_TARGET * np.eye(layout.size - 1)
-    found = [(start, spread)]
+    found, doubt = [(start, spread)], spread
     for count in range(2, len(data.repeats) + 1):
         repeats, tables = data.repeats[:count], data.tables[:count]
-        fits = []
+        fits, doubt = [], doubt if found[1:] else found[0][1]
         for each in (one for pair in found for one in _starts(*pair, repeats[-1], rng)):
             near = Linearised(layout, repeats, tables, _undecayed(each, layout, repeats[-1]))
             fit = _descended(near, unit, _ROUGH)
@@ -67,8 +71,8 @@ def search(data: RepeatedDataset, layout: Layout) -> list[Fitted]:
         fits = _rivals(sorted(fits, key=lambda pair: pair[0].cost), repeats[-1])
         found = [(fit.candidate, _turn_spread(near)) for fit, near in fits]
     # The sampler takes over the last descent's coordinates, which must be those at the optimum.
-    final = [Linearised(layout, data.repeats, data.tables, candidate) for candidate, _ in found]
-    return [_descended(near, unit, _FINE) for near in final]
+    final = Linearised(layout, data.repeats, data.tables, found[0][0])
+    return _descended(final, unit, _FINE), doubt * (len(found) > 1)
 
 
 def _first_candidate(data: RepeatedDataset, layout: Layout) -> Candidate:
