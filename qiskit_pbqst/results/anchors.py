@@ -20,6 +20,8 @@ HIGHEST_RANK = 4
 # The gap between a quantity and its tangent is of second order in a draw's noise, so a few draws
 # give its mean.
 _GAP_DRAWS = 12
+# Smaller matrices are diagonalised in a few milliseconds, whatever their rank.
+_LARGE_DIM = 256
 
 
 class Anchors(Protocol):
@@ -77,7 +79,7 @@ class FitAnchors:
     @functools.cached_property
     def sparsest(self) -> np.ndarray:
         """Maximum likelihood, less the components whose whole weight may be noise."""
-        values, vectors = np.linalg.eigh(self.best)
+        values, vectors = self._eigh(self.best)
         for rank in range(1, min(len(values), HIGHEST_RANK + 1)):
             if self.crossed_spectrum[rank:].sum() < USUAL_SCORE * self.population_noise(0, rank):
                 kept = vectors[:, -rank:]
@@ -130,7 +132,15 @@ class FitAnchors:
 
     @functools.cached_property
     def _bases(self) -> np.ndarray:
-        return np.array([np.linalg.eigh(pilot)[1][:, ::-1] for pilot in self.pilots])
+        return np.array([self._eigh(pilot)[1][:, ::-1] for pilot in self.pilots])
+
+    def _eigh(self, state: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The eigenvalues and eigenvectors of a best fit, smallest first."""
+        best = self._evidence.best
+        rank = best.rank if state.size == best.coefficients.size else None
+        if rank is None or len(state) < max(_LARGE_DIM, 4 * rank):
+            return tuple(np.linalg.eigh(state))
+        return eigh_of_low_rank(state, rank)
 
     def _noise_of_eigenvectors(self, start: int, end: int) -> float:
         vectors = self._bases[:, :, start:end]
@@ -139,6 +149,19 @@ class FitAnchors:
     def _averaged(self, tangents: np.ndarray, states: Sequence[np.ndarray]) -> float:
         pairs = zip(tangents, states, strict=True)
         return float(self._weights @ [np.vdot(tangent, state).real for tangent, state in pairs])
+
+
+def eigh_of_low_rank(state: np.ndarray, rank: int) -> tuple[np.ndarray, np.ndarray]:
+    """As ``eigh``, for so many components and white noise.
+
+    Random vectors and their images together span the components. All else is white noise.
+    """
+    probes = np.random.default_rng(0).standard_normal((len(state), rank))
+    vectors = np.linalg.qr(np.hstack([probes, state @ probes]), mode="complete")[0]
+    span = vectors[:, : 2 * rank]
+    values, turn = np.linalg.eigh(span.conj().T @ state @ span)
+    rest = vectors[:, 2 * rank :]
+    return np.r_[np.full(rest.shape[1], values[0]), values], np.hstack([rest, span @ turn])
 
 
 class PairAnchors:

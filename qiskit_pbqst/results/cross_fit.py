@@ -16,14 +16,18 @@ from qiskit_pbqst.measurement.dataset import Dataset
 from qiskit_pbqst.measurement.designs.base import Design
 from qiskit_pbqst.measurement.designs.shadows import Shadows
 from qiskit_pbqst.measurement.maps.base import deal
+from qiskit_pbqst.measurement.maps.local_bases import LocalBases
 from qiskit_pbqst.model.base import Model
 from qiskit_pbqst.model.draws import Draws
 from qiskit_pbqst.results.linear import OneStep, shot_variance
+from qiskit_pbqst.sampling.workers import side_by_side
 
 FOLDS = 5
 
 _SPREAD_DRAWS = 100
 _LEAST_SHARE = 0.25
+# With fewer, a pilot's time goes to Python, which threads cannot share.
+_MANY_CELLS = 50_000
 
 
 class Fold(NamedTuple):
@@ -140,14 +144,23 @@ class OverBases(CrossFit):
         shares = self._draws.cumsum(axis=1) / data.times_drawn[:, None]
         sizes = np.diff(np.rint(data.counts.sum(axis=1, keepdims=True) * shares), prepend=0)
 
-        self.folds, self._parts, self._residuals = [], [], []
-        for part in deal(data.counts, sizes, rng):
-            pilot = model.on(data.counts - part).best_fit(rank).coefficients
-            residuals = part - data.measurement.expected(part, pilot)
-            estimate = pilot + self._shadows.invert(residuals) / max(part.sum(), 1)
-            self.folds.append(Fold(pilot, estimate, part.sum() / self._total))
-            self._parts.append(part)
-            self._residuals.append(residuals)
+        bases = data.measurement
+        assert isinstance(bases, LocalBases)
+
+        def fold_of(share: tuple[np.ndarray, np.ndarray]) -> tuple[Fold, np.ndarray, np.ndarray]:
+            """The fold, and its counts and residuals in the bases that it drew."""
+            part, drawn = share
+            kept = (data.counts > part).any(axis=1)
+            rest = Dataset(bases.only(kept), (data.counts - part)[kept])
+            pilot = type(model)(rest, model.rank).best_fit(rank).coefficients
+            residuals = part[drawn] - bases.only(drawn).expected(part[drawn], pilot)
+            estimate = pilot + self._shadows.invert(residuals, drawn) / max(part.sum(), 1)
+            return Fold(pilot, estimate, part.sum() / self._total), part[drawn], residuals
+
+        dealt = list(zip(deal(data.counts, sizes, rng), self._draws.T > 0, strict=True))
+        found = side_by_side(fold_of, dealt, is_worthwhile=data.counts.size > _MANY_CELLS)
+        self.folds = [fold for fold, _, _ in found]
+        self._parts, self._residuals = [each[1] for each in found], [each[2] for each in found]
 
     def variance(self, observables: Sequence[np.ndarray], dispersion: float) -> float:
         """From the scatter between the draws, which already holds any excess over shot noise.
@@ -161,7 +174,8 @@ class OverBases(CrossFit):
             self.folds, observables, self._parts, self._residuals, self._draws.T, strict=True
         ):
             rows = part.any(axis=1)
-            scores, part, draws = self._shadows.scores(observable)[rows], part[rows], draws[rows]
+            scores = self._shadows.scores(observable, draws > 0)[rows]
+            part, draws = part[rows], draws[draws > 0][rows]
             shots = part.sum(axis=1)
             sums = np.sum(scores * residuals[rows], axis=1)
             between = (sums + shots * (observable @ fold.pilot - centre)) ** 2

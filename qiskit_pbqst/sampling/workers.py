@@ -5,7 +5,7 @@ import os
 import queue
 import sys
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import (
     BrokenExecutor,
     Executor,
@@ -44,6 +44,21 @@ class InlineExecutor(Executor):
         future: Future[Any] = Future()
         future.set_result(fn(*args, **kwargs))
         return future
+
+
+def side_by_side(
+    function: Callable[[Any], Any], items: Sequence[Any], is_worthwhile: bool
+) -> list[Any]:
+    """Apply ``function`` to each item, on all the cores if that is worthwhile.
+
+    The first item is done alone, which compiles what the others need. They get threads of their
+    own, since the caller may be running on the shared ones.
+    """
+    if not is_worthwhile:
+        return list(map(function, items))
+    first = function(items[0])
+    with ThreadPoolExecutor(_pool_size(os.getpid())) as pool:
+        return [first, *pool.map(function, items[1:])]
 
 
 class Workers:

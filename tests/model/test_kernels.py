@@ -1,11 +1,9 @@
 """Every kernel against its dense twin, and every gradient against finite differences."""
 
-import numba
 import numpy as np
 import pytest
 from scipy.special import rel_entr
 
-from qiskit_pbqst.kernels import elementary, lanes
 from qiskit_pbqst.kernels.pauli import to_coefficients, to_matrix
 from qiskit_pbqst.measurement.dataset import Dataset
 from qiskit_pbqst.measurement.maps.pauli_table import PauliTable
@@ -107,13 +105,14 @@ def test_only_a_large_gradient_is_rounded_and_never_a_value(num_qubits, rank, sh
     assert point.scalars[LOSS] == loss
 
 
-def test_vector_logarithm_is_good_to_rounding():
-    @numba.njit
-    def take_logs(values):
-        for index in range(0, values.size, lanes.LANES):
-            lanes.store(values, index, elementary.log(lanes.load(values, index)))
-
-    values = np.r_[np.geomspace(1e-300, 1e300, 800), np.linspace(0.5, 2, 800)]
-    expected = np.log(values)
-    take_logs(values)
-    np.testing.assert_allclose(values, expected, rtol=1e-15)
+def test_invisible_vectors_change_neither_the_loss_nor_the_gradient():
+    counts, (point, _) = ragged_counts(4), random_point(4, None)
+    point.log_weights[[1, 2, 7]] = -25, -80, -900
+    objective = Objective(LOSSES["likelihood"](Dataset(PauliTable(4), counts)), 4)
+    exact, rough = objective.workspace(point), objective.workspace(point)
+    loss = objective.evaluate(exact, point)
+    compiled_evaluate()(rough, point, False, True)
+    np.testing.assert_allclose(rough.vector_slopes, exact.vector_slopes, atol=1e-4)
+    assert not rough.vector_slopes[[1, 2, 7]].any()
+    compiled_evaluate()(rough, point, True, False)
+    assert point.scalars[LOSS] == pytest.approx(loss, rel=1e-14)

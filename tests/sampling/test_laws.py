@@ -13,7 +13,7 @@ from qiskit_pbqst.kernels.compiler import kernel
 from qiskit_pbqst.model.losses import LOSSES
 from qiskit_pbqst.sampling.point import LOG_ALPHA
 from qiskit_pbqst.sampling.prior import blend_with_noise, scale_weight
-from qiskit_pbqst.sampling.proposals import PROPOSALS
+from qiskit_pbqst.sampling.proposals import PROPOSALS, hamiltonian
 from qiskit_pbqst.sampling.proposals.coordinate import Coordinate
 from tests import dense
 
@@ -99,6 +99,13 @@ def test_posterior_with_alpha_learnt(sampler):
 )
 def test_two_qubit_posterior(sampler, model):
     assert worst_score(SAMPLERS[sampler], two_qubit_counts(), "likelihood", 3.0, **model) < 4
+
+
+@pytest.mark.parametrize("alpha", ["auto", 0.5])
+def test_posterior_when_light_vectors_have_lighter_masses(monkeypatch, alpha):
+    """Counts that importance sampling can handle are too few to call for such masses."""
+    monkeypatch.setattr(hamiltonian, "_SHARE_PER_WEIGHT", 0.3)
+    assert worst_score(SAMPLERS["hamiltonian"], two_qubit_counts(), "likelihood", 3.0, alpha) < 4
 
 
 @kernel

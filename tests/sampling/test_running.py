@@ -119,3 +119,13 @@ def test_warm_up_goes_on_while_the_trajectories_are_too_short():
         diagnostics = fit(counts, lam=30_000, alpha=4, seed=1).diagnostics
     assert diagnostics.converged
     assert diagnostics.steps < 1500
+
+
+@pytest.mark.parametrize(("alpha", "noise"), [("auto", 1e-3), (8, 1e-3), (8, 0.0)])
+def test_very_many_shots_take_no_more_steps(alpha, noise):
+    """The faint components are then a hundred times softer than the main one."""
+    state = (1 - noise) * dense.random_state(3, 0, rank=1) + noise * np.eye(8) / 8
+    counts = dense.sample_counts(state, 10**7, seed=0)
+    diagnostics = fit(counts, lam=10**7, alpha=alpha, seed=1).diagnostics
+    assert diagnostics.converged
+    assert diagnostics.steps < 1500

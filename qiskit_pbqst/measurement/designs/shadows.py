@@ -1,5 +1,7 @@
 """Classical shadows: estimates that are unbiased over a random draw of local bases."""
 
+from typing import Any
+
 import numpy as np
 
 from qiskit_pbqst.measurement.maps.base import Measurement
@@ -19,12 +21,12 @@ class Shadows:
         self.rarity = apply_per_qubit([np.array([[1.0], [3], [3], [3]])] * num_qubits, np.ones(1))
         self._scale = 2**num_qubits * self.rarity
 
-    def scores(self, observable: np.ndarray) -> np.ndarray:
-        """The table whose entry for a shot has the mean observable·c."""
-        scores = self._ideal.probabilities(self._scale * observable)
+    def scores(self, observable: np.ndarray, settings: Any = slice(None)) -> np.ndarray:
+        """The rows, for these settings, of the table whose entry has the mean observable·c."""
+        scores = self._ideal.only(settings).probabilities(self._scale * observable)
         return scores if self._undo is None else scores @ self._undo
 
-    def invert(self, table: np.ndarray) -> np.ndarray:
+    def invert(self, table: np.ndarray, settings: Any = slice(None)) -> np.ndarray:
         """The transpose of :meth:`scores`: the sum of the shadows of a table of shots."""
         prepared = table if self._undo is None else table @ self._undo.T
-        return self._scale * self._ideal.adjoint(prepared)
+        return self._scale * self._ideal.only(settings).adjoint(prepared)

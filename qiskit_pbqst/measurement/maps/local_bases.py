@@ -19,12 +19,15 @@ from qiskit_pbqst.kernels.functional import (
     score_cells,
 )
 from qiskit_pbqst.kernels.lanes import LANES, load, splat, store, total
+from qiskit_pbqst.measurement.maps import wide_bases
 from qiskit_pbqst.measurement.maps.base import Measurement, entropy_offset
 from qiskit_pbqst.measurement.maps.factor_map import FactorMap
 from qiskit_pbqst.measurement.readout import Readout, detectors_of
 
 _TRANSFORM = types.void(MATRIX, VECTOR, VECTOR, MATRIX, types.boolean)
 _SETTINGS_AT_ONCE = 2048
+# Beyond this, the kernels' copies of the coefficients outgrow the cache.
+_WIDEST_IN_LANES = 7
 
 
 class LocalBases(Measurement):
@@ -51,6 +54,7 @@ class LocalBases(Measurement):
             observables[:, qubit] = gain * observables[:, qubit] + [bias, 0, 0, 0]
         observables[self._is_idle] = [1, 0, 0, 0]
         self._halved = _in_lanes(observables[:, ::-1].reshape(len(axes), -1) / 2)
+        self._effects = (observables[:, ::-1, None] * [[1], [-1]] + [1, 0, 0, 0]) / 2
         if self._is_idle.any():
             idle_bits = self._is_idle @ (1 << np.arange(self.num_qubits))
             is_possible = idle_bits[:, None] & np.arange(self.shape[1]) == 0
@@ -66,16 +70,26 @@ class LocalBases(Measurement):
     def probabilities(self, coefficients: np.ndarray) -> np.ndarray:
         """The table of Tr(effect·ρ)."""
         settings, outcomes = self.shape
-        lanes = np.empty((-(-settings // LANES) * outcomes, LANES))
-        self._transform(np.array(coefficients, dtype=float), lanes, False)
-        table = lanes.reshape(-1, outcomes, LANES).mT.reshape(-1, outcomes)[:settings]
+        if self.num_qubits > _WIDEST_IN_LANES:
+            table = wide_bases.probabilities(self._effects, coefficients)
+        else:
+            lanes = np.empty((-(-settings // LANES) * outcomes, LANES))
+            self._transform(np.array(coefficients, dtype=float), lanes, False)
+            table = lanes.reshape(-1, outcomes, LANES).mT.reshape(-1, outcomes)[:settings]
         return table @ self._joint.T if self._joint.size else table
 
     def adjoint(self, table: np.ndarray) -> np.ndarray:
         """The transpose of :meth:`probabilities`."""
+        prepared = table @ self._joint if self._joint.size else table
+        if self.num_qubits > _WIDEST_IN_LANES:
+            return wide_bases.adjoint(self._effects, prepared)
         vector = np.empty(4**self.num_qubits)
-        self._transform(vector, _in_lanes(table @ self._joint if self._joint.size else table), True)
+        self._transform(vector, _in_lanes(prepared), True)
         return vector
+
+    def only(self, settings: np.ndarray) -> "LocalBases":
+        """The measurement of some of the settings."""
+        return LocalBases(self.axes[settings], self.readout)
 
     def information(self, exposure: np.ndarray) -> np.ndarray:
         """The shots, each times the squared overlap of its axes with the Pauli."""
