@@ -125,6 +125,16 @@ def test_routed_circuits_read_the_qubits_that_hold_the_state(is_transpiled):
         assert state.expectation_value(Pauli(label[0] + "".join(parity))) == 1
 
 
+def test_aer_gives_each_setting_errors_of_its_own():
+    noise = NoiseModel(["cx", "h", "sdg", "x"])
+    noise.add_all_qubit_quantum_error(pauli_error([("IX", 0.3), ("II", 0.7)]), "cx")
+    backend = AerSimulator(method="stabilizer", noise_model=noise)
+    data = run(StabilizerFidelity(ghz(2), num_settings=3), backend, shots=4000, backend_run=True)
+    results = [each for job in data.jobs() for each in job.result().results]
+    used = [each.seed_simulator + shot for each in results for shot in range(each.shots)]
+    assert len(set(used)) == len(used) == 12_000
+
+
 def test_a_config_keeps_the_draw():
     experiment = StabilizerFidelity(ghz(9), None, None, 12, True, calibration_shots=500)
     again = StabilizerFidelity.from_config(round_trip(experiment.config()))

@@ -12,6 +12,7 @@ from qiskit_pbqst.experiment.backends import is_local, is_other_provider
 from qiskit_pbqst.experiment.internals import ionq
 from qiskit_pbqst.experiment.internals.qiskit import changed_options, give_backend
 from qiskit_pbqst.experiment.jobs.plan import MAX_EXECUTIONS, Limits
+from qiskit_pbqst.experiment.jobs.providers.aer import most_independent_shots
 from qiskit_pbqst.experiment.jobs.repair import label
 
 #: That of the runtime's sampler.
@@ -37,6 +38,7 @@ class Provider:
         self.cautions: list[str] = []
         # None means unset. Counts are every backend's default, and not all know meas_level.
         self.options = {k: v for k, v in options.items() if v is not None and k != "meas_level"}
+        self._given = options
         self._is_seed_given = "seed_simulator" in self.options
         # Left on the backend, a seed is erased by the runtime's sampler, or reused by every job.
         own = {} if backend is None else changed_options(backend, ["shots", "seed_simulator"])
@@ -52,8 +54,10 @@ class Provider:
         """Return what one job of these circuits may hold."""
         backend = self.backend
         most = getattr(backend, "max_circuits", None) or Limits.circuits
+        if is_local(backend):
+            return Limits(most, most_shots=most_independent_shots(backend, self._given, circuits))
         if not is_other_provider(backend):
-            return Limits(most, in_turn=not is_local(backend))
+            return Limits(most, in_turn=True)
         if _is_dynamic(max(circuits, key=len)):
             most = 1  # IonQ takes these only one at a time.
         configuration = backend.configuration() if hasattr(backend, "configuration") else None
