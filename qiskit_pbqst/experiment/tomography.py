@@ -265,7 +265,7 @@ class PseudoBayesTomography(PlannedExperiment):
             return 0
         if isinstance(self._subsystems, str):
             return 2
-        return max(map(len, self._subsystems or [self._measured]))
+        return max(map(len, self._subsystems or [tuple(self._measured)]))
 
     def _transpiled_circuits(self) -> list[QuantumCircuit]:
         return PlannedExperiment._transpiled_circuits(self._on_working_qubits())
