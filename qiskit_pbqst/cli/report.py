@@ -11,7 +11,6 @@ from qiskit_pbqst.errors import printable
 from qiskit_pbqst.estimate import Estimate, decimals
 from qiskit_pbqst.results import summary
 from qiskit_pbqst.results.base import BasePosterior
-from qiskit_pbqst.results.posterior import Posterior
 from qiskit_pbqst.results.process_posterior import ProcessPosterior
 from qiskit_pbqst.results.tables import QUANTITIES, quantities
 
@@ -96,15 +95,16 @@ def _(posterior: ProcessPosterior) -> dict[str, Any]:
         "missing_settings": [counts.settings[row] for row in np.flatnonzero(counts.shots == 0)],
         "repeats": counts.repeats,
         "scope": counts.observations.scope(posterior.options["readout"]),
+        "preparation_errors": posterior.preparation_errors() if counts.repeats[1:] else None,
+        "readout_errors": posterior.readout_errors() if counts.repeats[1:] else None,
         "transfer_matrix": values,
         "transfer_matrix_std": errors,
     }
 
 
-def _own_rows(posterior: BasePosterior) -> summary.Rows:
+@functools.singledispatch
+def _own_rows(posterior: Any) -> summary.Rows:
     """Return the rows of a summary that only a state has."""
-    if not isinstance(posterior, Posterior):
-        return []
     eigenvalues = posterior.eigenvalues()
     leading = [_with_error(estimate) for estimate in eigenvalues[:_LEADING_EIGENVALUES]]
     caveat = f" ({eigenvalues[0].caveat})" if eigenvalues[0].caveat else ""
@@ -113,6 +113,11 @@ def _own_rows(posterior: BasePosterior) -> summary.Rows:
     if posterior.counts.target is not None:
         rows.append(("Error", f"MSE {posterior.mse():.2e}, MAEE {posterior.maee():.2e}"))
     return rows
+
+
+@_own_rows.register
+def _(posterior: ProcessPosterior) -> summary.Rows:
+    return posterior._apparatus()
 
 
 def budget_records(budget: Any) -> list[dict[str, Any]]:

@@ -151,16 +151,22 @@ class ProcessPosterior(BasePosterior):
         found = {name: find() for name, find in self._tabled().items()}
         rows = []
         if "fidelity" in found:
-            rows += [("Fidelity", f"{found['fidelity']} (process fidelity)")]
+            rows += [("Fidelity", f"{found['fidelity']}, of the process")]
             rows += summary.calibration(found["fidelity"])
         if "average_gate_fidelity" in found:
-            rows += [("Average", f"{found['average_gate_fidelity']} (average gate fidelity)")]
-        rows += [("Unitarity", str(found["unitarity"]))]
-        if self.counts.repeats[1:]:
-            errors = zip(self.preparation_errors(), self.readout_errors(), strict=True)
-            for qubit, (flip, (from_zero, from_one)) in enumerate(errors):
-                readout = f"reads 0 as 1 {from_zero:.4f}, and 1 as 0 {from_one:.4f}"
-                rows += [
-                    (f"Qubit {qubit}", f"starts flipped {flip:.4f}, {readout} (not calibrated)")
-                ]
-        return rows
+            rows += [("Average", f"{found['average_gate_fidelity']}, the average gate fidelity")]
+        return [*rows, ("Unitarity", str(found["unitarity"])), *self._apparatus()]
+
+    def _apparatus(self) -> summary.Rows:
+        """A row for each qubit's errors of preparation and readout, if they were fitted."""
+        if not self.counts.repeats[1:]:
+            return []
+        errors = zip(self.preparation_errors(), self.readout_errors(), strict=True)
+        return [
+            (
+                f"Qubit {qubit}",
+                f"starts flipped {flip:.4f}, reads 0 as 1 {from_zero:.4f}, reads 1 as 0 "
+                f"{from_one:.4f} (not calibrated)",
+            )
+            for qubit, (flip, (from_zero, from_one)) in enumerate(errors)
+        ]

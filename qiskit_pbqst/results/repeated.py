@@ -33,7 +33,7 @@ class RepeatedErrorBars(ErrorBars):
         observable = to_coefficients(matrix) / len(matrix)
         if not is_projector:
             return self._linear_from_draws(observable, bounds)
-        bracket = self._with_squared_turn(self._linear(observable), matrix)
+        bracket = self._capped(self._with_squared_turn(self._linear(observable), matrix))
         draws = functools.partial(self.draws.expectations, observable)
         return bracketed(bracket, "calibrated", draws, bounds, self.evidence.sources(()))
 
@@ -69,6 +69,15 @@ class RepeatedErrorBars(ErrorBars):
         noise = math.sqrt(self.evidence.dispersion * of_shots.item() + of_prior.item())
         value = float(observable @ near.gate)
         return Bracket(value, value, value, noise, noise, 1 / data.num_trials)
+
+    def _capped(self, fidelity: Bracket) -> Bracket:
+        """However poorly its turn is known, a gate has its incoherent error."""
+        unitary = self.model.near.unitary
+        own = self._linear(to_coefficients(np.outer(unitary, unitary.conj())) / len(unitary) ** 3)
+        if own.ends(USUAL_SCORE)[1] >= fidelity.ends(USUAL_SCORE)[1]:
+            return fidelity
+        low, value = (min(each, own.value) for each in (fidelity.low, fidelity.value))
+        return fidelity._replace(low=low, value=value, high=own.value, high_noise=own.high_noise)
 
     def _with_squared_turn(self, linear: Bracket, projector: np.ndarray) -> Bracket:
         """A wrong turn costs its square, so one that is poorly known seems to cost too much.

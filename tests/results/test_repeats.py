@@ -142,3 +142,5 @@ def test_measured_repeats(measured_data, name, infidelity, error):
     found = 1 - fit(counts, seed=1).fidelity()
     assert abs(found.value - infidelity) < error / 2
     assert error / 2 < found.std < 2 * error
+    # Both gates have an incoherent error of about 10⁻⁴, whatever their tilt.
+    assert 5e-5 < found.interval()[0] < 1.1e-4
