@@ -129,9 +129,12 @@ def misfit(size):
             data = channels.measure_repeats(good, [0, 1, 5], SHOTS, rng, device)
             data |= channels.measure_repeats(bad, [17], SHOTS, rng, device)
             verdict = quick_fit(data, gate).diagnostics
-            found.append((not verdict.fits_data, "17 repeats misfit" in " ".join(verdict.warnings)))
+            text = " ".join(verdict.warnings)
+            found.append(
+                (not verdict.fits_data, "17 repeats misfit" in text, "of 17 repeats" in text)
+            )
         rows.append([name, size, *(f"{share:.0%}" for share in np.mean(found, axis=0))])
-    print_table(["Gate", "Data sets", "Warned", "Names 17"], rows)
+    print_table(["Gate", "Data sets", "Warned", "Names 17", "Names it alone"], rows)
 
 
 def trial_case(size):

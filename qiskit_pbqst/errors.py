@@ -34,10 +34,10 @@ def some(items: Sequence[object]) -> str:
     return ", ".join(map(str, items[:3])) + (", ..." if len(items) > 3 else "")
 
 
-def listed(items: Sequence[object]) -> str:
+def listed(items: Sequence[object], word: str = "and") -> str:
     """Return one or more things as a phrase, such as "1, 5 and 17"."""
     *others, last = map(str, items)
-    return f"{', '.join(others)} and {last}" if others else last
+    return f"{', '.join(others)} {word} {last}" if others else last
 
 
 def printable(text: str) -> str:

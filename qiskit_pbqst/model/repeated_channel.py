@@ -7,13 +7,12 @@ from types import MappingProxyType
 
 import numpy as np
 
-from qiskit_pbqst.errors import listed
 from qiskit_pbqst.measurement.dataset import Dataset, RepeatedDataset
 from qiskit_pbqst.model.base import BestFit, Doubts, Residuals
 from qiskit_pbqst.model.channel import Channel
 from qiskit_pbqst.model.draws import Draws, PauliDraws
 from qiskit_pbqst.model.objective import Objective
-from qiskit_pbqst.model.repeats.checks import misfitting_repeats
+from qiskit_pbqst.model.repeats.checks import excess_of, misfitting_repeats
 from qiskit_pbqst.model.repeats.layout import Layout
 from qiskit_pbqst.model.repeats.linearised import Linearised
 from qiskit_pbqst.model.repeats.search import Fitted, search
@@ -112,12 +111,11 @@ class RepeatedChannel(Channel):
     def doubts(self) -> Doubts:
         """Repeats that misfit, and angles that the repeats leave open."""
         repeats, found = self.data.repeats.tolist(), []
-        named, dispersion = misfitting_repeats(self.near, self.data.measurement)
-        if named:
+        if (excess := excess_of(self.near)) > 1:
             found.append(
-                f"One channel does not explain every number of repeats: the counts of "
-                f"{listed(named)} repeats misfit. The gate may drift, leak out of the qubit's "
-                "levels, or remember earlier gates, and then it has no single error."
+                "One channel does not explain every number of repeats: the counts of "
+                f"{misfitting_repeats(self.near)} repeats misfit. The gate may drift, leak out of "
+                "the qubit's levels, or remember earlier gates, and then it has no single error."
             )
         if self.doubt.any():
             found.append(
@@ -137,7 +135,7 @@ class RepeatedChannel(Channel):
                 "coherent errors. Use more shots, and repeats that are one above a multiple of the "
                 "number that brings the gate back to the identity."
             )
-        return Doubts(dispersion if named else None, tuple(found))
+        return Doubts(excess if excess > 1 else None, tuple(found))
 
     @property
     def _fit(self) -> Fitted:

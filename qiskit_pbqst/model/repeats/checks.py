@@ -4,32 +4,44 @@ Drift, leakage and memory mostly change how fast the signal decays. Spread over 
 is easily lost in the deviance, so it gets a test of its own.
 """
 
-import itertools
-
 import numpy as np
 from scipy.stats import chi2
 
-from qiskit_pbqst.measurement.maps.base import Measurement
+from qiskit_pbqst.errors import listed
 from qiskit_pbqst.model.repeats.linearised import Linearised
+from qiskit_pbqst.model.repeats.search import refitted
 
 # How rarely chance may fail each test.
 _FALSE_ALARMS = 1e-3
-# A misfit of one number of repeats must also be large enough to matter to an error bar.
+# The scatter of one number of repeats must also be large enough to matter to an error bar.
 _LEAST_DISPERSION = 1.3
-# Two explanations are as good as each other if their χ² differ by less than this.
-_TIE = 4.0
 _SIMULATIONS = 30
 
 
-def misfitting_repeats(near: Linearised, measurement: Measurement) -> tuple[list[int], float]:
-    """The numbers of repeats that misfit, and the factor by which variances should grow."""
-    decayed, decay_excess = _wrong_decay(near)
-    scattered, excess = _scattered(near, measurement)
-    # A wrong decay at one number pulls the fit away from the others, which then scatter too.
-    return near.repeats[sorted(decayed or scattered)].tolist(), max(decay_excess, excess)
+def excess_of(near: Linearised) -> float:
+    """The factor by which variances should grow, which is 1 unless a test fails."""
+    return max(_decay_excess(near), _scatter_excess(near))
 
 
-def _wrong_decay(near: Linearised) -> tuple[list[int], float]:
+def misfitting_repeats(near: Linearised) -> str:
+    """After a test has failed, a phrase for the repeats without which the others agree.
+
+    The fit cannot say which is at fault, since it follows the longest and then misses the others.
+    If no single number will do, they are the fewest of the longest that do, or else all.
+    """
+    places = np.arange(len(near.repeats))
+
+    def agree(kept: np.ndarray) -> bool:
+        repeats, tables = near.repeats[kept], near.tables[kept]
+        return kept.sum() > 1 and excess_of(refitted(near, repeats, tables)) == 1
+
+    if single := [place for place in places if agree(places != place)]:
+        return listed(near.repeats[single].tolist(), "or")
+    first = next((first for first in places[-2::-1] if agree(places < first)), 0)
+    return listed(near.repeats[first:].tolist())
+
+
+def _decay_excess(near: Linearised) -> float:
     """Give each number of repeats a contrast of its own, and see what that gains."""
     forgetful = near.image.copy()
     forgetful[1 : near.layout.size**2] = 0
@@ -37,43 +49,27 @@ def _wrong_decay(near: Linearised) -> tuple[list[int], float]:
     own_cells = np.eye(len(near.repeats)).repeat(near.tables[0].size, axis=1)
     rows = own_cells * near.standardised(near.expected - flat)
     rows /= np.linalg.norm(rows, axis=1, keepdims=True) + 1e-300
-    information, scores = near.unexplained(rows) @ rows.T, rows @ near.residuals
-
-    def gain(freed: list[int]) -> tuple[float, int]:
-        values, vectors = np.linalg.eigh(information[np.ix_(freed, freed)])
-        # The overall contrast and the rate of decay are already parameters.
-        is_new = values > 1e-3
-        return float(
-            np.sum((scores[freed] @ vectors[:, is_new]) ** 2 / values[is_new])
-        ), is_new.sum()
-
-    everything = list(range(len(rows)))
-    whole, freedom = gain(everything)
-    freed, named = list[int](), set[int]()
-    while (left := freedom - len(freed)) > 0 and whole - gain(freed)[0] > chi2.isf(
-        _FALSE_ALARMS, left
-    ):
-        gains = {place: gain([*freed, place])[0] for place in everything if place not in freed}
-        freed.append(max(gains, key=gains.__getitem__))
-        named |= {place for place, own in gains.items() if own > gains[freed[-1]] - _TIE}
-    return list(named), whole / freedom if named else 1.0
+    values, vectors = np.linalg.eigh(near.unexplained(rows) @ rows.T)
+    # The overall contrast and the rate of decay are already parameters.
+    is_new = values > 1e-3
+    gain = float(np.sum((rows @ near.residuals @ vectors[:, is_new]) ** 2 / values[is_new]))
+    freedom = int(is_new.sum())
+    return gain / freedom if freedom and gain > chi2.isf(_FALSE_ALARMS, freedom) else 1.0
 
 
-def _scattered(near: Linearised, measurement: Measurement) -> tuple[list[int], float]:
+def _scatter_excess(near: Linearised) -> float:
     """Compare each number of repeats' residuals with those of simulated counts."""
 
     def squares(residuals: np.ndarray) -> np.ndarray:
         return np.sum(residuals.reshape(len(near.repeats), -1) ** 2, axis=1)
 
-    tables = measurement.simulate(
-        near.expected.reshape(measurement.shape), np.random.default_rng(0)
-    )
-    noises = (table.reshape(near.expected.shape) - near.expected for table in tables)
-    null = [squares(near.standardised(each)) for each in itertools.islice(noises, _SIMULATIONS)]
+    shots, rng = near.tables.sum(axis=-1), np.random.default_rng(0)
+    probabilities = near.expected / np.maximum(near.expected.sum(axis=-1, keepdims=True), 1)
+    tables = rng.multinomial(shots, probabilities, (_SIMULATIONS, *shots.shape))
+    null = [squares(near.standardised(table - near.expected)) for table in tables]
     usual = np.mean(null, axis=0).clip(1)
     # Rare outcomes make a sum of squares vary more than χ² does, as if it had fewer terms.
     terms = 2 * usual**2 / np.maximum(np.var(null, axis=0), 2 * usual)
-    limits = chi2.isf(_FALSE_ALARMS / len(usual), terms) / terms
+    limits = np.maximum(chi2.isf(_FALSE_ALARMS / len(usual), terms) / terms, _LEAST_DISPERSION)
     dispersions = squares(near.residuals) / usual
-    named = np.flatnonzero(dispersions > np.maximum(limits, _LEAST_DISPERSION))
-    return named.tolist(), float(dispersions[named].max(initial=1.0))
+    return float(dispersions[dispersions > limits].max(initial=1.0))

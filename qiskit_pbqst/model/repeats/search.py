@@ -75,6 +75,14 @@ def search(data: RepeatedDataset, layout: Layout) -> tuple[Fitted, np.ndarray]:
     return _descended(final, unit, _FINE), doubt * (len(found) > 1)
 
 
+def refitted(near: Linearised, repeats: np.ndarray, tables: np.ndarray) -> Linearised:
+    """Linearised at the best fit of other counts, which is sought from that of ``near``."""
+    start = near.candidate.centred(near.layout, near.repeats[-1])
+    unit = float(tables.sum(axis=-1).mean())
+    fit = _descended(Linearised(near.layout, repeats, tables, start), unit, _ROUGH)
+    return Linearised(near.layout, repeats, tables, fit.exact)
+
+
 def _first_candidate(data: RepeatedDataset, layout: Layout) -> Candidate:
     frame, is_once = data.intended, data.repeats == 1
     if not frame.size:
