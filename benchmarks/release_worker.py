@@ -5,6 +5,13 @@ import resource
 import sys
 import time
 import warnings
+from functools import partial
+
+
+def timed(function, *arguments):
+    start, cpu = time.perf_counter(), time.process_time()
+    result = function(*arguments)
+    return result, {"seconds": time.perf_counter() - start, "cpu": time.process_time() - cpu}
 
 
 def main():
@@ -18,25 +25,34 @@ def main():
     library.fit(np.full((9, 4), 100), **options)
     print(json.dumps({"seconds": time.perf_counter() - start}), flush=True)
 
+    def intervals(unitaries, outcomes, ket):
+        """They hardly depend on the draws, so the chains are cut short."""
+        counts = library.TomographyCounts.from_bases(unitaries, outcomes, random_bases=True)
+        posterior = library.fit(counts, rank=1, steps=25, warmup=10, **options)
+        fidelity, purity = timed(posterior.fidelity, ket)[1], timed(posterior.purity)[1]
+        return {"fidelity": fidelity, "purity": purity, "repr": timed(repr, posterior)[1]}
+
+    def fits(fit_all, counts, truths):
+        results, report = timed(fit_all, list(counts))
+        means = np.array([result.mean.data for result in results])
+        report["error"] = np.sum(np.abs(means - truths) ** 2) / len(results)
+        return report | {"converged": all(result.diagnostics.converged for result in results)}
+
+    def each(function, **more):
+        return lambda tables: [function(table, **more) for table in tables]
+
     jobs = {
-        "fit": lambda tables: [library.fit(table, **options) for table in tables],
-        "fit_many": lambda tables: library.fit_many(tables, **options),
-        "maximum_likelihood": lambda tables: list(map(library.maximum_likelihood, tables)),
+        "compile": partial(fits, each(library.fit, steps=4, warmup=4, **options)),
+        "fit": partial(fits, each(library.fit, **options)),
+        "fit_many": partial(fits, partial(library.fit_many, **options)),
+        "maximum_likelihood": lambda counts, _: timed(each(library.maximum_likelihood), counts)[1],
+        "intervals": intervals,
     }
-
-    def measure(job, tables, truths):
-        start, cpu = time.perf_counter(), time.process_time()
-        results = jobs[job](tables)
-        report = {"seconds": time.perf_counter() - start, "cpu": time.process_time() - cpu}
-        if job != "maximum_likelihood":
-            means = np.array([result.mean.data for result in results])
-            report["error"] = np.sum(np.abs(means - truths) ** 2) / len(results)
-            report["converged"] = all(result.diagnostics.converged for result in results)
-        return report | {"peak": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20}
-
     for job, path in map(json.loads, sys.stdin):
-        with np.load(path) as case:
-            print(json.dumps(measure(job, list(case["counts"]), case["truths"])), flush=True)
+        with np.load(path) as arrays:
+            report = jobs[job](*arrays.values())
+        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
+        print(json.dumps(report | {"peak": peak}), flush=True)
 
 
 if __name__ == "__main__":

@@ -206,6 +206,12 @@ class PseudoBayesProcessTomography(PlannedExperiment):
         self._check_combination(self.experiment_options.basis_indices)
         super()._finalize()
 
+    def _fitted_width(self) -> int:
+        if not isinstance(self.analysis, PseudoBayesProcessTomographyAnalysis):
+            return 0
+        layer = self._process.subsystems
+        return 2 * max(map(len, [self._process.measured] if layer is None else layer.groups))
+
     def _metadata(self) -> dict[str, Any]:
         return {**super()._metadata(), "p_qubits": self._prepared_qubits()}
 

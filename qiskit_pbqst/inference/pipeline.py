@@ -23,6 +23,7 @@ from qiskit_pbqst.measurement.counts import BaseCounts
 from qiskit_pbqst.model.base import BestFit, Model
 from qiskit_pbqst.model.density import StateDensity
 from qiskit_pbqst.model.starts import STARTS, Guess
+from qiskit_pbqst.sampling.concentration import move_concentration
 from qiskit_pbqst.sampling.density import Density
 from qiskit_pbqst.sampling.driver import compiled_sampler, sampler_kernels
 from qiskit_pbqst.sampling.ensemble import Ensemble
@@ -75,9 +76,9 @@ def _fit(counts: BaseCounts, options: Options, halted: np.ndarray | None) -> Rec
 
 @functools.cache
 def _share_compiling(workspace: Any, move: Any) -> None:
-    """Leave the sampler's kernels to another core, while this one compiles those of the loss."""
+    """Leave the moves to another core, while this one compiles the loss and the driver."""
     if num_cores() > 1:
-        compile_elsewhere(sampler_kernels(workspace, move))
+        compile_elsewhere(sampler_kernels(workspace, move, move_concentration)[1:])
 
 
 def _sampled(

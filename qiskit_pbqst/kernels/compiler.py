@@ -94,7 +94,11 @@ class Compiled:
 
 
 def _dispatcher(function: Callable[..., Any], signature: Any) -> Any:
-    return numba.njit(named_after_sources(function, signature), nogil=True, **_OPTIONS)
+    # A kernel that is handed another can only be called by a third, and unpacking its arguments
+    # from Python objects would be a good part of what there is to compile.
+    is_inner = any(isinstance(each, types.FunctionType) for each in signature.args)
+    named = named_after_sources(function, signature)
+    return numba.njit(named, nogil=True, no_cpython_wrapper=is_inner, **_OPTIONS)
 
 
 def caller(signature_for: Callable[[Any], Any]) -> Any:

@@ -47,6 +47,8 @@ class Plan(NamedTuple):
     #: Store every so many steps.
     trace_stride: int = _NEVER
     draw_stride: int = _NEVER
+    #: What divides the log ratio of the proposal's own moves. Above 1, the chain is not exact.
+    leniency: float = 1.0
 
 
 _TALLY = types.NamedUniTuple(VECTOR, 6, Tally)
@@ -76,9 +78,8 @@ def sampler_kernels(workspace: Any, *moves: Any) -> list[tuple[Any, Any]]:
 @functools.cache
 def _compiled_for(evaluate: Compiled, *moves: Any) -> tuple[Compiled, list[int]]:
     drive, *sources = sampler_kernels(evaluate.signature.args[0], *moves)
-    # The extra move comes first, since another process may be at work on the rest.
-    found = [compiled(*source).address if source[0] else 0 for source in reversed(sources)]
-    return compiled(*drive), found[::-1]
+    # The driver comes first, since another process may be at work on the moves.
+    return compiled(*drive), [compiled(*source).address if source[0] else 0 for source in sources]
 
 
 @kernel
@@ -113,6 +114,8 @@ def _drive(
                     evaluate, work, context, trial, index, math.exp(log_scales[index]), rng
                 )
             log_ratio -= context.lam * (trial.scalars[LOSS] - point.scalars[LOSS])
+            if index < log_scales.size:
+                log_ratio /= plan.leniency
 
             diverged = not _DIVERGENT_LOG_RATIO < log_ratio < math.inf  # True of NaN too.
             acceptance = 0.0 if diverged else math.exp(min(log_ratio, 0.0))
@@ -128,6 +131,7 @@ def _drive(
                 tally.log_scales[index] += log_scales[index]
                 if plan.target_acceptance:  # Robbins-Monro
                     change = (acceptance - plan.target_acceptance) / math.sqrt(totals[STEPS] + 4)
+                    change = change if plan.leniency == 1 else min(change, 0.0)
                     log_scales[index] = min(log_scales[index] + change, LARGEST_LOG_SCALE)
 
         _count(tally, point.features)

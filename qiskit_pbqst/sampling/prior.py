@@ -20,7 +20,8 @@ _NEGLIGIBLE_LOG_WEIGHT = -200.0
 @kernel
 def log_alpha_density(log_alpha: float, num_weights: int) -> float:
     """The prior's log density of log α, up to a constant."""
-    return -0.5 * ((log_alpha + math.log(num_weights)) / LOG_ALPHA_STD) ** 2
+    score = (log_alpha + math.log(num_weights)) / LOG_ALPHA_STD
+    return -0.5 * score * score
 
 
 @kernel

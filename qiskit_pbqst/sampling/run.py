@@ -16,7 +16,7 @@ MOST_DRAWS = 2000
 MOST_DRAW_BYTES = 256 * 2**20
 _LONGEST_TRACE = 4000
 # Over all chains. No proposal meets the rule on R̂ in much fewer.
-_FEWEST_STEPS = 1000
+_FEWEST_STEPS = 1040
 # A small fit makes many steps in the time of one check of convergence, so it checks less often. A
 # step takes about as long as its coordinates and ``_STEP_COST`` more, in the units of both costs.
 _CHECK_COST, _STEP_COST = 100_000, 128
@@ -78,20 +78,19 @@ def _lengthened(
     usual = tuned.proposal.usual_steps(chains[0].point, budget)
     check_steps = _CHECK_COST // (len(chains) * (_STEP_COST + chains[0].point.vectors.size))
     goal = steps or min(max(usual, _FEWEST_STEPS // len(chains) + check_steps // 2), 7 * usual)
-    plan, stored = Plan(0), None
+    traces, draws = _Stored(), _Stored()
     while True:
         strides = _stride(goal, _LONGEST_TRACE), _stride(goal, most_draws)
-        old = plan
         plan = Plan(goal, trace_stride=strides[0], draw_stride=strides[1])
         stretch = ensemble.run(tuned.density, tuned.proposal, plan, chains)
-        if stored is not None:
-            stretch.traces = _append(stored.traces, strides[0] // old.trace_stride, stretch.traces)
-            stretch.draws = _append(stored.draws, strides[1] // old.draw_stride, stretch.draws)
-        stored, chains = stretch, stretch.chains
+        traces.add(stretch.traces, plan.trace_stride)
+        draws.add(stretch.draws, plan.draw_stride)
+        stretch.traces, chains = traces.joined(), stretch.chains
 
         run = Run(tuned.density, stretch, stretch.convergence())
         affordable = int(budget / stretch.per_step.totals[EVALUATIONS])
         if steps or run.convergence.reached or 1.01 * goal >= affordable or gives_up(run):
+            stretch.draws = draws.joined()
             return run
         goal = min(max(math.ceil(goal * _growth(run.convergence)), goal + check_steps), affordable)
 
@@ -101,8 +100,25 @@ def _stride(steps: int, most_stored: int) -> int:
     return 1 << (steps // (most_stored + 1)).bit_length()
 
 
-def _append(earlier: np.ndarray, thinning: int, later: np.ndarray) -> np.ndarray:
-    return np.concatenate([earlier[:, thinning - 1 :: thinning], later], axis=1)
+class _Stored:
+    """What the chains have stored, in pieces. Joining large draws takes too long to do it often."""
+
+    def __init__(self) -> None:
+        self._pieces: list[np.ndarray] = []
+        self._stride = 1
+
+    def add(self, piece: np.ndarray, stride: int) -> None:
+        """Append a piece, after thinning the earlier ones to its stride."""
+        if self._pieces and (thinning := stride // self._stride) > 1:
+            self._pieces = [self.joined()[:, thinning - 1 :: thinning].copy()]
+        self._pieces.append(piece)
+        self._stride = stride
+
+    def joined(self) -> np.ndarray:
+        """All of it, indexed (chain, step, column)."""
+        if len(self._pieces) > 1:
+            self._pieces = [np.concatenate(self._pieces, axis=1)]
+        return self._pieces[0]
 
 
 def _growth(convergence: Convergence) -> float:

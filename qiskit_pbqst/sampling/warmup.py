@@ -44,6 +44,8 @@ class Tuned:
     preview: Stretch | None = None
     #: Whether the tuning has once led to divergences.
     is_cautious: bool = False
+    #: Whether the last window was free of leniency, so that its acceptance rate means something.
+    is_exact: bool = True
 
     @property
     def diverges(self) -> bool:
@@ -97,7 +99,8 @@ class WarmUp:
     def _tune(self, tuned: Tuned, fractions: tuple[float, ...] = _SHIFTED_ENDS) -> Tuned:
         ends = sorted({0, *(round(fraction * self.steps) for fraction in fractions)})
         for start, end in itertools.pairwise(ends):
-            tuned = self._window(tuned, end - start)
+            is_arriving = tuned.preview is None and end < ends[-1]
+            tuned = self._window(tuned, end - start, is_arriving)
         spare = self.spare_evaluations
         for fraction in _EXTRA_WINDOWS:
             if tuned.preview is None or self._has_settled(tuned, tuned.preview):
@@ -110,20 +113,27 @@ class WarmUp:
             tuned = self._window(replace(tuned, is_cautious=is_cautious), steps)
         return tuned
 
-    def _window(self, tuned: Tuned, steps: int) -> Tuned:
+    def _window(self, tuned: Tuned, steps: int, is_arriving: bool = False) -> Tuned:
         """Learn from the last window, if there was one, and run another."""
         density, proposal, chains = tuned.density, tuned.proposal, tuned.chains
         if tuned.preview is not None:
-            proposal = proposal.retuned(_summarise(tuned.preview, density))
+            window = _summarise(tuned.preview, density)
+            proposal = (
+                proposal.retuned(window)
+                if tuned.is_exact
+                else proposal.suited_to(window.points, window.precision)
+            )
             # Step by step, a scale grows slowly when the acceptance rate has little room to rise.
-            boost = self._is_timid(tuned, tuned.preview) * math.log(2)
+            boost = (self._is_timid(tuned, tuned.preview) & tuned.is_exact) * math.log(2)
             chains = [replace(chain, log_scales=chain.log_scales + boost) for chain in chains]
         stride = math.ceil(steps / _LONGEST_TRACE)
         plan = Plan(steps, self._acceptance(tuned, chains[0].log_scales), trace_stride=stride)
+        if is_arriving:
+            plan = plan._replace(leniency=float(proposal.leniency(chains[0].point)))
         stretch = self.ensemble.run(density, proposal, plan, chains)
         log_scales = stretch.per_step.log_scales
         chains = [Chain.starting_at(old.point, log_scales, old.rng_state) for old in stretch.chains]
-        return Tuned(density, proposal, chains, stretch, tuned.is_cautious)
+        return Tuned(density, proposal, chains, stretch, tuned.is_cautious, plan.leniency == 1)
 
     def _acceptance(self, tuned: Tuned, log_scales: np.ndarray) -> float:
         """The rate to steer towards, or 0 if the proposal has nothing to tune."""

@@ -5,7 +5,7 @@ is easily lost in the deviance, so it gets a test of its own.
 """
 
 import numpy as np
-from scipy.stats import chi2
+from scipy.special import chdtri
 
 from qiskit_pbqst.errors import listed
 from qiskit_pbqst.model.repeats.linearised import Linearised
@@ -54,7 +54,7 @@ def _decay_excess(near: Linearised) -> float:
     is_new = values > 1e-3
     gain = float(np.sum((rows @ near.residuals @ vectors[:, is_new]) ** 2 / values[is_new]))
     freedom = int(is_new.sum())
-    return gain / freedom if freedom and gain > chi2.isf(_FALSE_ALARMS, freedom) else 1.0
+    return gain / freedom if freedom and gain > chdtri(freedom, _FALSE_ALARMS) else 1.0
 
 
 def _scatter_excess(near: Linearised) -> float:
@@ -70,6 +70,6 @@ def _scatter_excess(near: Linearised) -> float:
     usual = np.mean(null, axis=0).clip(1)
     # Rare outcomes make a sum of squares vary more than χ² does, as if it had fewer terms.
     terms = 2 * usual**2 / np.maximum(np.var(null, axis=0), 2 * usual)
-    limits = np.maximum(chi2.isf(_FALSE_ALARMS / len(usual), terms) / terms, _LEAST_DISPERSION)
+    limits = np.maximum(chdtri(terms, _FALSE_ALARMS / len(usual)) / terms, _LEAST_DISPERSION)
     dispersions = squares(near.residuals) / usual
     return float(dispersions[dispersions > limits].max(initial=1.0))

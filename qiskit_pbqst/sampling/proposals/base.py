@@ -52,6 +52,10 @@ class Proposal(ABC):
         """One log scale for each move of a step."""
         return np.zeros(1)
 
+    def leniency(self, point: Point) -> float:
+        """How much to excuse of the log ratio, in the first steps of a warm-up."""
+        return 1.0
+
     def acceptance_at(self, log_scales: np.ndarray) -> float | None:
         """The acceptance rate to steer towards from these scales, unless the user gives one."""
         return self.target_acceptance

@@ -17,6 +17,9 @@ _USUAL_DURATION = 4.0
 # one that share is some times its weight, since it counts most where the heavy ones leave a gap.
 # The cost of a sample hardly changes if this factor is three times larger or smaller.
 _SHARE_PER_WEIGHT = 20.0
+_ERROR_PER_COORDINATE = 0.1
+# A trajectory that crosses about half of a faint component's width gives the cheapest samples.
+_CROSSING_SHARE = 0.55
 
 
 @dataclass(frozen=True)
@@ -37,8 +40,11 @@ class Hamiltonian(Proposal):
         return follow_trajectory
 
     def warmup_steps(self, dim: int, num_weights: int) -> int:
-        """Each step is a whole trajectory, so few are needed."""
-        return 60
+        """Each step is a whole trajectory, so few are needed.
+
+        A small state gets more. Its steps cost little, and a mean of its few features is noisy.
+        """
+        return 80 if dim <= 8 else 60
 
     def usual_evaluations(self, num_weights: int) -> int:
         """Those of a typical trajectory."""
@@ -51,6 +57,14 @@ class Hamiltonian(Proposal):
         """
         stiffness = math.sqrt(max(1 - weights_of(point).max(), 0.0)) / self.light_share
         return np.log([1.7 / math.sqrt(max(stiffness, 1.0))])
+
+    def leniency(self, point: Point) -> float:
+        """Far from equilibrium, all coordinates err alike, and their errors add up.
+
+        An exact chain would stand still until its leaps had become tiny. An unstable trajectory
+        errs by far more than this, and is still rejected.
+        """
+        return max(_ERROR_PER_COORDINATE * point.vectors.size, 1.0)
 
     def acceptance_at(self, log_scales: np.ndarray) -> float:
         """Less, if the leaps are far shorter than is stable.
@@ -83,7 +97,7 @@ class Hamiltonian(Proposal):
         # Where heavy vectors share a faint component, its motion is slow but holds little of the
         # variance. A window is too short to show that, so the time to cross it is worked out.
         duration = max(self.duration, _USUAL_DURATION * math.sqrt(share))
-        crossing = 0.7 * math.sqrt(precision * (share + (1 - share) * light) / size)
+        crossing = _CROSSING_SHARE * math.sqrt(precision * (share + (1 - share) * light) / size)
         if crossing * math.sqrt(2 * hidden) > duration:
             faint = max(_median_eigenvalue(points[0]), hidden)
             duration = max(duration, crossing * min(2 * hidden, faint) / math.sqrt(faint))
