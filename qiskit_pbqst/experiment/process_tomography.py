@@ -33,6 +33,16 @@ from qiskit_pbqst.readers.circuit_metadata import CircuitMetadata
 from qiskit_pbqst.readers.process_circuits import check_unconditional
 from qiskit_pbqst.targets.channels import as_channel
 
+_GATE_REMOVED = (
+    "The transpiler removed the whole gate, so its error is not measured. Use the transpile option "
+    "optimization_level=0, and gates that the backend has. For an idle, use a delay."
+)
+_COMPILED_AGAIN = (
+    "This provider compiles each circuit again, across barriers. It may cancel the repeats of the "
+    "gate, or merge it with the preparation and the measurement, and the gate then looks better "
+    "than it is."
+)
+
 
 class PseudoBayesProcessTomography(PlannedExperiment):
     """Process tomography, analysed into a posterior over channels.
@@ -249,16 +259,15 @@ class PseudoBayesProcessTomography(PlannedExperiment):
         self, parts: CircuitParts, chosen: Sequence[Setting], users: Mapping[str, Any]
     ) -> list[QuantumCircuit]:
         applications.check_length(parts.preparation, chosen)
+        if self._circuit.size() and not parts.preparation.size():
+            warnings.warn(_GATE_REMOVED, TomographyWarning, stacklevel=4)
+            chosen = [setting | {"cautions": [_GATE_REMOVED]} for setting in chosen]
         return super()._assembled(parts, chosen, users)
 
     def _provider(self, sampler: BaseSamplerV2 | None, options: Mapping[str, Any]) -> Provider:
         provider = super()._provider(sampler, options)
         if provider.remedy_for_compiling:
-            provider.cautions.append(
-                "This provider compiles each circuit again, across barriers. It may cancel the "
-                "repeats of the gate, or merge it with the preparation and the measurement, and "
-                f"the gate then looks better than it is. {provider.remedy_for_compiling}"
-            )
+            provider.cautions.append(f"{_COMPILED_AGAIN} {provider.remedy_for_compiling}")
         return provider
 
     def _planned_groups(self) -> Sequence[Sequence[int]]:

@@ -64,6 +64,14 @@ def test_repeats_do_not_cancel_even_if_the_circuits_are_transpiled_again():
     assert transpile(circuit, optimization_level=3).count_ops()["cz"] == 6
 
 
+def test_a_gate_that_the_transpiler_removes_is_marked_bad():
+    experiment = process(built(1, ("x", 0), ("x", 0)))
+    assert experiment._transpiled_circuits()[0].count_ops()["x"] == 2
+    experiment.set_transpile_options(optimization_level=1)
+    with pytest.warns(TomographyWarning, match="removed the whole gate"):
+        assert row(run(experiment, shots=100), "state").quality == "bad"
+
+
 def test_a_provider_that_compiles_again_draws_a_warning():
     experiment = process(ONE, repeats=[0, 1])
     with pytest.warns(TomographyWarning) as caught:
