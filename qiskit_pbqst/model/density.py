@@ -60,9 +60,9 @@ class StateDensity(Density, Generic[_Objective]):
         """All but α, which may be fixed, and is not part of the answer."""
         return np.array(["loss", *self.traced]) != "alpha"
 
-    def extra_move(self, is_tuned: bool) -> Any:
-        """That of α and the light weights. The paper's own samplers get it only if α needs it."""
-        return move_concentration if self.alpha is None or is_tuned else None
+    def extra_move(self, is_wanted: bool) -> Any:
+        """That of α and the light weights, which is needed if α is learnt."""
+        return move_concentration if self.alpha is None or is_wanted else None
 
 
 @dataclass(frozen=True)

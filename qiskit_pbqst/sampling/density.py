@@ -35,7 +35,10 @@ def describe_signature(workspace: Any) -> Any:
 
 @dataclass(frozen=True)
 class Density(ABC):
-    """The law to sample: the prior times exp(−λ·loss). It is pickled to reach other processes."""
+    """The law to sample: the prior times exp(−λ·loss). It is pickled to reach other processes.
+
+    The loss may depend on the vectors and weights only through their mixture, Σ γ_j·v_j v_j†.
+    """
 
     lam: float
     #: ``None`` if α is learnt.
@@ -79,8 +82,8 @@ class Density(ABC):
         """The compiled kernel of :func:`describe_signature`."""
 
     @abstractmethod
-    def extra_move(self, is_tuned: bool) -> Any:
-        """The kernel of a move that ends each step of a tuned or a fixed proposal, or ``None``."""
+    def extra_move(self, is_wanted: bool) -> Any:
+        """The kernel of a move that ends each step, if it is wanted or needed, or ``None``."""
 
     @property
     def precision(self) -> float:

@@ -60,7 +60,7 @@ _move_at = caller(move_signature)
 
 def compiled_sampler(density: Density, proposal: Proposal) -> tuple[Compiled, tuple[int, ...]]:
     """The driver, and the addresses of the kernels that it calls. That of no extra move is 0."""
-    extra_move = density.extra_move(is_tuned=proposal.target_acceptance is not None)
+    extra_move = density.extra_move(proposal.takes_extra_move)
     evaluate, describe = density.evaluate_kernel(), density.describe_kernel()
     drive, moves = _compiled_for(evaluate, proposal.move(), extra_move)
     return drive, (evaluate.address, describe.address, *moves)

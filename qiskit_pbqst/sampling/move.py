@@ -10,7 +10,7 @@ from qiskit_pbqst.sampling.density import evaluate_signature
 from qiskit_pbqst.sampling.point import POINT
 
 #: How many rows of scratch a move has for the weights.
-SPARE_ROWS = 12
+SPARE_ROWS = 14
 
 
 class Context(NamedTuple):

@@ -40,6 +40,13 @@ def weights_of(point: Point) -> np.ndarray:
     return weights / weights.sum()
 
 
+def factor_of(point: Point) -> np.ndarray:
+    """The complex rows √γ_j·v_j, where each real row is (Re z_j, Im z_j)."""
+    real, imag = np.hsplit(point.vectors, 2)
+    scales = np.sqrt(weights_of(point)[: len(real)] / np.vecdot(point.vectors, point.vectors))
+    return scales[:, None] * (real + 1j * imag)
+
+
 @kernel
 def copy_floats(source: np.ndarray, destination: np.ndarray) -> None:
     """``destination[:] = source``, without the temporary that numba makes for that."""

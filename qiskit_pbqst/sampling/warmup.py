@@ -72,8 +72,8 @@ class WarmUp:
 
     def run(self, density: Density) -> Tuned:
         """Bring new chains to ``density`` and tune the proposal to it."""
-        points = evaluated(density, self.starts(density))
-        proposal = self.proposal.suited_to(points, density.precision)
+        proposal, points = self.proposal.prepared(self.starts(density), density)
+        points = evaluated(density, points)
         log_scales = proposal.initial_log_scales(points[0], density.precision)
         chains = [
             Chain.starting_at(point, log_scales, np.random.SFC64(seed).state)
@@ -157,7 +157,7 @@ class WarmUp:
         return bool(
             tuned.proposal.suits(_summarise(preview, tuned.density))
             and not self._is_timid(tuned, preview).any()
-            and (self.target_acceptance is not None or not tuned.diverges)
+            and (self.target_acceptance is not None or tuned.is_cautious or not tuned.diverges)
             and np.ptp(own_scales, axis=0).max() < 1
             and abs(earlier.mean() - later.mean()) <= later.std()
         )

@@ -108,6 +108,16 @@ def test_posterior_when_light_vectors_have_lighter_masses(monkeypatch, alpha):
     assert worst_score(SAMPLERS["hamiltonian"], two_qubit_counts(), "likelihood", 3.0, alpha) < 4
 
 
+def test_an_anchor_leaves_the_flat_posterior_as_it_is(monkeypatch):
+    monkeypatch.setattr(hamiltonian, "_SHARE_PER_WEIGHT", 2.0)
+    monkeypatch.setattr(hamiltonian, "_LONGEST_UNANCHORED", 0.0)
+    sampler, counts = SAMPLERS["hamiltonian"], two_qubit_counts()
+    assert worst_score(sampler, counts, "likelihood", 3.0, alpha=4.0) < 4
+    # Under any other prior it would be wrong, and the check sees that.
+    monkeypatch.setattr(hamiltonian, "can_anchor", lambda point, alpha: True)
+    assert worst_score(sampler, counts, "likelihood", 3.0, alpha=1.0) > 8
+
+
 @kernel
 def _move_without_jacobian(evaluate, work, context, point, index, scale, rng):
     """r-MH with the Gamma density's α − 1, as if it stepped in y and not in log y."""

@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from qiskit_pbqst.sampling.density import Density
 from qiskit_pbqst.sampling.point import Point
 
 
@@ -64,8 +65,17 @@ class Proposal(ABC):
         """The numbers that the kernel finds in ``context.tuning``."""
         return np.zeros(0)
 
+    @property
+    def takes_extra_move(self) -> bool:
+        """Whether a step should end with the density's own move, even where that is optional."""
+        return self.target_acceptance is not None
+
+    def prepared(self, points: list[Point], density: Density) -> tuple["Proposal", list[Point]]:
+        """The proposal with which to start, and points of the same states that suit it."""
+        return self.suited_to(points, density.precision), points
+
     def suited_to(self, points: list[Point], precision: float) -> "Proposal":
-        """The proposal for chains that start at these points."""
+        """The proposal for chains that are at these points."""
         return self
 
     def retuned(self, window: Window) -> "Proposal":

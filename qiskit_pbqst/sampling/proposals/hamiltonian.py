@@ -7,7 +7,9 @@ from typing import Any
 import numpy as np
 from scipy.special import softmax
 
-from qiskit_pbqst.sampling.point import Point, weights_of
+from qiskit_pbqst.sampling.density import Density
+from qiskit_pbqst.sampling.point import Point, factor_of, weights_of
+from qiskit_pbqst.sampling.proposals.anchor import as_numbers, can_anchor, gathered, main_direction
 from qiskit_pbqst.sampling.proposals.base import Proposal, Window
 from qiskit_pbqst.sampling.proposals.trajectory import FEWEST_LEAPS, MOST_LEAPS, follow_trajectory
 
@@ -20,9 +22,11 @@ _SHARE_PER_WEIGHT = 20.0
 _ERROR_PER_COORDINATE = 0.1
 # A trajectory that crosses about half of a faint component's width gives the cheapest samples.
 _CROSSING_SHARE = 0.55
+# An anchor makes a gradient a fifth dearer and the leaps shorter. That pays from about 10⁵ shots.
+_LONGEST_UNANCHORED = 8.0
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Hamiltonian(Proposal):
     """One trajectory of all the vectors and weights."""
 
@@ -34,6 +38,9 @@ class Hamiltonian(Proposal):
     mass_floor: float = 2.0
     #: How much less than in proportion to its weight a light vector's mass is.
     light_share: float = 1.0
+    #: The direction that the first vector gathers, as in ``anchor.py``, and how firmly.
+    anchor: np.ndarray | None = None
+    anchor_strength: float = 0.0
 
     def move(self) -> Any:
         """One trajectory."""
@@ -76,7 +83,22 @@ class Hamiltonian(Proposal):
 
     def tuning(self) -> np.ndarray:
         """In the order in which the move reads them."""
-        return np.array([self.duration, self.mass_floor, self.light_share])
+        anchor = [] if self.anchor is None else as_numbers(self.anchor_strength, self.anchor)
+        return np.array([self.duration, self.mass_floor, self.light_share, *anchor])
+
+    @property
+    def takes_extra_move(self) -> bool:
+        """Not with an anchor, which that move knows nothing of. A flat prior does not need it."""
+        return self.anchor is None
+
+    def prepared(self, points: list[Point], density: Density) -> tuple["Proposal", list[Point]]:
+        """With an anchor, if the trajectories would be long without one."""
+        plain = self.suited_to(points, density.precision)
+        if plain.duration < _LONGEST_UNANCHORED or not can_anchor(points[0], density.alpha):
+            return plain, points
+        anchor = main_direction(points[0])
+        moved = [gathered(point, anchor) for point in points]
+        return replace(self, anchor=anchor).suited_to(moved, density.precision), moved
 
     def suited_to(self, points: list[Point], precision: float) -> "Hamiltonian":
         """With the masses that these points call for, and time enough to move them."""
@@ -94,17 +116,21 @@ class Hamiltonian(Proposal):
         seen = masses[masses > 2]
         lightest = float(seen[len(seen) // 4]) if seen.size else 0.0
 
+        # Lighter masses need less time, until the light weights are of many different sizes.
+        duration = max(self.duration, _USUAL_DURATION * math.sqrt(share), -0.7 * math.log(share))
         # Where heavy vectors share a faint component, its motion is slow but holds little of the
         # variance. A window is too short to show that, so the time to cross it is worked out.
-        duration = max(self.duration, _USUAL_DURATION * math.sqrt(share))
         crossing = _CROSSING_SHARE * math.sqrt(precision * (share + (1 - share) * light) / size)
         if crossing * math.sqrt(2 * hidden) > duration:
             faint = max(_median_eigenvalue(points[0]), hidden)
             duration = max(duration, crossing * min(2 * hidden, faint) / math.sqrt(faint))
-        return Hamiltonian(
+        return replace(
+            self,
             duration=duration,
             mass_floor=min(max(lightest / 4, 2.0), 32.0),
             light_share=float(share),
+            # The light vectors then swing about the anchor with a frequency of 1.
+            anchor_strength=precision * share / 2,
         )
 
     def retuned(self, window: Window) -> "Hamiltonian":
@@ -122,7 +148,5 @@ class Hamiltonian(Proposal):
 
 def _median_eigenvalue(point: Point) -> float:
     """Of Σ γ_j·v_j v_j†, among as many as there are vectors."""
-    real, imag = np.hsplit(point.vectors, 2)
-    scales = np.sqrt(weights_of(point)[: len(real)] / np.vecdot(point.vectors, point.vectors))
-    factor = scales[:, None] * (real + 1j * imag)
-    return float(np.linalg.eigvalsh(factor @ factor.conj().T)[(len(real) - 1) // 2])
+    factor = factor_of(point)
+    return float(np.linalg.eigvalsh(factor @ factor.conj().T)[(len(factor) - 1) // 2])

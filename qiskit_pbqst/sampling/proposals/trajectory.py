@@ -10,6 +10,8 @@ from typing import Any
 from qiskit_pbqst.kernels.compiler import kernel
 from qiskit_pbqst.sampling.move import Context
 from qiskit_pbqst.sampling.point import LOG_ALPHA, Point
+from qiskit_pbqst.sampling.prior import normalise
+from qiskit_pbqst.sampling.proposals.anchor import pull_of_anchor
 from qiskit_pbqst.sampling.proposals.flows import (
     Masses,
     drift,
@@ -23,7 +25,7 @@ from qiskit_pbqst.sampling.proposals.flows import (
 FEWEST_LEAPS, MOST_LEAPS = 1.8, 170
 
 # What ``context.tuning`` holds.
-_DURATION, _MASS_FLOOR, _LIGHT_SHARE = range(3)
+_DURATION, _MASS_FLOOR, _LIGHT_SHARE, _ANCHOR = range(4)
 # The shares of a leap's time. Its last drift is joined to the first of the next leap.
 _DRIFTS = (2 * 0.11888010966548, 0.5 - 0.11888010966548, 0.5 - 0.11888010966548)
 _KICKS = (0.29619504261126, 1 - 2 * 0.29619504261126, 0.29619504261126)
@@ -54,6 +56,10 @@ def follow_trajectory(
 
     weight_sum = launch(context, point, masses, rng)
     log_ratio = energy(context, point, masses, alpha, weight_sum)
+    anchor, spare = context.tuning[_ANCHOR:], (context.spare_weights[-1], context.spare_weights[-2])
+    if anchor.size:
+        normalise(point.log_weights, work.weights)
+        log_ratio += pull_of_anchor(anchor, work, point, spare, 0.0)
     for half in range(2):
         last = len(_KICKS) * (leaps - earlier if half else earlier)
         for stage in range(last + (last > 0)):
@@ -65,8 +71,12 @@ def follow_trajectory(
             if stage < last:
                 evaluate(work, point, False, True)
                 context.extra_evaluations[0] += 1
+                if anchor.size:
+                    pull_of_anchor(anchor, work, point, spare, 1 / context.lam)
                 kick(work, context, point, masses, alpha, weight_sum, _KICKS[phase] * time)
         if half == 0 and 0 < earlier < leaps:
             log_ratio += reflect_speeds(context, point, masses)
     evaluate(work, point, True, False)
+    if anchor.size:
+        log_ratio -= pull_of_anchor(anchor, work, point, spare, 0.0)
     return log_ratio - energy(context, point, masses, alpha, weight_sum)
