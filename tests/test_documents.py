@@ -40,6 +40,12 @@ def test_tutorials_run_and_draw_what_is_stored(path):
     assert pictures(NotebookClient(notebook, timeout=300).execute()) == stored > 0
 
 
+@pytest.mark.parametrize("page", [ROOT / "README.md", *NOTEBOOKS], ids=name)
+def test_links_that_sphinx_does_not_check_lead_to_a_file(page):
+    links = re.findall(r"\]\(([\w./-]+)[)#]", page.read_text(encoding="utf-8"))
+    assert [link for link in links if not (page.parent / link).exists()] == []
+
+
 def test_every_public_name_is_in_the_reference():
     reference = (ROOT / "docs" / "api.rst").read_text(encoding="utf-8")
     listed = re.findall(r"^\.\. auto(?:class|function|exception):: (\w+)", reference, re.M)
