@@ -1,6 +1,6 @@
 """Our analysis beside that of stock ProcessTomography, on the same counts of two-qubit channels.
 
-python -m benchmarks.gate_stock [--datasets 8] [--timed 3]
+python -m benchmarks.gate_stock [--datasets 8] [--timed 2]
 """
 
 import argparse
@@ -79,7 +79,7 @@ def error_ratio(family, shots, num_datasets):
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--datasets", type=int, default=8)
-    parser.add_argument("--timed", type=int, default=3)
+    parser.add_argument("--timed", type=int, default=2)
     arguments = parser.parse_args()
     warnings.simplefilter("ignore")
     ours(*simulated("Damped", 100, 0)[:2], plot=True)  # Loads the kernels and the fonts.
