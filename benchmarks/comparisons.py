@@ -77,11 +77,9 @@ def overdispersed(rho, dispersion, rng):
 def one_misfit(family, num_qubits, dispersion, rng):
     rho, ket = states.FAMILIES[family](num_qubits, rng)
     found = quiet_fit(TomographyCounts(overdispersed(rho, dispersion, rng), target=ket), 1, **SHORT)
-    if found.diagnostics.fits_data:
-        return {"Warned": False}
     state = DensityMatrix(rho)
     hits = {
-        "Warned": True,
+        "Warned": not found.diagnostics.fits_data,
         "Fidelity": covers(found.fidelity(), state_fidelity(ket, state)),
         "Purity": covers(found.purity(), state.purity().real),
         "Entropy": covers(found.entropy(), entropy(state)),
@@ -99,12 +97,12 @@ def misfits(runs):
             rng = np.random.default_rng([num_qubits, dispersion, *family.encode()])
             trials = [one_misfit(family, num_qubits, dispersion, rng) for _ in range(runs)]
             if table is None:
-                measures = list(max(trials, key=len))
+                measures = list(trials[0])
                 table = Table("State", "Qubits", "Dispersion", *measures)
             table.add(family, num_qubits, dispersion, *(tally(trials, each) for each in measures))
 
 
-def main(runs=60, *families):
+def main(runs=64, *families):
     table, targets = (
         None,
         {k: v for k, v in TARGETS.items() if k != "repeated gate"} | {"product": product},
