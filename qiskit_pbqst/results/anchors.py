@@ -139,7 +139,7 @@ class FitAnchors:
         best = self._evidence.best
         rank = best.rank if state.size == best.coefficients.size else None
         if rank is None or len(state) < max(_LARGE_DIM, 4 * rank):
-            return tuple(np.linalg.eigh(state))
+            return np.linalg.eigh(state)
         return eigh_of_low_rank(state, rank)
 
     def _noise_of_eigenvectors(self, start: int, end: int) -> float:

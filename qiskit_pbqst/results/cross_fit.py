@@ -150,7 +150,7 @@ class OverBases(CrossFit):
         def fold_of(share: tuple[np.ndarray, np.ndarray]) -> tuple[Fold, np.ndarray, np.ndarray]:
             """The fold, and its counts and residuals in the bases that it drew."""
             part, drawn = share
-            kept = (data.counts > part).any(axis=1)
+            kept = np.flatnonzero((data.counts > part).any(axis=1))
             rest = Dataset(bases.only(kept), (data.counts - part)[kept])
             pilot = type(model)(rest, model.rank).best_fit(rank).coefficients
             residuals = part[drawn] - bases.only(drawn).expected(part[drawn], pilot)

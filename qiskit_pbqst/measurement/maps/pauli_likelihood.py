@@ -46,7 +46,9 @@ def cross_entropy(
 ) -> Functional:
     """offset − Σ cells·log p, for cells with each qubit's (basis, bit) as one digit in base 6."""
     row_qubits = min(2, num_qubits - 1)
-    row_map = functools.reduce(np.kron, [QUBIT_MAP.T] * row_qubits, np.ones((1, 1)))
+    row_map: np.ndarray = np.ones((1, 1))
+    for _ in range(row_qubits):
+        row_map = np.kron(row_map, QUBIT_MAP.T)
     return cross_entropy_after(row_map, num_qubits - row_qubits, cells, detectors, offset)
 
 

@@ -83,8 +83,12 @@ class Hamiltonian(Proposal):
 
     def tuning(self) -> np.ndarray:
         """In the order in which the move reads them."""
-        anchor = [] if self.anchor is None else as_numbers(self.anchor_strength, self.anchor)
-        return np.array([self.duration, self.mass_floor, self.light_share, *anchor])
+        own = np.array([self.duration, self.mass_floor, self.light_share])
+        return (
+            own
+            if self.anchor is None
+            else np.r_[own, as_numbers(self.anchor_strength, self.anchor)]
+        )
 
     @property
     def takes_extra_move(self) -> bool:
