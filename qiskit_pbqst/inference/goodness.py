@@ -69,7 +69,7 @@ def judge(best: BestFit, observations: Observations, readout: Readout | None) ->
     fitted_away = 2 * filled * parameters * data.is_overdetermined
     limits = (
         mean * _upper_ratio(mean, np.var(deviances) - less)
-        for mean, less in [(freedom, fitted_away), (max(np.mean(deviances), 1.0), 0.0)]
+        for mean, less in [(freedom, fitted_away), (max(float(np.mean(deviances)), 1.0), 0.0)]
     )
     limit = max(min(limits), freedom * _MISFIT_DISPERSION)
 
