@@ -9,7 +9,7 @@ import numpy as np
 
 from qiskit_pbqst.model.draws import Draws
 from qiskit_pbqst.results.cross_fit import FOLDS, CrossFit
-from qiskit_pbqst.results.evidence import Evidence
+from qiskit_pbqst.results.estimator import Estimator
 from qiskit_pbqst.results.subspace import Subspace
 from qiskit_pbqst.sources import Sources
 
@@ -62,16 +62,16 @@ class FitAnchors:
     """The `Anchors` of one fit, and the populations of its pilots' eigenvectors."""
 
     def __init__(
-        self, evidence: Evidence, folds: CrossFit, subspace: Subspace, draws: Draws
+        self, estimator: Estimator, folds: CrossFit, subspace: Subspace, draws: Draws
     ) -> None:
-        self._evidence, self._folds, self._subspace = evidence, folds, subspace
+        self._estimator, self._folds, self._subspace = estimator, folds, subspace
         self.few_draws = draws.thinned(_GAP_DRAWS)
         self.draws = list(self.few_draws.matrices())
         self.mean = functools.reduce(np.add, self.draws) / len(self.draws)
         self.pilots = [subspace.state(fold.pilot) for fold in folds.folds]
-        self.best = subspace.state(evidence.best.coefficients)
-        self.one_shot = evidence.dispersion / evidence.data.counts.sum()
-        self.is_misfit = evidence.dispersion > 1
+        self.best = subspace.state(estimator.best.coefficients)
+        self.one_shot = estimator.dispersion / estimator.data.counts.sum()
+        self.is_misfit = estimator.dispersion > 1
         self._estimates = [subspace.state(fold.estimate) for fold in folds.folds]
         self._weights = np.array([fold.weight for fold in folds.folds])
         self.population_noise = functools.cache(self._noise_of_eigenvectors)
@@ -101,24 +101,24 @@ class FitAnchors:
         noise counts twice, and the scatter between the folds says how large that part is.
         """
         observables = np.array([*map(self._subspace.observable, tangents)])
-        traceless = self._evidence.data.constraint.free(observables)
+        traceless = self._estimator.data.constraint.free(observables)
         scatter, size = FOLDS * traceless.var(axis=0).sum(), np.sum(traceless**2) / FOLDS
         doubled = min(scatter / size, 1.0) if size else 0.0
-        variance = self._evidence.variance(self._folds, [*observables])
+        variance = self._estimator.variance(self._folds, [*observables])
         of_calibration = sum(slope**2 for slope in self.sources(tangents).slopes.values())
         return math.sqrt(variance + doubled * (variance - of_calibration))
 
     def sources(self, tangents: np.ndarray) -> Sources:
         """The shots, and how the readout calibration moves the mean tangent."""
         observable = self._subspace.observable(tangents.mean(axis=0))
-        shifts = self._evidence.shifts_of(self._folds)
-        return self._evidence.sources(observable @ shift for shift in shifts)
+        shifts = self._estimator.shifts_of(self._folds)
+        return self._estimator.sources(observable @ shift for shift in shifts)
 
     def spectrum_sources(self) -> list[Sources]:
         """Those of each eigenvalue, for which the first fold's eigenvectors stand."""
-        basis, shifts = self._bases[0], self._evidence.shifts_of(self._folds)
+        basis, shifts = self._bases[0], self._estimator.shifts_of(self._folds)
         slopes = [np.vecdot(basis.T, (self._subspace.state(s) @ basis).T).real for s in shifts]
-        return [self._evidence.sources(each[k] for each in slopes) for k in range(len(basis))]
+        return [self._estimator.sources(each[k] for each in slopes) for k in range(len(basis))]
 
     @functools.cached_property
     def crossed_spectrum(self) -> np.ndarray:
@@ -136,7 +136,7 @@ class FitAnchors:
 
     def _eigh(self, state: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The eigenvalues and eigenvectors of a best fit, smallest first."""
-        best = self._evidence.best
+        best = self._estimator.best
         rank = best.rank if state.size == best.coefficients.size else None
         if rank is None or len(state) < max(_LARGE_DIM, 4 * rank):
             return np.linalg.eigh(state)

@@ -138,7 +138,7 @@ class BasePosterior(ABC):
             target: The intended pure state, or unitary.
         """
         goal = self._pure_target(target, "An error budget")
-        data = data_of(self._record, self._error_bars.evidence)
+        data = data_of(self._record, self._error_bars.estimator)
         return budget_table(data, goal, 1 - self.fidelity(target).value)
 
     def correction(self, target: Any = None, only_phases: bool = False) -> QuantumCircuit:

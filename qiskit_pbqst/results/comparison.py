@@ -48,7 +48,7 @@ def _between(first: ErrorBars, second: ErrorBars, quantity: Quantity) -> Estimat
             "These two fits are on different numbers of qubits, so they cannot be compared. Cut "
             "the larger state down with marginal(qubits)."
         )
-    own, other = first.evidence.sources(()), second.evidence.sources(())
+    own, other = first.estimator.sources(()), second.estimator.sources(())
     own.require_other_shots(other)
     # The same order for both ways of asking gives the same answer.
     if sorted(own.shots) > sorted(other.shots):
@@ -76,8 +76,8 @@ def _from_draws(
     own, other = to_matrix(first.mean), to_matrix(second.mean)
     moved_own = first.readout_slopes(lambda state: quantity.value(np.array([state, other])))
     moved_other = second.readout_slopes(lambda state: -quantity.value(np.array([own, state])))
-    sources = first.evidence.sources(map(float, moved_own)).less(
-        second.evidence.sources(map(float, moved_other))
+    sources = first.estimator.sources(map(float, moved_own)).less(
+        second.estimator.sources(map(float, moved_other))
     )
     readout = sum(slope**2 for slope in sources.slopes.values())
     std = math.sqrt(max(first.inflation, second.inflation) * values.var() + readout)

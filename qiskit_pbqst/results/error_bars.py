@@ -13,7 +13,7 @@ from qiskit_pbqst.kernels.blas import single_threaded_blas
 from qiskit_pbqst.kernels.pauli import to_coefficients, to_matrix
 from qiskit_pbqst.results.anchors import FitAnchors
 from qiskit_pbqst.results.brackets import bracket_of, spectrum_brackets
-from qiskit_pbqst.results.evidence import Evidence
+from qiskit_pbqst.results.estimator import Estimator
 from qiskit_pbqst.results.quantities.base import Quantity
 from qiskit_pbqst.results.subspace import Subspace
 from qiskit_pbqst.unbiased import unbiased
@@ -32,9 +32,9 @@ class ErrorBars:
         self._subspace = Subspace(record)
         self.draws = record.draws.marginal(record.kept) if record.kept else record.draws
         self.mean = record.mean[self._subspace.paulis]
-        self.evidence = Evidence(record, self._subspace)
+        self.estimator = Estimator(record, self._subspace)
         self._corrects = record.options.method != "paper"
-        widening = self.evidence.dispersion * max(record.sharpness, 1)
+        widening = self.estimator.dispersion * max(record.sharpness, 1)
         #: The factor on a variance over the draws.
         self.inflation = widening if self._corrects else 1.0
 
@@ -46,7 +46,7 @@ class ErrorBars:
         fitted = float(observable @ self.mean)
         pilot = self._subspace.lifted(_depolarised(observable, fitted)) if is_projector else None
         found = (
-            self.evidence.linear(self._subspace.lifted(observable), pilot)
+            self.estimator.linear(self._subspace.lifted(observable), pilot)
             if self._corrects
             else None
         )
@@ -117,7 +117,7 @@ class ErrorBars:
 
     def of_trace(self, name: str, bounds: Bounds) -> Estimate:
         """The mean and spread of a quantity that the chains traced."""
-        values, sources = self._record.traces[name].ravel(), self.evidence.sources(())
+        values, sources = self._record.traces[name].ravel(), self.estimator.sources(())
         std = math.sqrt(self.inflation * values.var())
         return Estimate(float(values.mean()), std, "posterior", values, bounds, None, sources)
 
@@ -126,7 +126,9 @@ class ErrorBars:
         slopes = np.array([observable @ shift for shift in self._shifts])
         std = math.sqrt(self.inflation * draws.var() + slopes @ slopes)
         value = float(np.clip(observable @ self.mean, *bounds))
-        return Estimate(value, std, "posterior", draws, bounds, None, self.evidence.sources(slopes))
+        return Estimate(
+            value, std, "posterior", draws, bounds, None, self.estimator.sources(slopes)
+        )
 
     def _from_draws(
         self, values: np.ndarray, function: Callable[[np.ndarray], object], bounds: Bounds
@@ -134,7 +136,7 @@ class ErrorBars:
         """One estimate for each column of ``values``, which are ``function`` of each draw."""
         slopes = np.reshape([*self.readout_slopes(function)], (-1, values.shape[1]))
         stds = np.sqrt(self.inflation * values.var(axis=0) + np.sum(slopes**2, axis=0))
-        means, sources = values.mean(axis=0).clip(*bounds), map(self.evidence.sources, slopes.T)
+        means, sources = values.mean(axis=0).clip(*bounds), map(self.estimator.sources, slopes.T)
         return [
             Estimate(float(mean), float(std), "posterior", draws, bounds, None, own)
             for mean, std, draws, own in zip(means, stds, values.T, sources, strict=True)
@@ -156,7 +158,7 @@ class ErrorBars:
     @functools.cached_property
     def _shifts(self) -> list[np.ndarray]:
         """Ways in which the coefficients may be off, by one standard error, beyond the draws."""
-        return [shift[self._subspace.paulis] for shift in self.evidence.readout_shifts]
+        return [shift[self._subspace.paulis] for shift in self.estimator.readout_shifts]
 
     def _is_unphysical(self, value: float, bounds: Bounds) -> bool:
         """Whether the model is at fault in a way that can put an unbiased value beyond any state.
@@ -170,9 +172,9 @@ class ErrorBars:
     @functools.cached_property
     def anchors(self) -> FitAnchors | None:
         """What calibrates a nonlinear quantity, or ``None`` if nothing can."""
-        folds = self.evidence.cross_fit if self._corrects else None
+        folds = self.estimator.cross_fit if self._corrects else None
         return (
-            None if folds is None else FitAnchors(self.evidence, folds, self._subspace, self.draws)
+            None if folds is None else FitAnchors(self.estimator, folds, self._subspace, self.draws)
         )
 
 

@@ -23,7 +23,7 @@ class RepeatedErrorBars(ErrorBars):
     @property
     def model(self) -> RepeatedChannel:
         """That of the fit."""
-        model = self.evidence.model
+        model = self.estimator.model
         assert isinstance(model, RepeatedChannel)
         return model
 
@@ -35,21 +35,21 @@ class RepeatedErrorBars(ErrorBars):
             return self._linear_from_draws(observable, bounds)
         bracket = self._capped(self._with_squared_turn(self._linear(observable), matrix))
         draws = functools.partial(self.draws.expectations, observable)
-        return bracketed(bracket, "calibrated", draws, bounds, self.evidence.sources(()))
+        return bracketed(bracket, "calibrated", draws, bounds, self.estimator.sources(()))
 
     @single_threaded_blas()
     def of_quantity(self, quantity: Quantity) -> Estimate:
         """Between its value at the best fit, and the unbiased estimate of its tangent there."""
         if not quantity.is_gauge_free:
             return super().of_quantity(quantity)
-        best = self.evidence.best.state
+        best = self.estimator.best.state
         linear = self._linear(to_coefficients(quantity.tangent(best, 0.0)) / len(best))
         low, high = sorted([linear.value, quantity.value(best)])
         bracket, draws = (
             linear._replace(low=low, high=high),
             functools.partial(quantity.over, self.draws),
         )
-        return bracketed(bracket, "calibrated", draws, quantity.bounds, self.evidence.sources(()))
+        return bracketed(bracket, "calibrated", draws, quantity.bounds, self.estimator.sources(()))
 
     @functools.cached_property
     def anchors(self) -> None:
@@ -64,9 +64,9 @@ class RepeatedErrorBars(ErrorBars):
         return [model.data.constraint.with_free(shift, 0.0) for shift in shifts if shift.any()]
 
     def _linear(self, observable: np.ndarray) -> Bracket:
-        near, data = self.model.near, self.evidence.data
+        near, data = self.model.near, self.estimator.data
         of_shots, of_prior = near.covariances(data.constraint.free(observable)[None])
-        noise = math.sqrt(self.evidence.dispersion * of_shots.item() + of_prior.item())
+        noise = math.sqrt(self.estimator.dispersion * of_shots.item() + of_prior.item())
         value = float(observable @ near.gate)
         return Bracket(value, value, value, noise, noise, 1 / data.num_trials)
 

@@ -19,7 +19,7 @@ def setting_residuals(posterior: BasePosterior) -> dict[str, float]:
     For a setting of several outcomes, that is its deviance on a normal scale, so only a high value
     is suspect. For a single count, it has the sign of the count's excess.
     """
-    best = posterior._error_bars.evidence.best
+    best = posterior._error_bars.estimator.best
     data = best.data
     expected = best.expected.clip(1e-12)
 

@@ -118,4 +118,4 @@ def test_printing_a_large_fit_works_out_no_interval():
     loaded = Posterior.load(Path(__file__).parents[1] / "released" / "v0_2_0" / "factored.npz")
     purity = loaded.mean.purity().real
     assert re.search(rf"Purity +about {purity:.2f}\n.*call fidelity", repr(loaded), re.DOTALL)
-    assert not {"data", "model", "cross_fit"} & set(vars(loaded._error_bars.evidence))
+    assert not {"data", "model", "cross_fit"} & set(vars(loaded._error_bars.estimator))

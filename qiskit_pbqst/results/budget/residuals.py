@@ -12,7 +12,7 @@ from qiskit_pbqst.measurement.constraint import Constraint
 from qiskit_pbqst.measurement.dataset import Dataset
 from qiskit_pbqst.measurement.readout import Readout
 from qiskit_pbqst.model.base import Residuals
-from qiskit_pbqst.results.evidence import Evidence
+from qiskit_pbqst.results.estimator import Estimator
 
 _FEWEST_EXPECTED = 1e-9
 
@@ -31,14 +31,14 @@ class Data:
     one_shot: float
 
 
-def data_of(record: Record, evidence: Evidence) -> Data:
+def data_of(record: Record, estimator: Estimator) -> Data:
     """The data of a fit."""
     if record.kept:
         raise TomographyError(
             "An error budget rests on the counts, and these have no part that belongs to the "
             "qubits of this marginal alone. Ask for the budget of the whole fit."
         )
-    best, dispersion = evidence.best, evidence.dispersion
+    best, dispersion = estimator.best, estimator.dispersion
     dataset, readout = best.data, record.options.readout
 
     def seen_through(other: Readout) -> Dataset:

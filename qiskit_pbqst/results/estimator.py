@@ -33,7 +33,7 @@ class Linear(NamedTuple):
     sources: Sources
 
 
-class Evidence:
+class Estimator:
     """Unbiased estimates and their variances, in terms of all the qubits of the counts.
 
     Args:
