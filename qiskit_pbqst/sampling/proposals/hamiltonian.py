@@ -51,7 +51,7 @@ class Hamiltonian(Proposal):
 
         A small state gets more. Its steps cost little, and a mean of its few features is noisy.
         """
-        return 80 if dim <= 8 else 60
+        return 80 if dim <= 4 else 60
 
     def usual_evaluations(self, num_weights: int) -> int:
         """Those of a typical trajectory."""
