@@ -63,7 +63,7 @@ def judge(best: BestFit, observations: Observations, readout: Readout | None) ->
         np.broadcast_to(data.design.exposure * data.measurement.cell_weights, expected.shape) > 0
     )
     filled, parameters = np.mean(-np.expm1(-expected[is_live])), best.model.num_parameters(best)
-    freedom = max(np.mean(deviances) - filled * parameters, 1.0)
+    freedom = max(float(np.mean(deviances) - filled * parameters), 1.0)
     # Each parameter also takes two from the variance. With no spare counts nothing would be left of
     # it, and the limit stays vague. But fitting never raises a deviance.
     fitted_away = 2 * filled * parameters * data.is_overdetermined
@@ -129,13 +129,13 @@ def simulations(
     return itertools.islice(tables, min(max(300_000 // expected.size, _FEWEST_SIMULATIONS), most))
 
 
-def _simulated_deviances(measurement: Measurement, expected: np.ndarray) -> list[float]:
+def _simulated_deviances(measurement: Measurement, expected: np.ndarray) -> np.ndarray:
     """Enough for their mean. One deviance D is off by about √(2 / D) of itself."""
     tables = simulations(measurement, expected)
     deviances = (2 * xlogy(counts, counts / expected).sum() for counts in tables)
     first = list(itertools.islice(deviances, _FEWEST_SIMULATIONS))
     wanted = int(2 / (_MEAN_ERROR**2 * max(np.mean(first), 1)))
-    return first + list(itertools.islice(deviances, max(wanted - len(first), 0)))
+    return np.array([*first, *itertools.islice(deviances, max(wanted - len(first), 0))])
 
 
 def _upper_ratio(mean: float, variance: float) -> float:
