@@ -2,7 +2,7 @@
 
 Each size gets a fresh process for each version, and the two take turns on every data set.
 
-    git worktree add ../release e817c14
+    git worktree add ../release COMMIT
     python -m benchmarks.release ../release --short      # up to 7 qubits, in about 7 minutes
     python -m benchmarks.release ../release --parts fits --qubits 8
 """

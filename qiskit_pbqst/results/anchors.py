@@ -70,6 +70,9 @@ class FitAnchors:
         self.mean = functools.reduce(np.add, self.draws) / len(self.draws)
         self.pilots = [subspace.state(fold.pilot) for fold in folds.folds]
         self.best = subspace.state(estimator.best.coefficients)
+        # A marginal's rank is not that of the whole.
+        is_whole = self.best.size == estimator.best.coefficients.size
+        self._rank = estimator.best.rank if is_whole else None
         self.one_shot = estimator.dispersion / estimator.data.counts.sum()
         self.is_misfit = estimator.dispersion > 1
         self._estimates = [subspace.state(fold.estimate) for fold in folds.folds]
@@ -80,7 +83,8 @@ class FitAnchors:
     def sparsest(self) -> np.ndarray:
         """Maximum likelihood, less the components whose whole weight may be noise."""
         values, vectors = self._eigh(self.best)
-        for rank in range(1, min(len(values), HIGHEST_RANK + 1)):
+        # Beyond a given rank there is only white noise, whose eigenvectors mean nothing.
+        for rank in range(1, min(len(values) - 1, HIGHEST_RANK, self._rank or len(values)) + 1):
             if self.crossed_spectrum[rank:].sum() < USUAL_SCORE * self.population_noise(0, rank):
                 kept = vectors[:, -rank:]
                 return (kept * values[-rank:] / values[-rank:].sum()) @ kept.conj().T
@@ -136,11 +140,9 @@ class FitAnchors:
 
     def _eigh(self, state: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The eigenvalues and eigenvectors of a best fit, smallest first."""
-        best = self._estimator.best
-        rank = best.rank if state.size == best.coefficients.size else None
-        if rank is None or len(state) < max(_LARGE_DIM, 4 * rank):
+        if self._rank is None or len(state) < max(_LARGE_DIM, 4 * self._rank):
             return np.linalg.eigh(state)
-        return eigh_of_low_rank(state, rank)
+        return eigh_of_low_rank(state, self._rank)
 
     def _noise_of_eigenvectors(self, start: int, end: int) -> float:
         vectors = self._bases[:, :, start:end]

@@ -79,7 +79,7 @@ def test_value_and_intervals_agree(rho, shots):
 @pytest.mark.parametrize("errors", [0, 1, 3, 10])
 def test_rare_counts_get_about_the_exact_binomial_bound(errors):
     counts = [[1000 - errors, errors], [505, 495], [490, 510]]
-    low, _ = quiet_fit(counts, 1, **SHORT).fidelity([0.5**0.5] * 2).interval(0.95)
+    low, _ = quiet_fit(counts, 1).fidelity([0.5**0.5] * 2).interval(0.95)
     assert 1 - low == pytest.approx(beta.ppf(0.975, errors + 1, 1000 - errors), rel=0.1)
 
 

@@ -11,6 +11,7 @@ from qiskit_experiments.framework import ExperimentData
 from qiskit_experiments.library import MitigatedStateTomography
 from qiskit_experiments.library.tomography.basis import PauliMeasurementBasis
 
+from qiskit_pbqst import TomographyWarning
 from qiskit_pbqst.experiment.analysis.circuit_results import read_results
 from qiskit_pbqst.experiment.analysis.readout import calibrated_readout
 from tests.experiment.support import (
@@ -81,7 +82,10 @@ def test_the_calibration_follows_routing():
 
 
 def test_the_readout_option_overrides_the_calibration(mitigated):
-    assert fidelity(analyse(mitigated, readout=[np.eye(2)] * 2), IDEAL) < 0.8
+    # Taken at face value, these misread counts imply an eigenvalue of −0.009.
+    with pytest.warns(TomographyWarning, match="No state fits"):
+        unmitigated = analyse(mitigated, readout=[np.eye(2)] * 2)
+    assert fidelity(unmitigated, IDEAL) < 0.8
 
 
 def test_jobs_added_to_new_data_are_mitigated(mitigated):

@@ -157,8 +157,8 @@ def test_fit_takes_a_samplers_result():
 def test_composites(composite):
     gates = [ONE, ONE.inverse()]
     parts = [process(gate, physical_qubits=[qubit]) for qubit, gate in enumerate(gates)]
-    data = composite(parts, flatten_results=False).run(AerSimulator(), shots=500)
-    for child, gate in zip(data.block_for_results().child_data(), gates, strict=True):
+    data = run(composite(parts, flatten_results=False))
+    for child, gate in zip(data.child_data(), gates, strict=True):
         assert overlap(child, gate) > 0.97
 
 
