@@ -21,13 +21,13 @@ from qiskit.quantum_info import (
     random_unitary,
 )
 
+from benchmarks.replicates import quiet_fit, replicate
 from benchmarks.tables import Table
 from qiskit_pbqst import ProcessCounts, TomographyWarning, fit
 from qiskit_pbqst.inference.choice import choose_model
 from qiskit_pbqst.kernels.pauli import to_coefficients
 from qiskit_pbqst.measurement.maps.pauli_table import PauliTable
 from qiskit_pbqst.results.quantities.channels import DiamondDistance
-from qiskit_pbqst.sampling.workers import InlineExecutor
 from qiskit_pbqst.targets.channels import choi_matrices, choi_state
 from tests import channels
 
@@ -60,7 +60,7 @@ def trial(n, family, shots, rng):
     gate = random_unitary(2**n, seed=rng)
     truth = SuperOp(gate).compose(FAMILIES[family](n, rng))
     counts = ProcessCounts(channels.measure(truth, shots, rng), gate)
-    process = fit(counts, seed=rng, executor=InlineExecutor(), progress=False)
+    process = quiet_fit(counts, rng)
     model = choose_model(counts.observations, None)
     likeliest = choi_matrices(model.best_fit(tolerance=1e-4).state)
     errors = [
@@ -95,13 +95,13 @@ def quality(n, size=201):
         "Qubits", "Family", "Data sets", "Error over ML's", "Width", "Fidelity",
         "To a noisy channel", "Unitarity", "Expectation", "Diamond", "Entries", "Converged",
     )  # fmt: skip
-    for place, family in enumerate(FAMILIES):
-        rngs = (np.random.default_rng([20, n, place, index]) for index in range(size))
-        found = np.array([trial(n, family, SHOTS[k % 3], rng) for k, rng in enumerate(rngs)])
-        ratios = [found[k::3, 0].mean() / found[k::3, 1].mean() for k in range(len(SHOTS))]
+    for family in FAMILIES:
+        runs = replicate(trial, {(n, family, shots): size // len(SHOTS) for shots in SHOTS})
+        by_shots = np.array(list(runs.values()))
+        found, errors = np.concatenate(by_shots), by_shots[:, :, :2].mean(axis=1)
+        ratios = ", ".join(f"{ours / likeliest:.2f}" for ours, likeliest in errors)
         shares = (f"{share:.0%}" for share in found[:, 3:].mean(axis=0))
-        errors = ", ".join(f"{ratio:.2f}" for ratio in ratios)
-        table.add(n, family, size, errors, f"{found[:, 2].mean():.2f}", *shares)
+        table.add(n, family, len(found), ratios, f"{found[:, 2].mean():.2f}", *shares)
 
 
 def cost(most=3):
