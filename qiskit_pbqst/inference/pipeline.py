@@ -120,7 +120,7 @@ def _prepare(
     [point] = starts(density, 1)
     proposal, steps, spare = options.make_proposal(), options.warmup, 0
     if steps is None:
-        budget = evaluation_budget(point.vectors.shape[1] // 2)
+        budget = evaluation_budget(density, point)
         steps, spare = proposal.usual_steps(point, budget), budget // 4
     ensemble = Ensemble(workers, bar, density.seconds(point))
     return WarmUp(ensemble, proposal, starts, seeds, steps, options.target_acceptance, spare)

@@ -85,6 +85,11 @@ class PauliDensity(StateDensity[Objective]):
         """Those of the objective, whose share from the data grows with λ."""
         return 1 + (self.objective.plain_masses - 1) * self.lam / self.objective.matched_lam
 
+    @property
+    def slowdown(self) -> int:
+        """That of the objective's map."""
+        return 1 if self.objective.mapping is None else self.objective.mapping.slowdown
+
     def workspace(self, point: Point) -> Workspace:
         """The objective's workspace, with the entries to trace."""
         return self.objective.workspace(point)._replace(watched=self.watched.copy())

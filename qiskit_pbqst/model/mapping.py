@@ -60,6 +60,8 @@ class Mapping:
     traced: tuple[str, ...] = ()
     #: About the posterior's precision in each plain parameter that it reads.
     plain_masses: np.ndarray = field(default_factory=lambda: np.zeros(0))
+    #: About how many times longer a gradient takes with this map, and the loss of its image.
+    slowdown: int = 1
 
     def apply(self, coefficients: np.ndarray, plain: np.ndarray) -> np.ndarray:
         """The image."""

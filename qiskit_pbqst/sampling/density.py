@@ -65,6 +65,11 @@ class Density(ABC):
         return np.zeros(0)
 
     @property
+    def slowdown(self) -> int:
+        """About how many times longer an evaluation takes than is usual for such a point."""
+        return 1
+
+    @property
     @abstractmethod
     def draw_size(self) -> int:
         """How many floats a stored draw has."""

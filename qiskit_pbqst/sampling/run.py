@@ -10,6 +10,7 @@ from qiskit_pbqst.sampling.convergence import MAX_R_HAT, MIN_ESS, Convergence
 from qiskit_pbqst.sampling.density import Density
 from qiskit_pbqst.sampling.driver import EVALUATIONS, Plan
 from qiskit_pbqst.sampling.ensemble import Ensemble, Stretch
+from qiskit_pbqst.sampling.point import Point
 from qiskit_pbqst.sampling.warmup import Tuned, WarmUp
 
 MOST_DRAWS = 2000
@@ -22,9 +23,10 @@ _FEWEST_STEPS = 1040
 _CHECK_COST, _STEP_COST = 100_000, 128
 
 
-def evaluation_budget(dim: int) -> int:
+def evaluation_budget(density: Density, point: Point) -> int:
     """How often a chain may evaluate the loss: about half a minute's work, and more if large."""
-    return max(200_000, 1_200_000_000 // (64 + dim**2))
+    dim = point.vectors.shape[1] // 2
+    return max(200_000, 1_200_000_000 // (density.slowdown * (64 + dim**2)))
 
 
 def draws_per_chain(draw_size: int, chains: int) -> int:
@@ -74,7 +76,7 @@ def _lengthened(
 ) -> Run:
     chains = tuned.chains
     most_draws = draws_per_chain(tuned.density.draw_size, len(chains))
-    budget = evaluation_budget(chains[0].point.vectors.shape[1] // 2)
+    budget = evaluation_budget(tuned.density, chains[0].point)
     usual = tuned.proposal.usual_steps(chains[0].point, budget)
     check_steps = _CHECK_COST // (len(chains) * (_STEP_COST + chains[0].point.vectors.size))
     goal = steps or min(max(usual, _FEWEST_STEPS // len(chains) + check_steps // 2), 7 * usual)

@@ -43,7 +43,7 @@ def test_short_chains_are_not_vouched_for(steps, chains):
 
 
 def test_the_budget_ends_a_run(monkeypatch):
-    monkeypatch.setattr(run, "evaluation_budget", lambda dim: 900)
+    monkeypatch.setattr(run, "evaluation_budget", lambda density, point: 900)
     with pytest.warns(TomographyWarning, match="whole default budget.*proposal='hamiltonian'"):
         steps = fit(COUNTS, method="paper", seed=1).diagnostics.steps
     assert 900 / 3 <= steps <= 900 / 2  # A step evaluates the loss two or three times.

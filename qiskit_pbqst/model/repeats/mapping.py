@@ -54,7 +54,9 @@ def repeated_gate(
     own = transfer, both, layout.axes, *_tables(layout.num_qubits)
     scratch = 3 * _BLOCK * layout.size**2 + 2 * (len(both) + layout.size + preserving.scratch_size)
     constants = constants_of(*preserving.constants[:2], *own)
-    return Mapping(_compiled_kernel, constants, scratch, layout.image_size, layout.traced, masses)
+    return Mapping(
+        _compiled_kernel, constants, scratch, layout.image_size, layout.traced, masses, slowdown=10
+    )
 
 
 def tilt_of(transfer: np.ndarray, most_repeats: int) -> np.ndarray:
