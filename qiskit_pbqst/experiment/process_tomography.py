@@ -32,6 +32,7 @@ from qiskit_pbqst.experiment.process import Process
 from qiskit_pbqst.readers.circuit_metadata import CircuitMetadata
 from qiskit_pbqst.readers.process_circuits import check_unconditional
 from qiskit_pbqst.targets.channels import as_channel
+from qiskit_pbqst.targets.ideal_state import warn_if_noisy
 
 _GATE_REMOVED = (
     "The transpiler removed the whole gate, so its error is not measured. Use the transpile option "
@@ -150,6 +151,7 @@ class PseudoBayesProcessTomography(PlannedExperiment):
         if is_default and (target := self.analysis.options.target) is None:
             try:
                 target = self._process.ideal()
+                warn_if_noisy(self._process.circuit)
             except TomographyError as error:
                 warnings.warn(
                     f"There is no default target, because {error}. Give target= to get a "

@@ -28,6 +28,7 @@ from qiskit_pbqst.experiment.planning.forecast import Goal
 from qiskit_pbqst.experiment.planning.goals import CANNOT_PLAN, state_goals
 from qiskit_pbqst.experiment.state_target import StateTarget
 from qiskit_pbqst.readers.circuit_metadata import CircuitMetadata
+from qiskit_pbqst.targets.ideal_state import warn_if_noisy
 from qiskit_pbqst.targets.layout import logical_qubits
 
 
@@ -150,6 +151,8 @@ class PseudoBayesTomography(PlannedExperiment):
                 target = self.analysis.options.target
                 if target is None and not collapsed:
                     target = self._state_target().ideal()
+                    if target is not None:
+                        warn_if_noisy(self._circuit)
             self.analysis.set_options(target=self._state_target().checked(target))
             if measurement_basis is not None:
                 self.analysis.set_options(measurement_basis=measurement_basis)

@@ -24,7 +24,7 @@ from qiskit_pbqst.model.costs import SMALL_COST, dense_cost
 # A misfit must be significant, in standard deviations of the deviance, and also large enough to
 # matter to an error bar.
 _MISFIT_SCORE = 4.0
-_MISFIT_DISPERSION = 1.2
+MISFIT_DISPERSION = 1.2
 # The relative error that is allowed in the mean of the simulated deviances.
 _MEAN_ERROR = 0.012
 _FEWEST_SIMULATIONS = 8
@@ -71,7 +71,7 @@ def judge(best: BestFit, observations: Observations, readout: Readout | None) ->
         mean * _upper_ratio(mean, np.var(deviances) - less)
         for mean, less in [(freedom, fitted_away), (max(float(np.mean(deviances)), 1.0), 0.0)]
     )
-    limit = max(min(limits), freedom * _MISFIT_DISPERSION)
+    limit = max(min(limits), freedom * MISFIT_DISPERSION)
 
     # Without its readout error, the state can use all its parameters to mimic that error.
     over_corrected, spare = math.inf, max(data.design.num_determined - parameters, 0)

@@ -231,7 +231,7 @@ class _Notice(event.Listener):
     def give(self) -> None:
         if _this_thread.is_announced and not self.is_given:
             self.is_given = True
-            print("Compiling for this machine. Later runs will skip this wait.", file=sys.stderr)
+            print("Compiling. Later fits of this kind will skip this wait.", file=sys.stderr)
 
     def on_end(self, ended: Any) -> None:
         pass

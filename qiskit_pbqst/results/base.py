@@ -144,6 +144,9 @@ class BasePosterior(ABC):
     def correction(self, target: Any = None, only_phases: bool = False) -> QuantumCircuit:
         """The one-qubit rotations that raise the fidelity most, if they are applied afterwards.
 
+        The circuit's qubits are those of the posterior. If an experiment measured only some, apply
+        it with ``circuit.compose(correction, measurement_indices)``.
+
         Args:
             target: The intended pure state, or unitary.
             only_phases: Whether to allow only Z rotations, as ``fidelity(up_to_phases=True)`` does.

@@ -162,10 +162,12 @@ class ProcessPosterior(BasePosterior):
         if not self.counts.repeats[1:]:
             return []
         errors = zip(self.preparation_errors(), self.readout_errors(), strict=True)
+        physical = self.counts.provenance.physical_qubits
         return [
             (
                 f"Qubit {qubit}",
-                f"starts flipped {flip:.4f}, reads 0 as 1 {from_zero:.4f}, reads 1 as 0 "
+                (f"is the device's qubit {physical[qubit]}, and " if physical else "")
+                + f"starts flipped {flip:.4f}, reads 0 as 1 {from_zero:.4f}, reads 1 as 0 "
                 f"{from_one:.4f} (not calibrated)",
             )
             for qubit, (flip, (from_zero, from_one)) in enumerate(errors)

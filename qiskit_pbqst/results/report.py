@@ -106,7 +106,7 @@ def _quantities(estimates: Mapping[str, Estimate], level: float, fits_data: bool
     kinds = {estimate.kind for estimate in estimates.values()}
     yield from (meaning for kind, meaning in _MEANINGS.items() if kind in kinds)
     if kinds != {"posterior"}:
-        yield "These values can differ from those worked out from the estimated matrix."
+        yield "The values above can differ slightly from those of the estimated matrix."
 
 
 def _calibration(estimates: Mapping[str, Estimate]) -> Iterator[str]:

@@ -6,13 +6,14 @@ import numpy as np
 from qiskit.quantum_info import DensityMatrix, Statevector
 
 from qiskit_pbqst.estimate import Estimate
+from qiskit_pbqst.inference.goodness import MISFIT_DISPERSION
 from qiskit_pbqst.inference.record import Diagnostics, Record
 
 Rows = list[tuple[str, str]]
 
 CALIBRATION_REMEDY = (
-    "To narrow the interval, calibrate with more shots, as with calibration_shots= or "
-    "focus='fidelity'."
+    "To narrow the interval, calibrate with more shots: set calibration_shots=, or use "
+    "focus='fidelity' if you have not."
 )
 
 _LEADING_EIGENVALUES = 3
@@ -79,8 +80,11 @@ def goodness_of_fit(diagnostics: Diagnostics) -> str:
     """The answer to "does it fit the data?", with its reason."""
     if diagnostics.fits_data and not diagnostics.is_checkable:
         return "cannot be checked (the estimate has as many parameters as there are frequencies)"
+    dispersion = f"dispersion {diagnostics.dispersion:.2f}"
+    if diagnostics.fits_data and diagnostics.dispersion > MISFIT_DISPERSION:
+        return f"yes ({dispersion}, which is above 1 by no more than chance allows)"
     verdict = "yes" if diagnostics.fits_data else "NO"
-    return f"{verdict} (dispersion {diagnostics.dispersion:.2f}; shot noise alone gives about 1)"
+    return f"{verdict} ({dispersion}; shot noise alone gives about 1)"
 
 
 def as_text(labelled: Rows) -> str:

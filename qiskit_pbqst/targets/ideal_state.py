@@ -2,6 +2,7 @@
 
 import contextlib
 import itertools
+import warnings
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -10,7 +11,7 @@ from qiskit.circuit.library import Initialize
 from qiskit.exceptions import QiskitError
 from qiskit.quantum_info import DensityMatrix, Statevector, partial_trace
 
-from qiskit_pbqst.errors import TomographyError
+from qiskit_pbqst.errors import TomographyError, TomographyWarning
 
 # Bounds that keep a simulation to some tens of megabytes and a few seconds.
 _MAX_ENTRIES = 2**20
@@ -51,6 +52,17 @@ class IdealStates:
 def ideal_state(circuit: QuantumCircuit, indices: Sequence[int]) -> Statevector | DensityMatrix:
     """Return the state that a circuit leaves on the qubits `indices`. See `IdealStates`."""
     return IdealStates(circuit).of(indices)
+
+
+def warn_if_noisy(circuit: QuantumCircuit) -> None:
+    """Say that a default target holds whatever noise was put into the circuit to simulate it."""
+    if any(step.name in _CHANNELS for step, _ in _flattened(circuit, range(circuit.num_qubits))):
+        warnings.warn(
+            "The circuit holds a noise channel, and so does its default target, so that noise does "
+            "not lower the fidelity. Give target= to compare with the circuit without it.",
+            TomographyWarning,
+            stacklevel=3,
+        )
 
 
 def reduced(

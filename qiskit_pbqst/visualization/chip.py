@@ -49,7 +49,7 @@ def plot_chip(
     chip.flag(groups, estimates, estimates)
     if len(estimates) > 1:
         lowest, *_, highest = sorted(estimates.items(), key=lambda item: item[1].value)
-        set_labels(axes, title=f"From {_value_on(*lowest)} to {_value_on(*highest)}")
+        set_labels(axes, title=f"Lowest: {_value_on(*lowest)}\nHighest: {_value_on(*highest)}")
     return figure_of(axes)
 
 

@@ -163,4 +163,4 @@ def _range_of(estimates: Collection[Estimate], level: float) -> Normalize:
 def _typical_error(estimates: Collection[Estimate], level: float) -> str:
     half = np.median([np.ptp(each.interval(level)) / 2 for each in estimates])
     size = np.format_float_positional(half, precision=1, fractional=False, trim="-")
-    return f" ({100 * level:g}% intervals are about ±{size})"
+    return f" ({100 * level:.4g}% intervals are about ±{size})"

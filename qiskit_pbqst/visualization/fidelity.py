@@ -50,7 +50,7 @@ def plot_fidelity(
     label = interval_label([estimate], level)
     axes.axvspan(low, high, ymax=1 / top, color="C1", alpha=0.2, linewidth=0, label=label)
     bell = np.r_[lows[::-1], highs], np.r_[heights[::-1], heights]
-    axes.plot(*bell, color="C0", linewidth=1.2, label="Ends at other levels")
+    axes.plot(*bell, color="C0", linewidth=1.2, label="Interval at each level")
     axes.set_ylim(0, top)
     axes.set_yticks(_height(_TICK_LEVELS), [f"{each:.0%}" for each in _TICK_LEVELS], **as_typed())
     axes.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))

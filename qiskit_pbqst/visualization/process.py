@@ -27,6 +27,8 @@ from qiskit_pbqst.visualization.style import set_labels
 
 _MOST_NAMES = 16
 
+_NOISE_REACH = 3
+
 
 def plot_process(
     process: ProcessPosterior,
@@ -52,7 +54,7 @@ def plot_process(
     take, template = PARTS[part]
 
     if style == "chi":
-        matrix = Chi(process.mean).data / 2**process.num_qubits
+        matrix, errors = Chi(process.mean).data / 2**process.num_qubits, np.zeros(1)
         title = template.format("χ")
     elif take is np.imag:
         raise TomographyError("A transfer matrix is real. For part='imag', use style='chi'.")
@@ -66,7 +68,9 @@ def plot_process(
         title = template.format(title) if part == "abs" else title
         title += f"\nerror bars up to {errors.max():.2g}"
 
-    scale = unsigned_scale(abs(matrix)) if part == "abs" else signed_scale(matrix)
+    # The scale reaches beyond the noise, which would otherwise look like a large error.
+    shown = abs(matrix), _NOISE_REACH * errors
+    scale = unsigned_scale(*shown) if part == "abs" else signed_scale(*shown)
     axes = axes_for(ax)
     add_colour_bar(axes, draw_pauli_matrix(axes, take(matrix), scale))
     set_labels(axes, title=title + pooling_note(len(matrix), MOST_CELLS))

@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator, StrMethodFormatter
+from matplotlib.ticker import FixedLocator, MaxNLocator, StrMethodFormatter
 
 from qiskit_pbqst.estimate import Estimate
 from qiskit_pbqst.results.decay import decay_of
@@ -14,6 +14,7 @@ from qiskit_pbqst.visualization.style import LEVEL, add_legend, draw_estimates, 
 
 # With repeats that span more than this factor, the short ones would all lie on the y axis.
 _WIDEST_LINEAR_SPAN = 50
+_MOST_TICKS = 7
 
 
 def plot_repeats(
@@ -44,15 +45,18 @@ def plot_repeats(
         on_axis = {"transform": axes.get_xaxis_transform(), "clip_on": False, "color": "C0"}
         where = decay.repeats[is_open]
         axes.plot(where, 0 * where, "x", label="Too few settings to show", **on_axis)
-    applied = decay.repeats[decay.repeats > 0]
+    applied, x_label = decay.repeats[decay.repeats > 0], "Repeats of the gate"
     if applied.max() > _WIDEST_LINEAR_SPAN * applied.min():
         axes.set_xscale("symlog", linthresh=1, linscale=0.4)
         axes.set_xlim(-0.4, 1.5 * applied.max())
-        axes.xaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
+        axes.xaxis.set_major_locator(FixedLocator(decay.repeats.tolist(), nbins=_MOST_TICKS))
+        axes.xaxis.set_major_formatter(StrMethodFormatter("{x:.0f}"))
+        axes.xaxis.minorticks_off()
+        x_label += " (log scale)"
     else:
         axes.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10], integer=True))
     axes.ticklabel_format(axis="y", useOffset=False, useMathText=False)
     title = "" if process.diagnostics.fits_data else "No one channel fits all the repeats"
-    set_labels(axes, title=title, x="Repeats of the gate", y="Uncorrected process fidelity")
+    set_labels(axes, title=title, x=x_label, y="Uncorrected process fidelity")
     add_legend(axes, loc="best")
     return figure_of(axes)

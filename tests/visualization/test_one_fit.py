@@ -73,7 +73,7 @@ def test_the_fidelity_is_drawn_as_it_is_reported(posterior):
     assert (band.get_x(), band.get_x() + band.get_width()) == pytest.approx(estimate.interval(0.9))
     ax = figure.axes[0]
     heights = {tick.get_text(): tick.get_position()[1] for tick in ax.get_yticklabels()}
-    at_ends = np.interp(estimate.interval(0.68), *labelled(figure, "other levels").get_data())
+    at_ends = np.interp(estimate.interval(0.68), *labelled(figure, "each level").get_data())
     np.testing.assert_allclose(at_ends, heights["68%"], atol=1e-3)
 
 

@@ -159,7 +159,7 @@ def _check_names(given: Sequence[str], needed: Sequence[str]) -> None:
         "names {}, which the circuit does not have": set(given) - set(needed),
         "has no values for {}": set(needed) - set(given),
         "gives {} twice": {name for name in given if given.count(name) > 1},
-        "names {}, as the results name a column of theirs. Rename it": _TAKEN_NAMES & set(given),
+        "names {}, which is also a column of the results. Rename it": _TAKEN_NAMES & set(given),
     }
     for text, names in faults.items():
         if names:

@@ -205,9 +205,9 @@ class RepeatedCounts(ChannelCounts):
         """What is free of the other errors, and the convention for the rest."""
         return (
             "The results are those of one application of the gate, free of the errors of "
-            "preparation and readout, which were fitted with it. Where no data can tell whose an "
-            "error is, it is shared evenly between preparation and readout, and their axes are "
-            "taken to be right on average. To first order, the fidelity and the unitarity do not "
+            "preparation and readout, which were fitted with it. Some errors could come from "
+            "either preparation or readout. The fit splits those equally, and assumes that the two "
+            "have no rotation in common. To first order, the fidelity and the unitarity do not "
             "depend on that convention."
         )
 

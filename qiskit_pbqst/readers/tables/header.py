@@ -27,7 +27,7 @@ _DELIMITERS = ",;\t|"
 _ROWS_TO_PREVIEW = 6
 _EXPECTED = (
     "Expected JSON, or a table headed 'basis,outcome,count' (long), 'basis,00,01,10,11' (wide) or "
-    "'projector,count' (photons)."
+    "'projector,count' (photons). A basis or an outcome is one cell, with a character a qubit."
 )
 
 Split = tuple[int, str, list[str]]
@@ -252,7 +252,7 @@ def _refuse_data_without_header(
             header is None or (len(cells) == len(header.columns.typed) and header.has_label(cells))
         )
         if (is_projector or looks_like_data(cells)) and not lines[row - 1].startswith("#"):
+            cause = "Counts come before any header" + " that is recognised" * (row > 1)
             raise TomographyError(
-                f"row {row}: Counts come before any header, so the meaning of the columns is "
-                f"unknown. {_EXPECTED}"
+                f"row {row}: {cause}, so the meaning of the columns is unknown. {_EXPECTED}"
             )

@@ -7,7 +7,7 @@ from qiskit.circuit.library import HGate, RXGate, SXGate, UGate
 from qiskit.primitives import StatevectorSampler
 from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit.quantum_info import Choi, DensityMatrix, Operator
-from qiskit_aer import AerSimulator
+from qiskit_aer.noise import depolarizing_error
 from qiskit_experiments.framework import BatchExperiment, ExperimentData, ParallelExperiment
 from qiskit_experiments.library import MitigatedProcessTomography, ProcessTomography
 from qiskit_experiments.library.tomography import ProcessTomographyAnalysis
@@ -29,7 +29,7 @@ from tests.experiment.processes.support import (
     process,
     quiet_analysis,
 )
-from tests.experiment.support import misreading_backend, round_trip, row, run
+from tests.experiment.support import misreading_backend, round_trip, row, run, tomography
 
 TURNS = [UGate(0, 0, 0), UGate(2.0, 0.1, 0), UGate(1.9, 2.2, 0), UGate(1.8, 4.3, 0)]
 TETRAHEDRON = LocalPreparationBasis("tetrahedron", TURNS)
@@ -183,3 +183,12 @@ def test_planned_shots_give_the_error_bar():
     found = row(run(round_trip(experiment), backend, shots=shots), "process_fidelity").value
     assert 0.006 < found.s < 0.013
     assert abs(found.n - np.cos(0.3) ** 2) < 3 * found.s
+
+
+@pytest.mark.parametrize("experiment", [process, tomography])
+def test_a_default_target_that_holds_the_noise_says_so(experiment):
+    noisy = ONE.copy()
+    noisy.append(depolarizing_error(0.3, 1), [0])
+    with pytest.warns(TomographyWarning, match="so does its default target"):
+        experiment(noisy)
+    experiment(noisy, target=ONE)
