@@ -43,7 +43,8 @@ _ERRORS = 1.5
 _ERRORS_TO_LOWER = 0.75
 # A tie does go to the softer rung if plain Bayes needs over so many steps for an effective sample,
 # and so many times more. That happens when components swell to fit the noise, and shrink slowly.
-_SLOW_STEPS, _CLEARLY_FASTER = 15, 1.5
+# At that pace, going on would cost more than a whole run of the usual length on the other rung.
+_SLOW_STEPS, _CLEARLY_FASTER = 6, 1.5
 # Chains are taken to be stuck if they have not converged at the cost of so many usual warm-ups.
 _PATIENCE = 40
 # A shorter warm-up gives scores that are mostly Monte Carlo noise.

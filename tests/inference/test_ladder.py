@@ -57,7 +57,7 @@ def test_the_flat_prior_must_win_by_more_than_chance(monkeypatch, error, is_flat
 
 @pytest.mark.parametrize(
     ("in_warm_up", "when_sampled", "softer", "lam"),
-    [(40, 8, 10, 150), (8, 40, 10, 150), (40, 40, 35, 300), (8, 8, 3, 300)],
+    [(8, 3, 3, 150), (4, 8, 3, 150), (40, 40, 35, 300), (5, 5, 2, 300)],
 )
 def test_a_tie_goes_to_plain_bayes_unless_it_mixes_slowly(
     monkeypatch, in_warm_up, when_sampled, softer, lam
