@@ -65,7 +65,7 @@ def _provenance(record: Record) -> Iterator[str]:
 
 def _estimator(record: Record, alpha: float) -> Iterator[str]:
     options = record.options
-    chosen = ", which was learnt from the data" if options.alpha == "auto" else ""
+    chosen = ", which was chosen from the data" if options.alpha == "auto" else ""
     yield (
         f"The estimate is the mean of a pseudo-Bayesian posterior [{_CITATION}]. The fit used the "
         f"{options.loss} loss with the weight λ = {record.lam:g}, and a prior with the "

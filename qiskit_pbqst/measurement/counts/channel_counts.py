@@ -206,9 +206,9 @@ class RepeatedCounts(ChannelCounts):
         return (
             "The results are those of one application of the gate, free of the errors of "
             "preparation and readout, which were fitted with it. Some errors could come from "
-            "either preparation or readout. The fit splits those equally, and assumes that the two "
-            "have no rotation in common. To first order, the fidelity and the unitarity do not "
-            "depend on that convention."
+            "either preparation or readout. The fit takes every such split as equally likely, and "
+            "assumes that the two have no rotation in common. To first order, the fidelity and "
+            "the unitarity do not depend on that convention."
         )
 
     def describe_detectors(self) -> str:
