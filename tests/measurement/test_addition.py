@@ -41,6 +41,16 @@ def test_runs_add_up_and_unlike_ones_draw_a_warning_that_stays(kind):
         assert (first + KINDS[kind](PAIR.T, 2)).warnings
 
 
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_run_that_is_added_twice_draws_a_warning_that_stays(kind):
+    first, second = KINDS[kind](PAIR, 1), KINDS[kind](PAIR, 2)
+    for total in first, first + second:
+        with pytest.warns(TomographyWarning, match="hold the same shots"):
+            twice = total + KINDS[kind](PAIR, 1)
+        assert twice.total_shots == total.total_shots + first.total_shots
+        assert "same shots" in twice.warnings[0]
+
+
 def test_runs_with_other_settings_complete_each_other():
     few = TomographyCounts({"XZ": dense.sample_counts(PAIR, 5000, seed=3)[2]})
     assert (few + KINDS["pauli"](PAIR, 1)).shots.tolist() == [5000, 5000, 10_000, *[5000] * 6]
@@ -70,7 +80,8 @@ def test_projectors_are_matched_by_their_kets_and_a_change_of_brightness_is_name
 def test_targets_and_warnings_are_kept_or_the_conflict_is_named():
     plain, ket = KINDS["pauli"](PAIR, 1), np.array([0.6, 0, 0, 0.8j])
     aimed = TomographyCounts(KINDS["pauli"](PAIR, 2), target=ket)
-    both = plain.with_warnings("A row was lost.") + aimed + TomographyCounts(plain, target=-ket)
+    negated = TomographyCounts(KINDS["pauli"](PAIR, 3), target=-ket)
+    both = plain.with_warnings("A row was lost.") + aimed + negated
     assert (both.target, both.warnings) == (aimed.target, ("A row was lost.",))
     for other, message in [
         (TomographyCounts(plain, target=ket.conj()), "different targets"),

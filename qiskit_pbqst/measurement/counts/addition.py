@@ -14,6 +14,10 @@ _MOST_COMPARED_SETTINGS, _MOST_COMPARED_CELLS = 1000, 200_000
 # Targets are often typed in with three or four decimals.
 _TARGET_TOLERANCE = 2e-3
 
+SAME_SHOTS = (
+    "Two runs that were pooled with + hold the same shots, or identical counts. Shots that count "
+    "twice make the error bars too small, so add each run only once."
+)
 _UNLIKE_RUNS = (
     "Two runs were pooled with +, but their counts differ by more than shot noise. The result is a "
     "mixture of the two. Fit each run by itself, and compare them."

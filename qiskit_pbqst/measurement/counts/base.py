@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qiskit_pbqst.errors import TomographyWarning
-from qiskit_pbqst.measurement.counts.addition import pooled, shared_target
+from qiskit_pbqst.measurement.counts.addition import SAME_SHOTS, pooled, shared_target
 from qiskit_pbqst.measurement.counts.observations import Observations
 from qiskit_pbqst.measurement.counts.remarks import Remarked
 from qiskit_pbqst.measurement.qubit_order import QubitOrder, ordered_target
@@ -93,10 +93,12 @@ class BaseCounts(Remarked, ABC):
         return target
 
     def __add__(self, other: Self) -> Self:
-        """Pool two runs of one experiment. It warns if they differ by more than shot noise."""
+        """Pool two runs of one experiment. It warns if they disagree, or hold the same shots."""
         if not isinstance(other, BaseCounts):
             return NotImplemented
         observations, doubts = pooled(self._observations, other._observations)
+        if self.sources().shots & other.sources().shots:
+            doubts.append(SAME_SHOTS)
         both = type(self)(observations, target=shared_target(self._target, other._target))  # type: ignore[call-arg]
         for message in doubts:
             warnings.warn(message, TomographyWarning, stacklevel=2)
