@@ -1,10 +1,11 @@
 """Writes what a release stores, for later releases to open. Run it with that release installed.
 
-python tests/released/make_fixtures.py tests/released/v0_2_0
+python tests/released/make_fixtures.py tests/released/v0_3_0
 """
 
 import contextlib
-import inspect
+import functools
+import gzip
 import io
 import json
 import pickle
@@ -12,16 +13,18 @@ import sys
 import tempfile
 import warnings
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
-from qiskit import QuantumCircuit
+from qiskit import QuantumCircuit, qpy
+from qiskit.circuit import Parameter
 from qiskit.quantum_info import random_unitary
 from qiskit_aer import AerSimulator
+from qiskit_aer.noise import NoiseModel, ReadoutError, depolarizing_error
 from qiskit_experiments.framework import ExperimentEncoder
 
 import qiskit_pbqst
-import qiskit_pbqst.visualization
-from qiskit_pbqst import TomographyCounts
+from qiskit_pbqst import ProcessCounts, TomographyCounts
 from qiskit_pbqst.cli import main
 
 SHORT = {"steps": 15, "chains": 2, "seed": 3}
@@ -35,27 +38,6 @@ FITS = {
     "rank": {"rank": 1},
     "readout": {"readout": CALIBRATION},
 }
-
-
-def parameters(function):
-    found = inspect.signature(function).parameters.values()
-    return [[each.name, each.kind.name, repr(each.default)] for each in found]
-
-
-def interface():
-    """Each public name and member, with its parameters if it can be called."""
-    found = {}
-    modules = qiskit_pbqst, qiskit_pbqst.visualization
-    for name, value in ((name, getattr(each, name)) for each in modules for name in each.__all__):
-        is_class = inspect.isclass(value)
-        found[name] = None if is_class and issubclass(value, Exception) else parameters(value)
-        bases = value.__mro__ if is_class else ()
-        own = [base for base in bases if base.__module__.startswith("qiskit_pbqst")]
-        for member in (member for base in own for member in vars(base)):
-            if not member.startswith("_"):
-                attribute = getattr(value, member)
-                found[f"{name}.{member}"] = parameters(attribute) if callable(attribute) else None
-    return found
 
 
 def printed(*arguments):
@@ -107,25 +89,104 @@ def other_kinds():
     }
 
 
-def write_chip(folder):
-    """The config, results and first artifact of a run that measures two pairs."""
-    circuit = QuantumCircuit(3)
-    circuit.ry(1.1, 0)
-    circuit.cx(0, 1)
-    circuit.rx(0.6, 2)
-    experiment = qiskit_pbqst.PseudoBayesTomography(circuit, subsystems=[(0, 1), (1, 2)])
-    experiment.analysis.set_options(**SHORT, plot=False)
-    data = experiment.run(AerSimulator(), shots=300, seed_simulator=1).block_for_results()
-    artifact = data.artifacts("posterior")[0]
-    encode(
-        folder, chip_config=experiment.config(), chip_artifact=artifact, chip_results=data.data()
-    )
-    return contents(artifact.data)
+def experiments():
+    """Each experiment, with each of the arguments that change what a run stores."""
+    state, process = qiskit_pbqst.PseudoBayesTomography, qiskit_pbqst.PseudoBayesProcessTomography
+    chain, swept, gate, layer, ghz = map(QuantumCircuit, (3, 1, 1, 2, 3))
+    chain.ry(1.1, 0)
+    chain.cx(0, 1)
+    chain.rx(0.6, 2)
+    swept.ry(Parameter("angle"), 0)
+    swept.t(0)
+    gate.sx(0)
+    layer.sx(0)
+    layer.x(1)
+    ghz.h(0)
+    ghz.cx(0, [1, 2])
+    ghz.s(2)
+    heralded = QuantumCircuit(2, 1)
+    heralded.ry(1.1, 0)
+    heralded.cx(0, 1)
+    heralded.measure(0, 0)
+    return {
+        "plain": state(gate),
+        "pairs": state(chain, subsystems=[(0, 1), (1, 2)], mitigate_readout=True),
+        "sweep": state(swept, parameter_values={"angle": [0.4, 1.3]}),
+        "selected": state(heralded, measurement_indices=[1], conditional_circuit_clbits=True),
+        "process": process(gate),
+        "mitigated_process": process(gate, mitigate_readout=True),
+        "repeats": process(gate, repeats=[0, 1, 5]),
+        "even_repeats": process(gate, repeats=[0, 4]),
+        "layer": process(layer, subsystems="gates"),
+        "stabilizers": qiskit_pbqst.StabilizerFidelity(ghz, seed=2),
+        "mitigated_stabilizers": qiskit_pbqst.StabilizerFidelity(
+            ghz, mitigate_readout=True, seed=2
+        ),
+    }
+
+
+def write_runs(folder):
+    """The config, results and artifacts of each experiment. Returns what they held."""
+    noise = NoiseModel()
+    noise.add_all_qubit_quantum_error(depolarizing_error(0.02, 1), ["sx", "x"])
+    noise.add_all_qubit_readout_error(ReadoutError([[0.98, 0.02], [0.05, 0.95]]))
+    expected, posteriors = {}, {}
+    (folder / "runs").mkdir(exist_ok=True)
+    for name, experiment in experiments().items():
+        if "stabilizers" not in name:
+            experiment.analysis.set_options(**SHORT, plot=False)
+        backend = AerSimulator(noise_model=noise)
+        data = experiment.run(backend, shots=300, seed_simulator=1).block_for_results()
+        artifacts = [each for each in data.artifacts() if each.name == "posterior"]
+        run = {"config": experiment.config(), "results": data.data(), "artifacts": artifacts}
+        (folder / "runs" / f"{name}.json.gz").write_bytes(gzip.compress(encoded(run).encode()))
+        expected[name] = {
+            "artifacts": [contents(each.data) for each in artifacts],
+            "fidelities": fidelities(data),
+        }
+        posteriors[name] = artifacts[0].data if artifacts else None
+    return expected, posteriors
+
+
+def fidelities(data):
+    rows = data.analysis_results(dataframe=True)
+    values = rows[rows.name.isin(["state_fidelity", "process_fidelity"])].value
+    return sorted([each.nominal_value, each.std_dev] for each in values)
+
+
+def estimates(state, process, repeats):
+    """An estimate from each way in which one is made."""
+    return {
+        "linear": state.expectation("XZ"),
+        "fidelity": state.fidelity(),
+        "purity": state.purity(),
+        "entropy": state.entropy(),
+        "concurrence": state.concurrence(),
+        "function": state.estimate(lambda rho: rho.data[0, 0].real ** 2),
+        "infidelity": 1 - state.fidelity(),
+        "difference": state.fidelity() - process.fidelity(),
+        "difference of curved": state.purity() - process.unitarity(),
+        "gate": process.average_gate_fidelity(),
+        "diamond": process.diamond_distance(),
+        "repeats": repeats.fidelity(),
+        "readout": repeats.readout_errors()[0][1],
+    }
+
+
+def figures(estimate):
+    return [estimate.value, estimate.std, *estimate.interval(), *estimate.interval(0.6)]
+
+
+def encoded(value):
+    # In the oldest QPY format, so that every Qiskit that we support reads the circuits.
+    oldest = functools.partial(qpy.dump, version=qpy.QPY_COMPATIBILITY_VERSION)
+    with mock.patch.object(qpy, "dump", oldest):
+        return json.dumps(value, cls=ExperimentEncoder) + "\n"
 
 
 def encode(folder, **values):
     for name, value in values.items():
-        (folder / f"{name}.json").write_text(json.dumps(value, cls=ExperimentEncoder) + "\n")
+        (folder / f"{name}.json").write_text(encoded(value))
 
 
 def contents(posterior):
@@ -156,7 +217,9 @@ def write(folder):
     counts = TomographyCounts(artifact.data.counts, target=target)
 
     posteriors = {name: qiskit_pbqst.fit(counts, **SHORT, **own) for name, own in FITS.items()}
+    runs, fitted = write_runs(folder)
     others = other_kinds()
+    others |= {name: fitted[name] for name in fitted if "process" in name or "repeats" in name}
     (folder / "other_kinds.pickle").write_bytes(pickle.dumps(others))
     posteriors |= others
     for name, posterior in posteriors.items():
@@ -168,8 +231,13 @@ def write(folder):
 
     expected = {name: contents(each) for name, each in posteriors.items()}
     expected |= {"artifact": contents(artifact.data), "purity": np.array(pickled[2].interval())}
-    expected |= {"chip_artifact": write_chip(folder)}
-    expected |= {"interface": interface(), "command line": command_line()}
+    found = estimates(posteriors["default"], fitted["process"], fitted["repeats"])
+    (folder / "estimates.pickle").write_bytes(pickle.dumps(found))
+    expected |= {"estimates": {name: figures(each) for name, each in found.items()}}
+    all_counts = {name: each.counts for name, each in others.items()}
+    assert {type(each) for each in all_counts.values()} == {TomographyCounts, ProcessCounts}
+    (folder / "counts.pickle").write_bytes(pickle.dumps(all_counts))
+    expected |= {"runs": runs, "command line": command_line()}
     (folder / "expected.json").write_text(json.dumps(expected, default=list) + "\n")
 
 

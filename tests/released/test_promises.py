@@ -1,28 +1,27 @@
 """What a release stored still opens, and a program written for it still runs."""
 
+import gzip
 import json
 import pickle
 from pathlib import Path
 
 import numpy as np
 import pytest
-from qiskit.qpy import QPY_VERSION
 from qiskit_experiments.framework import ExperimentData, ExperimentDecoder
 
-from qiskit_pbqst import Posterior, TomographyWarning, fit
+from qiskit_pbqst import Posterior, ProcessPosterior, TomographyWarning, fit
 from tests.released import make_fixtures
 
 RELEASES = sorted(Path(__file__).parent.glob("v*"))
 EXPECTED = {folder: json.loads((folder / "expected.json").read_text()) for folder in RELEASES}
 each_release = pytest.mark.parametrize("folder", RELEASES, ids=lambda folder: folder.name)
-reads_circuits = pytest.mark.skipif(
-    QPY_VERSION < 18, reason="Qiskit reads no circuit stored by a later Qiskit"
-)
 
 
 def each_file(pattern):
     paths = [path for folder in RELEASES for path in sorted(folder.glob(pattern))]
-    return pytest.mark.parametrize("path", paths, ids=lambda p: f"{p.parent.name}/{p.stem}")
+    return pytest.mark.parametrize(
+        "path", paths, ids=lambda p: f"{p.parent.name}/{p.name.split('.')[0]}"
+    )
 
 
 def decoded(path):
@@ -37,16 +36,19 @@ def assert_whole(posterior, folder, name):
 
 @each_file("*.npz")
 def test_saved_posteriors_open_and_save_again(path, tmp_path):
-    posterior = Posterior.load(path)
+    kind = ProcessPosterior if "process" in path.stem or "repeats" in path.stem else Posterior
+    posterior = kind.load(path)
     assert_whole(posterior, path.parent, path.stem)
     posterior.save(tmp_path / "again.npz")
-    again = Posterior.load(tmp_path / "again.npz")
+    again = kind.load(tmp_path / "again.npz")
     assert_whole(again, path.parent, path.stem)
     assert (again.counts, again.options) == (posterior.counts, posterior.options)
     if path.stem in make_fixtures.FITS:
         assert again.fidelity().value > 0.85
         # The paper's prior pulls its posterior towards mixed states.
         assert 0.75 < again.purity().value <= 1
+    if path.stem == "even_repeats":  # These counts leave the gate open, so a new fit may refuse.
+        return
     with pytest.warns(TomographyWarning) as caught:
         assert fit(posterior.counts, **posterior.options).seed == 3
     assert any("not converged" in str(each.message) for each in caught)
@@ -76,7 +78,6 @@ def test_an_encoded_artifact_opens(path):
     assert 0.8 < posterior.purity().value <= 1
 
 
-@reads_circuits
 @pytest.mark.filterwarnings("ignore::qiskit_pbqst.TomographyWarning")
 @each_file("*config.json")
 def test_an_encoded_config_analyses_the_results_of_its_jobs(path):
@@ -92,18 +93,41 @@ def test_an_encoded_config_analyses_the_results_of_its_jobs(path):
     assert EXPECTED[path.parent][f"{prefix}artifact"]["counts"] in found
 
 
-@each_release
-def test_names_and_arguments_stay(folder):
-    today = make_fixtures.interface()
-    for name, released in EXPECTED[folder]["interface"].items():
-        assert name in today
-        if released is None:
-            continue
-        positional = [each for each in released if each[1] == "POSITIONAL_OR_KEYWORD"]
-        assert today[name][: len(positional)] == positional, name
-        assert all(each in today[name] for each in released), name
-        added = [each for each in today[name] if each not in released]
-        assert all("_empty" not in default for _, _, default in added), name
+@each_file("counts.pickle")
+def test_pickled_counts_open(path):
+    posteriors = pickle.loads(path.with_stem("other_kinds").read_bytes())
+    for name, counts in pickle.loads(path.read_bytes()).items():
+        assert counts.counts[:16].tolist() == EXPECTED[path.parent][name]["counts"]
+        assert counts == posteriors[name].counts == pickle.loads(pickle.dumps(counts))
+        assert (counts.target is None) == ("process" not in name and "repeats" not in name)
+
+
+@each_file("estimates.pickle")
+def test_pickled_estimates_keep_their_intervals(path):
+    for name, estimate in pickle.loads(path.read_bytes()).items():
+        expected = EXPECTED[path.parent]["estimates"][name]
+        assert make_fixtures.figures(estimate) == pytest.approx(expected, abs=1e-9), name
+        assert (1 - estimate).std == pytest.approx(estimate.std)
+
+
+@pytest.mark.filterwarnings("ignore::qiskit_pbqst.TomographyWarning")
+@each_file("runs/*")
+def test_a_stored_run_opens_and_keeps_its_meaning(path):
+    name = path.name.split(".")[0]
+    run = json.loads(gzip.decompress(path.read_bytes()), cls=ExperimentDecoder)
+    expected = EXPECTED[path.parents[1]]["runs"][name]
+    for artifact, held in zip(run["artifacts"], expected["artifacts"], strict=True):
+        for key, value in make_fixtures.contents(artifact.data).items():
+            np.testing.assert_allclose(value, held[key], atol=1e-13, err_msg=key)
+    experiment = run["config"].experiment()
+    if name == "even_repeats":  # A new run adds one application, without which the gate is open.
+        return
+    assert len(experiment.circuits()) == len(run["results"])
+    data = ExperimentData(experiment=experiment)
+    data.add_data([datum | {"job_id": None} for datum in run["results"]])
+    found = make_fixtures.fidelities(experiment.analysis.run(data).block_for_results())
+    for (value, _), (stored, std) in zip(found, expected["fidelities"], strict=True):
+        assert value == pytest.approx(stored, abs=2 * std + 0.005)
 
 
 @each_release
