@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from qiskit import QuantumCircuit
 from qiskit import quantum_info as qi
-from qiskit.circuit.library import RZXGate
+from qiskit.circuit.library import RYGate, RZXGate
 from qiskit_aer import AerSimulator
 from qiskit_aer.noise import PauliLindbladError, amplitude_damping_error, depolarizing_error
 
@@ -78,5 +78,6 @@ def test_aer_runs_the_noise():
     circuit.save_density_matrix()
     found = AerSimulator(method="density_matrix").run(circuit).result().data()["density_matrix"]
     wanted = qi.DensityMatrix(ket).evolve(amplitude_damping_error(0.1).to_quantumchannel(), [0])
-    wanted = wanted.evolve(PauliLindbladError(["IX", "ZX"], [0.02] * 2).to_quantumchannel(), [1, 2])
-    np.testing.assert_allclose(found, wanted.evolve(RZXGate(0.3), [0, 2]), atol=1e-3)
+    wanted = wanted.evolve(RYGate(-0.002), [1]).evolve(RZXGate(0.3), [0, 2])
+    flips = PauliLindbladError(["IX", "ZX"], [0.02] * 2).to_quantumchannel()
+    np.testing.assert_allclose(found, wanted.evolve(flips, [1, 2]), atol=5e-5)
