@@ -103,8 +103,8 @@ def fit(
         readout: Readout error to put in the model: a 2 × 2 matrix P(read | prepared) for each
             qubit, qubit 0 first; one 2^n × 2^n matrix; a ``LocalReadoutMitigator`` or
             ``CorrelatedReadoutMitigator``; or calibration counts ``{prepared: {outcome: count}}``,
-            whose uncertainty then reaches the error bars. By default, the calibration circuits of
-            a sampler's result, if it has any.
+            whose uncertainty then reaches the error bars. By default, the calibration that came
+            with the counts, if one did. ``False`` fits the counts as they were read.
         seed: The same seed gives the same result, on any number of cores and on any executor.
         executor: A ``concurrent.futures.Executor`` or Dask client to run the chains on. By
             default they run on threads.
@@ -244,7 +244,8 @@ def fit_each(
         for index, task in enumerate(tasks):
             collect(index, leave=room - 1)
             try:
-                reading = Reading(*task())
+                counts, readout = task()
+                reading = Reading(counts.with_readout(readout))
                 own = _options_for(reading, {**options, "progress": False})
                 is_small = reading.counts.observations.constraint.num_qubits < _LARGE_QUBITS
                 if is_small or shared.executor is not None:
@@ -279,13 +280,13 @@ def _completed(reading: Reading, target: Any, readout: Any, order: QubitOrder) -
         reading = reading._replace(counts=reading.counts.with_target(target))
     readout, readout_doubts = ordered_readout(readout, num_qubits, order)
     counts = reading.counts.with_warnings(*target_doubts, *readout_doubts)
-    return Reading(counts, reading.readout if readout is None else readout)
+    return Reading(counts.with_readout(reading.readout).with_readout(readout))
 
 
 def _options_for(reading: Reading, options: Mapping[str, Any]) -> Options:
     num_inputs = reading.counts.observations.constraint.num_inputs
     return resolve_options(
-        reading.counts.num_qubits, num_inputs, **{**options, "readout": reading.readout}
+        reading.counts.num_qubits, num_inputs, **{**options, "readout": reading.counts.readout}
     )
 
 

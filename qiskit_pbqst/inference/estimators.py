@@ -13,7 +13,6 @@ from qiskit_pbqst.kernels.pauli import to_matrix
 from qiskit_pbqst.measurement.constraint import nearest_state
 from qiskit_pbqst.measurement.counts import TomographyCounts
 from qiskit_pbqst.measurement.dataset import Dataset
-from qiskit_pbqst.measurement.readout import as_readout
 
 
 def linear_inversion(counts: Any, *, readout: Any = None) -> DensityMatrix:
@@ -55,9 +54,8 @@ def maximum_likelihood(counts: Any, *, readout: Any = None) -> DensityMatrix:
 
 def checked_dataset(given: Any, readout: Any) -> Dataset:
     """The arguments of a point estimator, with a warning if they do not determine the state."""
-    counts = TomographyCounts(given)
-    readout = None if readout is None else as_readout(readout, counts.num_qubits)
-    data = counts.observations.dataset(readout)
+    counts = TomographyCounts(given).with_readout(readout)
+    data = counts.observations.dataset(counts.readout)
     for message in cautions.incompleteness(counts.observations, data):
         warnings.warn(message, TomographyWarning, stacklevel=3)
     return data

@@ -23,6 +23,8 @@ from qiskit_pbqst.measurement.labels import parse_outcome
 _SUM_TOLERANCE = 1.5e-3
 # Below this P(0 | 0) − P(0 | 1), what is read says next to nothing about what was prepared.
 _MIN_CONTRAST = 0.02
+# In standard errors. Chance seldom exceeds it, even among the rates of a whole chip.
+_AGREEMENT = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,6 +97,19 @@ class Readout:
         shifted = object.__new__(Readout)
         object.__setattr__(shifted, "matrices", np.stack([1 - moved, moved], axis=1))
         return shifted
+
+    def agrees_with(self, other: "Readout") -> bool:
+        """Return whether two calibrations differ by no more than their shot noise."""
+        noise = sum(each.error_rates()[1] ** 2 for each in (self, other) if each.is_uncertain)
+        gaps = ((self.matrices - other.matrices) ** 2).max(axis=1)
+        return bool((gaps <= _AGREEMENT**2 * noise).all())
+
+    def mixed_with(self, other: "Readout", share: float) -> "Readout":
+        """Return w·A + (1 − w)·B, the error of shots of which the share w were read with A."""
+        parts = [(share, self), (1 - share, other)]
+        matrices = share * self.matrices + (1 - share) * other.matrices
+        scarcity = [weight**2 / each.shots for weight, each in parts if each.shots is not None]
+        return Readout(matrices, np.rint(1 / sum(scarcity)).astype(int) if scarcity else None)
 
     def reverse_qubits(self) -> "Readout":
         """Return the same error with the qubits numbered in the opposite order."""

@@ -8,6 +8,7 @@ from qiskit.quantum_info import Choi, DensityMatrix, Statevector
 from qiskit_pbqst.errors import TomographyError
 from qiskit_pbqst.measurement.counts.observations import Observations
 from qiskit_pbqst.measurement.counts.pooling import Pool
+from qiskit_pbqst.measurement.readout import Readout
 
 # Enough to show any difference that matters, and quick at every size.
 _MOST_COMPARED_SETTINGS, _MOST_COMPARED_CELLS = 1000, 200_000
@@ -43,6 +44,24 @@ def pooled(first: Observations, second: Observations) -> tuple[Observations, lis
     doubts = [_UNLIKE_RUNS] if _differ(first, second) else []
     doubts += [_PARTLY_RANDOM] if first.random_bases != second.random_bases else []
     return both, doubts + first.doubts_on_joining(second)
+
+
+def pooled_readout(
+    first: Observations, second: Observations, own: Readout, other: Readout
+) -> Readout:
+    """Return the readout error of both runs' shots, from the calibration of each."""
+    if own == other:
+        return own
+    share = first.total_shots / (first.total_shots + second.total_shots)
+    is_even = first.settings == second.settings and np.allclose(
+        first.shots, share * (first.shots + second.shots), rtol=0.02
+    )
+    if own.is_joint != other.is_joint or not (is_even or own.agrees_with(other)):
+        raise TomographyError(
+            "The two runs have different readout calibrations, and no one calibration describes "
+            "their sum. Fit each by itself, or give both the same one with with_readout()."
+        )
+    return own.mixed_with(other, share)
 
 
 def shared_target(first: Any, second: Any) -> Any:

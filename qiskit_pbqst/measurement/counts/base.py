@@ -8,7 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qiskit_pbqst.errors import TomographyWarning
-from qiskit_pbqst.measurement.counts.addition import SAME_SHOTS, pooled, shared_target
+from qiskit_pbqst.measurement.counts.addition import (
+    SAME_SHOTS,
+    pooled,
+    pooled_readout,
+    shared_target,
+)
 from qiskit_pbqst.measurement.counts.observations import Observations
 from qiskit_pbqst.measurement.counts.remarks import Remarked
 from qiskit_pbqst.measurement.qubit_order import QubitOrder, ordered_target
@@ -100,6 +105,11 @@ class BaseCounts(Remarked, ABC):
         if self.sources().shots & other.sources().shots:
             doubts.append(SAME_SHOTS)
         both = type(self)(observations, target=shared_target(self._target, other._target))  # type: ignore[call-arg]
+        both._readout = self.readout or other.readout
+        if self.readout and other.readout:
+            both._readout = pooled_readout(
+                self._observations, other._observations, self.readout, other.readout
+            )
         for message in doubts:
             warnings.warn(message, TomographyWarning, stacklevel=2)
         return both.with_remarks_of(self).with_remarks_of(other).with_warnings(*doubts)

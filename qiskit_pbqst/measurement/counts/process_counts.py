@@ -57,7 +57,7 @@ class ProcessCounts(BaseCounts):
         if isinstance(data, ProcessCounts):
             target = data._target if target is None else target
             self._warnings, self._notes = data.warnings, data.notes
-            self._provenance = data.provenance
+            self._provenance, self._readout = data.provenance, data.readout
             data = data._observations
         if not isinstance(data, ChannelCounts):
             self._warnings = _warnings_in(data)

@@ -11,19 +11,36 @@ import numpy as np
 
 from qiskit_pbqst.measurement.counts.observations import Observations
 from qiskit_pbqst.measurement.counts.provenance import Provenance
-from qiskit_pbqst.measurement.readout import Readout
+from qiskit_pbqst.measurement.readout import Readout, as_readout
 from qiskit_pbqst.sources import Sources
 
 
 class Remarked:
     """The base of counts. Remarks take no part in equality, since they are not data."""
 
-    __slots__ = ("_digest", "_notes", "_observations", "_provenance", "_warnings")
+    __slots__ = ("_digest", "_notes", "_observations", "_provenance", "_readout", "_warnings")
     _observations: Observations
     _digest: str
     _notes: tuple[str, ...]
     _provenance: Provenance
+    _readout: Readout | None
     _warnings: tuple[str, ...]
+
+    @property
+    def readout(self) -> Readout | None:
+        """The readout calibration that came with the counts. A fit uses it by default."""
+        return getattr(self, "_readout", None)
+
+    def with_readout(self, readout: Any) -> Self:
+        """A copy that carries this readout error, in any form that :func:`fit` takes.
+
+        ``False`` takes the calibration off, and ``None`` leaves it as it is.
+        """
+        if readout is None:
+            return self
+        counts, size = copy.copy(self), self._observations.num_qubits
+        counts._readout = None if readout is False else as_readout(readout, size)
+        return counts
 
     @property
     def warnings(self) -> tuple[str, ...]:

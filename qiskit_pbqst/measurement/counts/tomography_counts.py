@@ -75,7 +75,7 @@ class TomographyCounts(BaseCounts):
         if isinstance(data, TomographyCounts):
             target = data._target if target is None else target
             self._warnings, self._notes = data.warnings, data.notes
-            self._provenance = data.provenance
+            self._provenance, self._readout = data.provenance, data.readout
             data = data._observations
         if isinstance(data, Observations):
             if shots is not None or qubit0_first or (random_bases and not data.random_bases):
@@ -198,7 +198,7 @@ class TomographyCounts(BaseCounts):
         target = None if self._target is None else reduced_state(self._target, picked)
         part = TomographyCounts(observations, target=target).with_remarks_of(self)
         part._provenance = part.provenance.marginal(picked)
-        return part
+        return part.with_readout(self.readout and self.readout.marginal(picked))
 
     def expectation(self, operator: Any, readout: Any = None) -> Estimate:
         """The unbiased value of a sum of Paulis, at any width, with no fit.
@@ -207,12 +207,12 @@ class TomographyCounts(BaseCounts):
             operator: A ``SparsePauliOp``, or a label such as ``"XIZ"``. Each term is averaged over
                 the settings that have its letters wherever it is not I.
             readout: Readout error to undo, in any form that `fit` takes. The shot noise of
-                calibration counts goes into the error bar.
+                calibration counts goes into the error bar. By default it is :attr:`readout`.
 
         Raises:
             TomographyError: If no setting measures some term. The message names it.
         """
-        return expectation(self, operator, readout)
+        return expectation(self, operator, self.with_readout(readout).readout)
 
     @property
     def missing(self) -> tuple[str, ...]:
@@ -236,6 +236,7 @@ class TomographyCounts(BaseCounts):
         self._target = slots["_target"]
         self._warnings, self._notes = slots.get("_warnings", ()), slots.get("_notes", ())
         self._provenance = slots.get("_provenance", Provenance())
+        self._readout = slots.get("_readout")
 
 
 def _are_projector_counts(data: Mapping[Any, Any]) -> bool:
