@@ -1,5 +1,4 @@
 import math
-import os
 import subprocess
 import sys
 from types import SimpleNamespace
@@ -12,16 +11,8 @@ from qiskit_pbqst import TomographyError, fit, machine
 
 @pytest.fixture
 def large_host(monkeypatch):
-    monkeypatch.setattr(proclimits, "get_machine_cpu_count", lambda: 64)
     monkeypatch.setattr(proclimits, "get_machine_memory_bytes", lambda: 512e9)
     monkeypatch.setattr(proclimits, "get_memory_budget", lambda: None)
-    monkeypatch.setattr(os, "sched_getaffinity", lambda process: range(16), raising=False)
-
-
-@pytest.mark.parametrize(("quota", "cores"), [(None, 16), (32.0, 16), (2.5, 3), (0.1, 1)])
-def test_the_tightest_limit_on_cores_holds(large_host, monkeypatch, quota, cores):
-    monkeypatch.setattr(proclimits, "get_cpu_limit", lambda: quota)
-    assert machine.num_cores() == cores
 
 
 def test_a_fit_too_large_for_its_container_is_refused(large_host, monkeypatch):

@@ -4,7 +4,6 @@ import functools
 import itertools
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 from tqdm import tqdm
@@ -17,15 +16,13 @@ from qiskit_pbqst.inference.ladder import USUAL_WARM_UPS, Ladder
 from qiskit_pbqst.inference.options import Options
 from qiskit_pbqst.inference.record import Record
 from qiskit_pbqst.kernels.blas import single_threaded_blas
-from qiskit_pbqst.kernels.compiler import announcing_compilation, compile_elsewhere
-from qiskit_pbqst.machine import num_cores
+from qiskit_pbqst.kernels.compiler import announcing_compilation
 from qiskit_pbqst.measurement.counts import BaseCounts
 from qiskit_pbqst.model.base import BestFit, Model
 from qiskit_pbqst.model.density import StateDensity
 from qiskit_pbqst.model.starts import STARTS, Guess
-from qiskit_pbqst.sampling.concentration import move_concentration
 from qiskit_pbqst.sampling.density import Density
-from qiskit_pbqst.sampling.driver import compiled_sampler, sampler_kernels
+from qiskit_pbqst.sampling.driver import compiled_sampler
 from qiskit_pbqst.sampling.ensemble import Ensemble
 from qiskit_pbqst.sampling.point import Point
 from qiskit_pbqst.sampling.run import Run, evaluation_budget, sample
@@ -48,7 +45,6 @@ def _fit(counts: BaseCounts, options: Options, halted: np.ndarray | None) -> Rec
     )
     options.require(model.required_options, counts.observations.kind)
     check_affordable(model, options)
-    _share_compiling(model.workspace_type, options.make_proposal().move())
     # The chosen loss comes first, since it may refuse the data.
     matched_lam = model.objective(options.loss).matched_lam
     best = likelihood.best_fit(likelihood.widest_rank)
@@ -72,13 +68,6 @@ def _fit(counts: BaseCounts, options: Options, halted: np.ndarray | None) -> Rec
         draws=draws,
         traces=dict(zip(["loss", *run.density.traced], traces, strict=True)),
     )
-
-
-@functools.cache
-def _share_compiling(workspace: Any, move: Any) -> None:
-    """Leave the moves to another core, while this one compiles the loss and the driver."""
-    if num_cores() > 1:
-        compile_elsewhere(sampler_kernels(workspace, move, move_concentration)[1:])
 
 
 def _sampled(

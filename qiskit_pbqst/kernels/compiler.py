@@ -1,29 +1,34 @@
-"""How kernels are compiled, and called from Python and from each other."""
+"""How kernels are compiled and cached, and called from Python and from each other."""
 
 import contextlib
 import ctypes
 import functools
 import gc
+import hashlib
 import math
-import operator
+import pickle
 import sys
 import threading
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from types import FunctionType
 from typing import Any, TypeVar
 
 import numba
 import numpy as np
 from numba import types
 from numba.core import cgutils, event
+from numba.core.typing import Signature
 from numba.extending import intrinsic, register_jitable
 
 from qiskit_pbqst.errors import TomographyError
-from qiskit_pbqst.kernels import background
-from qiskit_pbqst.kernels.cache import compile_with_cache, enable_cache, named_after_sources
 from qiskit_pbqst.kernels.linking import LinkOnly
 
 VECTOR = types.float64[::1]
 MATRIX = types.float64[:, ::1]
+
+#: A function that is marked :func:`kernel`, and has yet to be compiled.
+Kernel = Callable[..., Any]
 
 _CACHE_LINE = 64
 _FEWEST_ALIGNED = 256
@@ -32,23 +37,9 @@ _FEWEST_ALIGNED = 256
 _OPTIONS = {"error_model": "numpy", "_nrt": False}
 _INNER_OPTIONS = {"no_cfunc_wrapper": True, "pipeline_class": LinkOnly}
 
-_Function = TypeVar("_Function", bound=Callable[..., Any])
-_ANY_KERNEL = ()
+_Function = TypeVar("_Function", bound=Kernel)
 _compiling = threading.Lock()
-_compiled: dict[tuple[Any, ...], "Compiled"] = {}
-_signatures: dict[tuple[Any, ...], Any] = {}
-#: For each kernel that another process is compiling, a function that waits for that.
-_elsewhere: dict[tuple[Any, ...], Callable[[], None]] = {}
-
-
-class _ThreadSettings(threading.local):
-    #: Runs a job of compilation, here or on another thread.
-    run: Callable[[Callable[[], None]], Any] = operator.call
-    is_announced = False
-    only_loads = False
-
-
-_this_thread = _ThreadSettings()
+_compiled: dict[tuple[object, ...], "Compiled"] = {}
 
 
 def kernel(function: _Function) -> _Function:
@@ -73,35 +64,65 @@ class Compiled:
     specialise them on it, and could not cache the result.
     """
 
-    def __init__(self, function: Callable[..., Any], signature: Any) -> None:
-        self._dispatcher = _dispatcher(function, signature)
-        with event.install_listener("numba:compile", _notice), _without_collection():
-            is_cached = enable_cache(self._dispatcher)
-            if not (is_cached and compile_with_cache(self._dispatcher, signature)):
-                self._dispatcher = _dispatcher(function, signature)
-                self._dispatcher.compile(signature)
-        self._dispatcher.disable_compile()
+    def __init__(self, function: Kernel, signature: Signature) -> None:
+        if numba.config.DISABLE_JIT:
+            raise TomographyError(
+                "NUMBA_DISABLE_JIT is set, but this library's kernels use vector instructions that "
+                "exist only in compiled code. Unset it, or set it to 0, and start Python again."
+            )
+        # A kernel that is handed another can only be called by a third, and unpacking its arguments
+        # from Python objects would be a good part of what there is to compile.
+        is_inner = any(isinstance(each, types.FunctionType) for each in signature.args)
+        options = _OPTIONS | {"nogil": True, "no_cpython_wrapper": is_inner}
+        named = _named_for_cache(function, signature)
+        try:
+            self._dispatcher = numba.njit(signature, cache=True, **options)(named)
+        except (RuntimeError, OSError, EOFError, pickle.UnpicklingError):  # No usable cache.
+            self._dispatcher = numba.njit(signature, **options)(named)
         self.signature = signature
         result = self._dispatcher.get_compile_result(signature)
         self.address: int = types.CompileResultWAP(result).__wrapper_address__()
         #: Runs the kernel on arguments that are known to be of its types. Finding out the type of a
         #: random generator takes longer than a step of a small chain.
-        self.unchecked: Callable[..., Any] = result.entry_point
+        self.unchecked: Kernel = result.entry_point
 
-    def __call__(self, *arguments: Any) -> Any:
+    def __call__(self, *arguments: object) -> Any:
         """Run the kernel."""
         return self._dispatcher(*arguments)
 
 
-def _dispatcher(function: Callable[..., Any], signature: Any) -> Any:
-    # A kernel that is handed another can only be called by a third, and unpacking its arguments
-    # from Python objects would be a good part of what there is to compile.
-    is_inner = any(isinstance(each, types.FunctionType) for each in signature.args)
-    named = named_after_sources(function, signature)
-    return numba.njit(named, nogil=True, no_cpython_wrapper=is_inner, **_OPTIONS)
+def compiled(function: Kernel, signature: Signature) -> Compiled:
+    """Compile a kernel, or load it from the cache, the first time that it is asked for."""
+    # Types are slow to hash, but numba keeps one instance of each, for as long as it is in use.
+    key = function, id(signature.return_type), *map(id, signature.args)
+    if key not in _compiled:
+        with _compiling, _without_collection():
+            _compiled[key] = _compiled.get(key) or Compiled(function, signature)
+    return _compiled[key]
 
 
-def caller(signature_for: Callable[[Any], Any]) -> Any:
+def _named_for_cache(function: Kernel, signature: Signature) -> Kernel:
+    """A copy of a kernel, whose name changes with its signature and with any kernel's source.
+
+    numba notices only edits to a kernel's own file, and would keep running the old code of one
+    that it calls in another. It names a cache after the function.
+    """
+    closure = [cell.cell_contents for cell in function.__closure__ or ()]
+    text = f"{signature} {[getattr(each, '__qualname__', each) for each in closure]} {_digest()}"
+    copy = FunctionType(function.__code__, function.__globals__, closure=function.__closure__)
+    copy.__qualname__ = f"{function.__name__}_{hashlib.sha256(text.encode()).hexdigest()[:12]}"
+    return copy
+
+
+@functools.cache
+def _digest() -> str:
+    """A hash of the package's files that hold kernels or their types."""
+    sources = (path.read_bytes() for path in sorted(Path(__file__).parents[1].rglob("*.py")))
+    relevant = (text for text in sources if b"@kernel" in text or b"from numba" in text)
+    return hashlib.sha256(b"".join(relevant)).hexdigest()
+
+
+def caller(signature_for: Callable[[types.Type], Signature]) -> Kernel:
     """Make ``at(address, value)``, which turns an address back into a function inside a kernel.
 
     The function has the signature ``signature_for(type of value)``. Handing a kernel the function
@@ -122,122 +143,27 @@ def caller(signature_for: Callable[[Any], Any]) -> Any:
     return at
 
 
-def compiled(function: Callable[..., Any], signature: Any) -> Compiled:
-    """Compile a kernel, or load it from the cache, the first time that it is asked for."""
-    key = _key(function, signature)
-
-    def build() -> None:
-        wait = _elsewhere.get(key) or _elsewhere.get(_ANY_KERNEL)
-        if wait and not _this_thread.only_loads:
-            _notice.give()
-            wait()
-        with _compiling:
-            if key not in _compiled:
-                _compiled[key] = Compiled(function, signature)
-
-    if found := _compiled.get(key):
-        return found
-    if numba.config.DISABLE_JIT:
-        raise TomographyError(
-            "NUMBA_DISABLE_JIT is set, but this library's kernels use vector instructions that "
-            "exist only in compiled code. Unset it, or set it to 0, and start Python again."
-        )
-    _this_thread.run(build)
-    return _compiled[key]
-
-
-def _key(function: Callable[..., Any], signature: Any) -> tuple[Any, ...]:
-    # Types are slow to hash, but numba keeps one instance of each, for as long as it is in use.
-    key = function, id(signature.return_type), *map(id, signature.args)
-    _signatures.setdefault(key, signature)
-    return key
-
-
-def compile_elsewhere(
-    kernels: Iterable[tuple[Callable[..., Any], Any]], task: Callable[[], object] | None = None
-) -> None:
-    """Have another process compile those of these (function, signature) that are not cached.
-
-    It returns at once, and :func:`compiled` waits for that process when it needs one of them. If
-    there can be no such process, or it fails, they are compiled here as usual. Given a ``task``
-    that compiles these and others, the process runs that instead, and any kernel waits for it.
-    """
-
-    def delegate() -> None:
-        missing = [each for each in kernels if _is_missing(*each)]
-        if missing and (wait := background.start(task or functools.partial(_compile_all, missing))):
-            keys = [_key(*each) for each in missing] + [_ANY_KERNEL] * bool(task)
-            _elsewhere.update(dict.fromkeys(keys, wait))
-
-    _this_thread.run(delegate)
-
-
-def _is_missing(function: Callable[..., Any], signature: Any) -> bool:
-    """Whether the kernel is yet to be compiled, and could be cached. If it is cached, load it."""
-    key = _key(function, signature)
-    if key in _compiled or key in _elsewhere or numba.config.DISABLE_JIT:
-        return False
-    try:
-        with _setting("only_loads", True):
-            compiled(function, signature)
-    except _NotCached:
-        return enable_cache(_dispatcher(function, signature))
-    return False
-
-
-def _compile_all(kernels: list[tuple[Callable[..., Any], Any]]) -> None:
-    for function, signature in kernels:
-        compiled(function, signature)
-
-
-@contextlib.contextmanager
-def _setting(name: str, value: Any) -> Iterator[None]:
-    before = getattr(_this_thread, name)
-    setattr(_this_thread, name, value)
-    try:
-        yield
-    finally:
-        setattr(_this_thread, name, before)
-
-
-def compiling_through(run: Callable[[Callable[[], None]], Any]) -> Any:
-    """A context in which this thread hands its compilation to ``run``, and does none itself.
-
-    numba swaps the process's warning filters while it compiles, which is not safe on a thread
-    that runs beside the user's.
-    """
-    return _setting("run", run)
-
-
-def announcing_compilation(is_announced: bool) -> Any:
-    """A context in which this thread says so on standard error, if it has to compile."""
-    return _setting("is_announced", is_announced)
-
-
-class _NotCached(BaseException):
-    """Stops numba as it starts to compile. It is no ``Exception``, so that nothing swallows it."""
-
-
 class _Notice(event.Listener):
     """numba calls this when it compiles, and not when it loads from the cache."""
 
     is_given = False
 
-    def on_start(self, started: Any) -> None:
-        if _this_thread.only_loads:
-            raise _NotCached
-        self.give()
-
-    def give(self) -> None:
-        if _this_thread.is_announced and not self.is_given:
+    def on_start(self, started: event.Event) -> None:
+        if not self.is_given:
             self.is_given = True
             print("Compiling. Later fits of this kind will skip this wait.", file=sys.stderr)
 
-    def on_end(self, ended: Any) -> None:
+    def on_end(self, ended: event.Event) -> None:
         pass
 
 
 _notice = _Notice()
+
+
+def announcing_compilation(is_announced: bool) -> contextlib.AbstractContextManager[object]:
+    """A context in which the process's first compilation is announced on standard error."""
+    listening = event.install_listener("numba:compile", _notice)
+    return listening if is_announced else contextlib.nullcontext()
 
 
 @contextlib.contextmanager

@@ -66,12 +66,7 @@ def _header(num_vectors: int) -> int:
 @functools.cache
 def mixture_kernel(dim: int, bits: int = 64) -> Any:
     """The compiled kernel for vectors of ``dim`` amplitudes, whose products have so many bits."""
-    return compiled(*mixture_source(dim, bits))
-
-
-def mixture_source(dim: int, bits: int) -> tuple[Any, Any]:
-    """That kernel's function and signature."""
-    return _specialised(tile_for(dim, dim, bits), dim > LARGEST_TILED), _SIGNATURE
+    return compiled(_specialised(tile_for(dim, dim, bits), dim > LARGEST_TILED), _SIGNATURE)
 
 
 @functools.cache

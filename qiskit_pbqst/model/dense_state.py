@@ -10,7 +10,7 @@ from qiskit_pbqst.model.density import PauliDensity, entries_to_watch
 from qiskit_pbqst.model.draws import Draws, PauliDraws
 from qiskit_pbqst.model.losses import LOSSES
 from qiskit_pbqst.model.losses.base import Loss
-from qiskit_pbqst.model.objective import WORKSPACE, Objective
+from qiskit_pbqst.model.objective import Objective
 from qiskit_pbqst.model.optimum import minimise
 from qiskit_pbqst.model.starts import Guess
 from qiskit_pbqst.sampling.density import Density
@@ -20,8 +20,6 @@ from qiskit_pbqst.sampling.point import Point
 
 class DenseState(Model):
     """Takes any measurement of a state, and any loss."""
-
-    workspace_type = WORKSPACE
 
     def __init__(self, data: Dataset, rank: int | None = None) -> None:
         super().__init__(data, rank)

@@ -15,7 +15,7 @@ from qiskit_pbqst.model.dense_state import DenseState
 from qiskit_pbqst.model.density import entries_to_watch
 from qiskit_pbqst.model.draws import Draws, FactorDraws
 from qiskit_pbqst.model.factor_density import FactorDensity
-from qiskit_pbqst.model.factor_objective import FACTOR_WORKSPACE, FactorObjective
+from qiskit_pbqst.model.factor_objective import FactorObjective
 from qiskit_pbqst.model.optimum import minimise
 from qiskit_pbqst.model.search import components, search
 from qiskit_pbqst.model.starts import Guess
@@ -26,8 +26,6 @@ from qiskit_pbqst.sampling.point import Point, weights_of
 
 class FactoredState(Model):
     """Takes the likelihood of local bases, one basis at a time."""
-
-    workspace_type = FACTOR_WORKSPACE
 
     def __init__(self, data: Dataset, rank: int | None = None) -> None:
         super().__init__(replace(data, is_frugal=True), rank)

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba import typeof, types
 
-from qiskit_pbqst.kernels.compiler import MATRIX, VECTOR, Compiled, caller, compiled, kernel
+from qiskit_pbqst.kernels.compiler import MATRIX, VECTOR, Compiled, Kernel, caller, compiled, kernel
 from qiskit_pbqst.kernels.lanes import inner
 from qiskit_pbqst.sampling.density import Density, describe_signature, evaluate_signature
 from qiskit_pbqst.sampling.move import CONTEXT, GENERATOR, Context, move_signature
@@ -66,20 +66,15 @@ def compiled_sampler(density: Density, proposal: Proposal) -> tuple[Compiled, tu
     return drive, (evaluate.address, describe.address, *moves)
 
 
-def sampler_kernels(workspace: Any, *moves: Any) -> list[tuple[Any, Any]]:
-    """The function and signature of the driver and of each move, for a numba type of workspace."""
+@functools.cache
+def _compiled_for(evaluate: Compiled, *moves: Kernel | None) -> tuple[Compiled, list[int]]:
+    workspace = evaluate.signature.args[0]
     signature = types.UniTuple(types.intp, 2)(
         types.UniTuple(types.intp, 4), workspace, CONTEXT, _PLAN,
         POINT, POINT, VECTOR, GENERATOR, _TALLY, MATRIX, MATRIX,
     )  # fmt: skip
-    return [(_drive, signature), *((move, move_signature(workspace)) for move in moves)]
-
-
-@functools.cache
-def _compiled_for(evaluate: Compiled, *moves: Any) -> tuple[Compiled, list[int]]:
-    drive, *sources = sampler_kernels(evaluate.signature.args[0], *moves)
-    # The driver comes first, since another process may be at work on the moves.
-    return compiled(*drive), [compiled(*source).address if source[0] else 0 for source in sources]
+    addresses = [compiled(move, move_signature(workspace)).address if move else 0 for move in moves]
+    return compiled(_drive, signature), addresses
 
 
 @kernel

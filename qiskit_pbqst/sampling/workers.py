@@ -6,19 +6,12 @@ import queue
 import sys
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import (
-    BrokenExecutor,
-    Executor,
-    Future,
-    ThreadPoolExecutor,
-    wait,
-)
+from concurrent.futures import BrokenExecutor, Executor, Future, ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
 
 from qiskit_pbqst.errors import TomographyWarning
-from qiskit_pbqst.kernels.compiler import compiling_through
 from qiskit_pbqst.machine import num_cores
 
 # Waiting in short spells lets Ctrl-C through on every platform.
@@ -26,14 +19,9 @@ _POLL_SECONDS = 0.2
 
 
 @functools.cache
-def _pool_size(process_id: int) -> int:
-    return num_cores()
-
-
-@functools.cache
 def _shared_pool(process_id: int) -> ThreadPoolExecutor:
     """One thread a core for all the fits in a process. A forked child needs a pool of its own."""
-    return ThreadPoolExecutor(_pool_size(process_id), thread_name_prefix="pbqst")
+    return ThreadPoolExecutor(num_cores(), thread_name_prefix="pbqst")
 
 
 class InlineExecutor(Executor):
@@ -51,13 +39,13 @@ def side_by_side(
 ) -> list[Any]:
     """Apply ``function`` to each item, on all the cores if that is worthwhile.
 
-    The first item is done alone, which compiles what the others need. They get threads of their
-    own, since the caller may be running on the shared ones.
+    The first item is done alone, which fills the caches that the others read. They get threads of
+    their own, since the caller may be running on the shared ones.
     """
     if not is_worthwhile:
         return list(map(function, items))
     first = function(items[0])
-    with ThreadPoolExecutor(_pool_size(os.getpid())) as pool:
+    with ThreadPoolExecutor(num_cores()) as pool:
         return [first, *pool.map(function, items[1:])]
 
 
@@ -70,22 +58,19 @@ class Workers:
         #: A flag for tasks to watch. Those in other processes get a copy, and simply finish.
         self.halted = np.zeros(1) if halted is None else halted
         self._owns_flag = halted is None
-        #: Futures that have finished, and jobs that tasks need the calling thread to do.
-        self._inbox: queue.SimpleQueue[Any] = queue.SimpleQueue()
-        self._is_closed = False
+        self._done: queue.SimpleQueue[Future[Any]] = queue.SimpleQueue()
 
     @functools.cached_property
     def width(self) -> int:
         """How many tasks can run at once. A user's executor is taken to have room for all."""
         if self._executor is None:
-            return _pool_size(os.getpid())
+            return num_cores()
         return 1 if isinstance(self._executor, InlineExecutor) else sys.maxsize
 
     def __enter__(self) -> "Workers":
         return self
 
     def __exit__(self, *error: object) -> None:
-        self._is_closed = True
         if self._owns_flag:
             self.halted[0] = 1
         for future in self._pending:
@@ -102,7 +87,7 @@ class Workers:
             if self._executor is None and is_tiny:
                 future = InlineExecutor().submit(task)
             elif self._executor is None:
-                future = _shared_pool(os.getpid()).submit(self._run_on_own_thread, task)
+                future = _shared_pool(os.getpid()).submit(task)
             else:
                 future = self._executor.submit(task)
         except BrokenExecutor:
@@ -110,51 +95,26 @@ class Workers:
             self.submit(key, task)
         else:
             self._pending[future] = key, task
-            future.add_done_callback(self._inbox.put)
+            future.add_done_callback(self._done.put)
 
     def finished(self) -> Iterator[tuple[int, Future[Any]]]:
         """Yield tasks as they finish, including those submitted meanwhile."""
         while self._pending:
             try:
-                message = self._inbox.get(timeout=_POLL_SECONDS)
+                future = self._done.get(timeout=_POLL_SECONDS)
             except queue.Empty:
                 continue
-            if callable(message):
-                message()
-                continue
-            key, task = self._pending.pop(message)
-            if isinstance(message.exception(), BrokenExecutor):
+            key, task = self._pending.pop(future)
+            if isinstance(future.exception(), BrokenExecutor):
                 self._fall_back()
                 self.submit(key, task)
             else:
-                yield key, message
+                yield key, future
 
     def succeeded(self) -> dict[int, Any]:
         """The results that :meth:`finished` has yet to report, without waiting for any."""
         done = [future for future in self._pending if future.done() and not future.cancelled()]
         return {self._pending[each][0]: each.result() for each in done if not each.exception()}
-
-    def _run_on_own_thread(self, task: Callable[[], Any]) -> Any:
-        with compiling_through(self._ask_caller):
-            return task()
-
-    def _ask_caller(self, job: Callable[[], None]) -> None:
-        """Have the thread that waits in :meth:`finished` do ``job``."""
-        answer: Future[None] = Future()
-
-        def do_and_answer() -> None:
-            try:
-                job()
-            except Exception as error:
-                answer.set_exception(error)
-            else:
-                answer.set_result(None)
-
-        self._inbox.put(do_and_answer)
-        while not wait([answer], _POLL_SECONDS).done:
-            if self._is_closed:
-                raise KeyboardInterrupt
-        answer.result()
 
     def _fall_back(self) -> None:
         # Dask replaces a dead worker. A process pool cannot, and refuses all further work.
