@@ -3,7 +3,7 @@
 import numbers
 from collections import Counter
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, Literal
 
 from qiskit.circuit import Clbit, QuantumCircuit, Qubit
 from qiskit.providers import Backend
@@ -79,16 +79,22 @@ def checked_repeats(value: Any) -> str | list[int] | None:
     return sorted(process_input.checked_repeats(value))
 
 
-def checked_calibration_shots(value: Any, mitigate_readout: bool) -> int | None:
-    """Return the shots of each calibration circuit, or ``None`` if it has those of the others."""
-    if value is None:
-        return None
-    if not mitigate_readout:
+def checked_mitigation(mitigate: Any, shots: Any) -> tuple[bool | Literal["auto"], int | None]:
+    """Return ``mitigate_readout``, and ``calibration_shots`` if that is a number."""
+    if isinstance(mitigate, str) and mitigate != "auto":
+        raise TomographyError(
+            f"mitigate_readout must be True, False or 'auto', got {quoted(mitigate)}."
+        )
+    if shots is None or (isinstance(shots, str) and shots == "auto"):
+        return "auto" if isinstance(mitigate, str) else bool(mitigate), None
+    if not mitigate:
         raise TomographyError(
             "calibration_shots needs mitigate_readout=True, without which nothing is calibrated."
         )
-    is_whole = isinstance(value, float) and value.is_integer()  # As 1e5 is.
-    return checked_number("calibration_shots", int(value) if is_whole else value, 1, MAX_COUNT)
+    is_whole = isinstance(shots, float) and shots.is_integer()  # As 1e5 is.
+    return True, checked_number(
+        "calibration_shots", int(shots) if is_whole else shots, 1, MAX_COUNT
+    )
 
 
 def check_state_size(size: int) -> None:

@@ -1,6 +1,7 @@
 """What every experiment shares: assembling and sending its circuits, and its config."""
 
 import dataclasses
+import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any, Literal, Self
 
@@ -18,10 +19,11 @@ from qiskit_experiments.framework import (
 from qiskit_experiments.library.tomography import TomographyAnalysis
 from qiskit_experiments.library.tomography.basis import LocalMeasurementBasis
 
-from qiskit_pbqst.errors import TomographyError
+from qiskit_pbqst.errors import TomographyError, TomographyWarning
 from qiskit_pbqst.experiment import arguments, backends
 from qiskit_pbqst.experiment.analysis.base import CountsAnalysis
-from qiskit_pbqst.experiment.circuits.basis import rotations
+from qiskit_pbqst.experiment.calibration import is_noiseless
+from qiskit_pbqst.experiment.circuits.basis import describes_detector, rotations
 from qiskit_pbqst.experiment.circuits.faulty import check_working
 from qiskit_pbqst.experiment.circuits.fingerprint import fingerprint
 from qiskit_pbqst.experiment.circuits.metadata import STOCK_KEYS, sendable
@@ -32,7 +34,6 @@ from qiskit_pbqst.experiment.configs import portable, restored
 from qiskit_pbqst.experiment.internals.qiskit import backend_of
 from qiskit_pbqst.experiment.jobs import downloads
 from qiskit_pbqst.experiment.jobs.dispatch import Dispatching
-from qiskit_pbqst.inference.rehearsal import compile_ahead
 from qiskit_pbqst.readers.circuit_metadata import CircuitMetadata
 
 
@@ -48,16 +49,21 @@ class LocalExperiment(Dispatching):
         backend: The backend to run on.
         physical_qubits: The device qubit on which each qubit of the circuit starts.
         analysis: An analysis, of which a copy is kept, ``"default"`` or ``None``.
-        mitigate_readout: Whether to add two circuits that calibrate the readout.
+        mitigate_readout: Whether to calibrate the readout, or ``"auto"`` wherever it may err.
         basis: The rotations that basis indices stand for, by default Pauli's.
         conditional_clbits: The classical bits to condition on.
-        calibration_shots: The shots of each calibration circuit, by default those of the others.
+        calibration_shots: The shots of each calibration circuit, ``"auto"`` for enough that
+            their noise does not dominate, or ``None`` for those of the other circuits.
     """
 
     _default_analysis: type[CountsAnalysis]
     # Whether a composite experiment is about to send the circuits, in its own way.
     _is_component = False
     _calibration_shots: int | None = None
+    _chooses_calibration_shots = False
+    _sampler: BaseSamplerV2 | None = None
+    _cautions: tuple[str, ...] = ()
+    _remarks: tuple[str, ...] = ()
     # Whether the circuit is repeated, so that routing must leave no qubit elsewhere.
     _ends_where_it_starts = False
 
@@ -68,18 +74,18 @@ class LocalExperiment(Dispatching):
         backend: Backend | None,
         physical_qubits: Sequence[int] | None,
         analysis: BaseAnalysis | Literal["default"] | None = "default",
-        mitigate_readout: bool = False,
+        mitigate_readout: bool | Literal["auto"] = "auto",
         basis: LocalMeasurementBasis | None = None,
         conditional_clbits: Sequence[int] = (),
-        calibration_shots: int | None = None,
+        calibration_shots: int | Literal["auto"] | None = "auto",
     ) -> None:
         arguments.check_backend(backend)
         self._circuit, self._measured, self._basis = circuit, list(measured), basis
         self._conditional_clbits = list(conditional_clbits)
-        self._mitigate_readout = bool(mitigate_readout)
-        self._calibration_shots = arguments.checked_calibration_shots(
-            calibration_shots, self._mitigate_readout
+        self._mitigate_readout, self._calibration_shots = arguments.checked_mitigation(
+            mitigate_readout, calibration_shots
         )
+        self._chooses_calibration_shots = isinstance(calibration_shots, str)
         self._fingerprint = fingerprint(circuit, measured)
         self._abstract_parts()  # Refuses registers and bases that cannot be run.
         super().__init__(
@@ -128,6 +134,7 @@ class LocalExperiment(Dispatching):
         if isinstance(analysis, BaseAnalysis):
             experiment.analysis = analysis
         experiment.set_run_options(**run_options)
+        experiment._sampler = sampler
         experiment._finalize()
         experiment._is_component = False
 
@@ -137,8 +144,6 @@ class LocalExperiment(Dispatching):
         downloads.add_jobs(data, jobs, timeout)
         if not (analysis and experiment.analysis):
             return data
-        if width := experiment._fitted_width():
-            compile_ahead(width)
         return experiment.analysis.run(data)
 
     def config(self) -> ExperimentConfig:
@@ -148,11 +153,12 @@ class LocalExperiment(Dispatching):
             "backend": self.backend,
             "physical_qubits": list(self.physical_qubits),
             "mitigate_readout": self._mitigate_readout,
+            "calibration_shots": "auto"
+            if self._chooses_calibration_shots
+            else self._calibration_shots,
             "analysis": None if self.analysis is None else self.analysis.config(),
             **{name: portable(value) for name, value in self._arguments().items()},
         }
-        if self._calibration_shots is not None:
-            kwargs["calibration_shots"] = self._calibration_shots
         return dataclasses.replace(super().config(), args=(portable(self._circuit),), kwargs=kwargs)
 
     @classmethod
@@ -161,6 +167,7 @@ class LocalExperiment(Dispatching):
         if isinstance(config, dict):
             config = ExperimentConfig(**config)
         kwargs = {name: restored(value) for name, value in config.kwargs.items()}
+        kwargs.setdefault("calibration_shots", None)  # What its absence meant before release 0.4.0.
         config = dataclasses.replace(config, args=tuple(map(restored, config.args)), kwargs=kwargs)
         analysis = config.kwargs.get("analysis")
         if not isinstance(analysis, AnalysisConfig):
@@ -183,16 +190,49 @@ class LocalExperiment(Dispatching):
         """Return what gives the circuit before each measurement, on the bits of the preparation."""
         return lambda setting: parts.preparation
 
-    def _fitted_width(self) -> int:
-        """Return the qubits of the states that the analysis will fit, or 0 if it fits none."""
-        return 0
+    def _caution(self, message: str) -> None:
+        """Warn of a reason to doubt the results, now and in their rows and reports."""
+        warnings.warn(message, TomographyWarning, stacklevel=3)
+        self._cautions = tuple(dict.fromkeys([*self._cautions, message]))
+
+    def _remark(self, message: str) -> None:
+        """Warn likewise of what leaves the results as good as they would be."""
+        warnings.warn(message, TomographyWarning, stacklevel=4)
+        self._remarks = tuple(dict.fromkeys([*self._remarks, message]))
+
+    def _calibrates(self) -> bool:
+        """Return whether the run calibrates the readout."""
+        return self._mitigate_readout is True or (
+            self._mitigate_readout == "auto" and self._needs_calibration()
+        )
+
+    def _needs_calibration(self) -> bool:
+        """Return whether the readout may err, and the analysis would use a calibration."""
+        if not isinstance(self.analysis, CountsAnalysis | None):
+            return False
+        options = {} if self.analysis is None else dict(self.analysis.options)
+        basis = options.get("measurement_basis") or self._basis
+        if options.get("readout") is not None or describes_detector(basis):
+            return False
+        sampler = None if self._backend_run else self._sampler
+        return not is_noiseless(self.backend, sampler, dict(self.run_options))
+
+    def _calibration_multiple(self, circuits: Sequence[Mapping[str, Any]]) -> int:
+        """Return how many times a setting's shots each of the states 0 and 1 is calibrated with.
+
+        Of K = 3^n settings, 2^n ≈ K^(2/3) bear on the fidelity to a stabiliser state. With as many
+        shots as those have, the calibration gives about a quarter of that fidelity's variance.
+        """
+        settings = sum("m_idx" in each and not each.get("point") for each in circuits)
+        return round(settings ** (2 / 3)) if self._chooses_calibration_shots else 1
 
     def _num_calibrations(self) -> int:
-        """Return how many pairs of circuits calibrate the readout, if any do."""
+        """Return how many pairs of circuits share the calibration's shots."""
         return 1
 
     def _shots_of(self, circuits: Sequence[CircuitMetadata], shots: int) -> Sequence[int]:
-        own = self._calibration_shots or shots
+        multiple = -(-self._calibration_multiple(circuits) // self._num_calibrations())
+        own = self._calibration_shots or shots * (1 if self._is_component else multiple)
         return [own if each.is_calibration else shots for each in circuits]
 
     def _refuse_in_composite(self, option: str) -> None:
@@ -223,7 +263,7 @@ class LocalExperiment(Dispatching):
             )
         if not isinstance(self.analysis, TomographyAnalysis):
             return
-        if self._mitigate_readout:
+        if self._mitigate_readout is True:
             raise TomographyError(
                 f"{type(self.analysis).__name__} cannot read the calibration circuits of "
                 "mitigate_readout=True. Use the default analysis."
@@ -273,13 +313,17 @@ class LocalExperiment(Dispatching):
     ) -> list[QuantumCircuit]:
         shared = {
             "cond_clbits": self._conditional_clbits or None,
-            "mitigate_readout": self._mitigate_readout,
+            "mitigate_readout": (calibrates := self._calibrates()),
             "preparation": self._fingerprint,
         }
+        said = {"cautions": self._cautions, "remarks": self._remarks}
+        shared |= {key: list(messages) for key, messages in said.items() if messages}
         if self._is_component and backends.is_other_provider(self.backend):
             shared["device"] = self.backend.name
         chosen = [setting | shared for setting in chosen]
         name = self.experiment_type
-        pairs = range(self._num_calibrations() if self._mitigate_readout else 0)
-        calibration = [circuit for _ in pairs for circuit in parts.calibration_circuits(name)]
+        pairs = self._num_calibrations() if calibrates else 0
+        if calibrates and self._is_component:  # A composite gives all circuits the same shots.
+            pairs = max(pairs, self._calibration_multiple(chosen))
+        calibration = [each for _ in range(pairs) for each in parts.calibration_circuits(name)]
         return calibration + parts.measurement_circuits(name, chosen, users, self._starts(parts))

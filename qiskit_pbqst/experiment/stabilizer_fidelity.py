@@ -2,7 +2,7 @@
 
 import math
 import secrets
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, Literal
 
 import numpy as np
@@ -17,12 +17,12 @@ from qiskit_pbqst.experiment.base import LocalExperiment
 from qiskit_pbqst.experiment.circuits import preparation
 from qiskit_pbqst.experiment.circuits.settings import MAX_SETTINGS, Setting
 from qiskit_pbqst.measurement.labels import check_width
+from qiskit_pbqst.targets.ideal_state import without_noise
 from qiskit_pbqst.targets.stabilizers import StabilizerGroup
 
 # A qubit that the stabiliser leaves alone is read in Z, and its bit is not used.
 _INDEX_OF = {"I": 0, "Z": 0, "X": 1, "Y": 2}
-# The calibration's noise adds up over the qubits. At 100 qubits and 1% of readout error, one pair
-# of circuits for this many settings brings it below the shot noise, for a tenth more shots.
+# The calibration is spread through the run, in one pair of circuits for so many settings.
 _SETTINGS_A_CALIBRATION = 20
 
 
@@ -34,14 +34,17 @@ class StabilizerFidelity(LocalExperiment):
     `StabilizerFidelityAnalysis` for the results.
 
     Args:
-        circuit: A circuit of Clifford gates, without measurements, or a ``Clifford``.
+        circuit: A circuit of Clifford gates, or a ``Clifford``. Measurements at its end are taken
+            off, and noise channels count against it.
         backend: The backend to run on.
         physical_qubits: The device qubit on which each qubit of the circuit starts.
         num_settings: How many stabilisers to measure, each with one circuit.
         mitigate_readout: Whether to calibrate the readout, and also give a corrected fidelity.
-            That adds two circuits for every 20 settings.
+            ``"auto"`` does, unless the backend is a simulator that is known to have no noise.
         seed: Fixes the draw. By default one is drawn, and kept as an experiment option.
-        calibration_shots: Calibrate with only two circuits, and with this many shots each.
+        calibration_shots: The shots of each of two calibration circuits. Otherwise there are two
+            for every 20 settings, with enough shots that their noise does not dominate, or for
+            ``None`` with those of the other circuits.
         analysis: An analysis, of which the experiment keeps a copy, or ``None`` for no analysis.
 
     Raises:
@@ -56,19 +59,19 @@ class StabilizerFidelity(LocalExperiment):
         backend: Backend | None = None,
         physical_qubits: Sequence[int] | None = None,
         num_settings: int = 100,
-        mitigate_readout: bool = False,
+        mitigate_readout: bool | Literal["auto"] = "auto",
         seed: int | None = None,
         *,
-        calibration_shots: int | None = None,
+        calibration_shots: int | Literal["auto"] | None = "auto",
         analysis: BaseAnalysis | Literal["default"] | None = "default",
     ) -> None:
         circuit = circuit.clifford if isinstance(circuit, StabilizerState) else circuit
         circuit = circuit.to_circuit() if isinstance(circuit, Clifford) else circuit
-        circuit = preparation.as_circuit(circuit)
+        circuit = preparation.without_final_measurements(preparation.as_circuit(circuit))
         preparation.check_bound(circuit)
         measured = arguments.checked_measurement_indices(None, circuit)
         check_width(len(measured))
-        self._group = StabilizerGroup(circuit, measured)
+        self._group = StabilizerGroup(without_noise(circuit), measured)
         super().__init__(
             circuit,
             measured,
@@ -112,6 +115,12 @@ class StabilizerFidelity(LocalExperiment):
             }
             for number, draw in enumerate(self._group.draw(count, np.random.default_rng(seed)))
         ]
+
+    def _calibration_multiple(self, circuits: Sequence[Mapping[str, Any]]) -> int:
+        # Every setting bears on the fidelity. On a few qubits the calibration needs nearly half of
+        # their shots, and on many the correction amplifies their noise more than its own.
+        share = 8 / (len(self._measured) + 15) if self._chooses_calibration_shots else 0
+        return math.ceil(share * self.experiment_options.num_settings) or 1
 
     def _num_calibrations(self) -> int:
         if self._calibration_shots is not None:

@@ -1,7 +1,6 @@
 """State tomography: local measurements of the state that a circuit prepares."""
 
 import secrets
-import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any, Literal
 
@@ -13,30 +12,29 @@ from qiskit_experiments.framework import BaseAnalysis, Options
 from qiskit_experiments.library.tomography import TomographyAnalysis
 from qiskit_experiments.library.tomography.basis import LocalMeasurementBasis
 
-from qiskit_pbqst.errors import TomographyError, TomographyWarning
+from qiskit_pbqst.errors import TomographyError
 from qiskit_pbqst.experiment import arguments
-from qiskit_pbqst.experiment.analysis import PseudoBayesTomographyAnalysis
+from qiskit_pbqst.experiment.analysis import PseudoBayesTomographyAnalysis, targets
 from qiskit_pbqst.experiment.circuits import preparation, settings
 from qiskit_pbqst.experiment.circuits.basis import BasisModel, check_basis, is_pauli, rotations
 from qiskit_pbqst.experiment.circuits.faulty import faulty_indices, without_own_gates
 from qiskit_pbqst.experiment.circuits.parts import CircuitParts, StartOf
 from qiskit_pbqst.experiment.circuits.subsystems import Subsystems, all_pairs, coupled_groups
-from qiskit_pbqst.experiment.circuits.sweep import Sweep
 from qiskit_pbqst.experiment.circuits.transpiling import coupled_pairs
-from qiskit_pbqst.experiment.planning.experiment import PlannedExperiment
 from qiskit_pbqst.experiment.planning.forecast import Goal
 from qiskit_pbqst.experiment.planning.goals import CANNOT_PLAN, state_goals
-from qiskit_pbqst.experiment.state_target import StateTarget
+from qiskit_pbqst.experiment.tomography_base import TomographyExperiment
 from qiskit_pbqst.readers.circuit_metadata import CircuitMetadata
-from qiskit_pbqst.targets.ideal_state import warn_if_noisy
+from qiskit_pbqst.targets.ideal_state import ideal_state
 from qiskit_pbqst.targets.layout import logical_qubits
 
 
-class PseudoBayesTomography(PlannedExperiment):
+class PseudoBayesTomography(TomographyExperiment):
     """State tomography, analysed into a posterior over states.
 
     It takes the arguments of ``StateTomography``, in the same order. The state preparation is
-    transpiled once, so it is the same in every setting.
+    transpiled once, so it is the same in every setting. Measurements at its end that nothing uses
+    are taken off.
 
     Args:
         circuit: What prepares the state: a circuit, an instruction, an operator or a state vector.
@@ -52,19 +50,20 @@ class PseudoBayesTomography(PlannedExperiment):
             one estimate for each value that they take.
         analysis: An analysis, of which the experiment keeps a copy, or ``None`` for no analysis.
         target: The state to compare with, or ``None``. The default is the target that `analysis`
-            has, or else the circuit's ideal state, with a warning where that cannot be had. With
-            conditional bits it may be a mapping from their outcome, as an integer or a bit string,
-            to a state. In a sweep it may be a list with a state for each point, or a circuit with
-            the same parameters.
-        mitigate_readout: Whether to add two circuits that calibrate the readout of the measured
-            qubits, and put the calibration into the model.
+            has, or else the state of the circuit without its noise, with a warning where that
+            cannot be had. With conditional bits it may be a mapping from their outcome, as an
+            integer or a bit string, to a state. In a sweep it may be a list with a state for each
+            point, or a circuit with the same parameters.
+        mitigate_readout: Whether to calibrate the readout, and put the calibration into the model.
+            ``"auto"`` does, unless the backend is a simulator that is known to have no noise.
         num_random_bases: Measure this many settings, drawn at random, instead of all. The
             experiment option ``seed`` fixes them, and is itself drawn if you do not set it.
         subsystems: Estimate groups of qubits from shared settings, instead of the whole state:
             ``"edges"`` for the measured qubits that are coupled on the backend, ``"pairs"`` for
             all pairs of them, or lists of the circuit's qubits. The circuit may have any width,
             and `target` is a circuit or state of all its qubits.
-        calibration_shots: The shots of each of the two calibration circuits.
+        calibration_shots: The shots of each calibration circuit, ``"auto"`` for enough that
+            their noise does not dominate, or ``None`` for those of the other circuits.
         focus: ``"fidelity"`` to share the shots unevenly among the circuits, so that the
             fidelity's interval is as narrow as it can be. The total stays the same, and each
             circuit keeps at least half of ``shots``.
@@ -76,9 +75,6 @@ class PseudoBayesTomography(PlannedExperiment):
     """
 
     _subsystems: str | list[tuple[int, ...]] | None = None
-    _sweep: Sweep | None = None
-    # Only an experiment without an analysis keeps its target, to plan its shots by.
-    _target: Any = "default"
     _default_analysis = PseudoBayesTomographyAnalysis
 
     def __init__(
@@ -98,20 +94,19 @@ class PseudoBayesTomography(PlannedExperiment):
         | Sequence[Any]
         | Literal["default"]
         | None = "default",
-        mitigate_readout: bool = False,
+        mitigate_readout: bool | Literal["auto"] = "auto",
         num_random_bases: int | None = None,
         subsystems: Literal["edges", "pairs"] | Sequence[Sequence[int]] | None = None,
-        calibration_shots: int | None = None,
+        calibration_shots: int | Literal["auto"] | None = "auto",
         focus: Literal["fidelity"] | None = None,
         parameter_values: Mapping[Any, Any] | None = None,
     ) -> None:
         check_basis(measurement_basis)
         circuit = preparation.as_circuit(circuit)
+        clbits = arguments.checked_conditional_clbits(conditional_circuit_clbits, circuit)
+        circuit = preparation.without_final_measurements(circuit, clbits)
         self._set_focus(focus)
-        if parameter_values is None:
-            preparation.check_bound(circuit, ", or sweep them with parameter_values")
-        else:
-            self._sweep = Sweep(parameter_values, circuit)
+        self._set_sweep(parameter_values, circuit)
         if subsystems is None:
             measured = arguments.checked_measurement_indices(measurement_indices, circuit)
             arguments.check_state_size(len(measured))
@@ -119,7 +114,6 @@ class PseudoBayesTomography(PlannedExperiment):
             self._subsystems, measured = arguments.checked_subsystems(
                 subsystems, measurement_indices, circuit
             )
-        clbits = arguments.checked_conditional_clbits(conditional_circuit_clbits, circuit)
         super().__init__(
             circuit,
             measured,
@@ -133,29 +127,7 @@ class PseudoBayesTomography(PlannedExperiment):
         )
         given = {"basis_indices": basis_indices, "num_random_bases": num_random_bases}
         self.set_experiment_options(**{key: v for key, v in given.items() if v is not None})
-
-        collapsed = preparation.finally_measured(circuit, measured, clbits)
-        if collapsed:
-            warnings.warn(
-                f"The circuit ends by measuring qubit(s) {collapsed}. Those measurements destroy "
-                "the coherence before the tomography begins, and leave no default target. Remove "
-                "them with circuit.remove_final_measurements().",
-                TomographyWarning,
-                stacklevel=2,
-            )
-        is_default = isinstance(target, str) and target == "default"
-        if self.analysis is None and not is_default:
-            self._target = self._state_target().checked(target)
-        if isinstance(self.analysis, PseudoBayesTomographyAnalysis | TomographyAnalysis):
-            if is_default:
-                target = self.analysis.options.target
-                if target is None and not collapsed:
-                    target = self._state_target().ideal()
-                    if target is not None:
-                        warn_if_noisy(self._circuit)
-            self.analysis.set_options(target=self._state_target().checked(target))
-            if measurement_basis is not None:
-                self.analysis.set_options(measurement_basis=measurement_basis)
+        self._set_target(target)
 
     def circuits(self) -> list[QuantumCircuit]:
         """Return the calibration circuits, if any, and then a circuit for each setting."""
@@ -183,19 +155,13 @@ class PseudoBayesTomography(PlannedExperiment):
         super().set_experiment_options(**fields)
 
     def _arguments(self) -> dict[str, Any]:
-        own = {
-            "measurement_basis": self._basis,
+        own: dict[str, Any] = {
             "measurement_indices": list(self._measured),
             "conditional_circuit_clbits": list(self._conditional_clbits),
         }
-        is_listed = isinstance(self._subsystems, list)
-        optional = {
-            "subsystems": [*map(list, self._subsystems or ())] if is_listed else self._subsystems,
-            "focus": self._focus,
-            "parameter_values": self._sweep and self._sweep.values,
-            "target": None if isinstance(self._target, str) else self._target,
-        }
-        return own | {name: value for name, value in optional.items() if value is not None}
+        if (groups := self._subsystems) is not None:
+            own["subsystems"] = groups if isinstance(groups, str) else list(map(list, groups))
+        return super()._arguments() | own
 
     @classmethod
     def _default_experiment_options(cls) -> Options:
@@ -206,11 +172,6 @@ class PseudoBayesTomography(PlannedExperiment):
     def _check_combination(self, options: Mapping[str, Any]) -> None:
         if self._focus is not None:
             self._check_plannable(options)
-        if self._sweep is not None and isinstance(self.analysis, TomographyAnalysis):
-            raise TomographyError(
-                f"{type(self.analysis).__name__} would pool the points of parameter_values. Use "
-                "the default analysis."
-            )
         names = [name for name in ("basis_indices", "num_random_bases") if options.get(name)]
         if self._subsystems is None:
             if len(names) > 1:
@@ -224,20 +185,25 @@ class PseudoBayesTomography(PlannedExperiment):
         if names := names + [name for name, is_given in others.items() if is_given]:
             raise TomographyError(f"subsystems cannot go with {' or '.join(names)}.")
 
-    def _state_target(self) -> StateTarget:
-        singles = [(qubit,) for qubit in self._measured]
-        groups = None if self._subsystems is None else self._with_groups(singles)
-        num_clbits = len(self._conditional_clbits)
-        return StateTarget(self._circuit, self._measured, num_clbits, groups, self._sweep)
+    def _ideal(self, circuit: QuantumCircuit) -> Any:
+        if self._subsystems is not None:
+            # Without a layout, its qubits are numbered as the groups are.
+            return preparation.without_layout(circuit)
+        if self._conditional_clbits:
+            raise TomographyError("the state depends on the conditional outcome")
+        return ideal_state(circuit, self._measured)
+
+    def _checked_target(self, target: Any) -> Any:
+        if self._subsystems is None:
+            return targets.checked(target, len(self._measured), len(self._conditional_clbits))
+        self._with_groups([(qubit,) for qubit in self._measured]).target_of(target)
+        return target.copy() if isinstance(target, QuantumCircuit) else target
 
     def _goals(
         self, circuits: Sequence[CircuitMetadata], model: BasisModel | None, group: Sequence[int]
     ) -> list[Goal]:
         self._check_plannable(dict(self.experiment_options))
-        target = self._target if self.analysis is None else self.analysis.options.get("target")
-        if isinstance(target, str):
-            target = self._state_target().checked(self._state_target().ideal())
-        return state_goals(circuits, model, target)
+        return state_goals(circuits, model, self._target_option())
 
     def _check_plannable(self, options: Mapping[str, Any]) -> None:
         obstacles = {
@@ -249,29 +215,15 @@ class PseudoBayesTomography(PlannedExperiment):
         if names := [name for name, is_given in obstacles.items() if is_given]:
             raise TomographyError(f"{CANNOT_PLAN}, so they cannot go with {names[0]}.")
 
-    def _abstract_parts(self, is_component: bool = False) -> CircuitParts:
-        parts = super()._abstract_parts(is_component)
-        return parts if self._sweep is None else self._sweep.held(parts)
-
     def _starts(self, parts: CircuitParts) -> StartOf:
         return super()._starts(parts) if self._sweep is None else self._sweep.starts(parts)
-
-    def _order(self, circuits: Sequence[CircuitMetadata]) -> Sequence[int] | None:
-        return None if self._sweep is None else self._sweep.order(circuits)
 
     def _finalize(self) -> None:
         self._check_combination(dict(self.experiment_options))
         super()._finalize()
 
-    def _fitted_width(self) -> int:
-        if not isinstance(self.analysis, PseudoBayesTomographyAnalysis):
-            return 0
-        if isinstance(self._subsystems, str):
-            return 2
-        return max(map(len, self._subsystems or [tuple(self._measured)]))
-
     def _transpiled_circuits(self) -> list[QuantumCircuit]:
-        return PlannedExperiment._transpiled_circuits(self._on_working_qubits())
+        return TomographyExperiment._transpiled_circuits(self._on_working_qubits())
 
     def _on_working_qubits(self) -> "PseudoBayesTomography":
         """Return the experiment without the faulty qubits, if it chooses its own groups."""
@@ -285,8 +237,9 @@ class PseudoBayesTomography(PlannedExperiment):
         if len(rest._measured) < 2:
             return self
         if left := [self.physical_qubits[i] for i in self._measured if i in faulty]:
-            message = f"Physical qubit(s) {left} are left out: the backend lists them as faulty."
-            warnings.warn(message, TomographyWarning, stacklevel=4)
+            rest._remark(
+                f"Physical qubit(s) {left} are left out: the backend lists them as faulty."
+            )
         return rest
 
     def _groups(self, physical_qubits: Sequence[int]) -> Subsystems | None:
@@ -301,11 +254,7 @@ class PseudoBayesTomography(PlannedExperiment):
         circuit = self._circuit
         return Subsystems(groups, self._measured, circuit.num_qubits, logical_qubits(circuit))
 
-    def _settings(self, physical_qubits: Sequence[int]) -> list[settings.Setting]:
-        chosen = self._settings_of_one_state(physical_qubits)
-        return chosen if self._sweep is None else self._sweep.settings(chosen)
-
-    def _settings_of_one_state(self, physical_qubits: Sequence[int]) -> list[settings.Setting]:
+    def _settings_of_point(self, physical_qubits: Sequence[int]) -> list[settings.Setting]:
         if (groups := self._groups(physical_qubits)) is not None:
             shared = groups.metadata()
             return [setting | shared for setting in settings.listed(groups.settings())]

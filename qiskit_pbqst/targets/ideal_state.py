@@ -6,7 +6,16 @@ import warnings
 from collections.abc import Iterator, Sequence
 
 import numpy as np
-from qiskit.circuit import Barrier, BoxOp, ControlFlowOp, Delay, Operation, QuantumCircuit, Reset
+from qiskit.circuit import (
+    Barrier,
+    BoxOp,
+    ControlFlowOp,
+    Delay,
+    Instruction,
+    Operation,
+    QuantumCircuit,
+    Reset,
+)
 from qiskit.circuit.library import Initialize
 from qiskit.exceptions import QiskitError
 from qiskit.quantum_info import DensityMatrix, Statevector, partial_trace
@@ -20,6 +29,7 @@ _MIN_ENTRY_UPDATES = 2**20
 _MAX_MATRIX_QUBITS = 10
 
 _CHANNELS = ("kraus", "superop", "quantum_channel")
+_NOISE = (*_CHANNELS, "roerror")
 
 _Step = tuple[Operation, list[int]]
 
@@ -52,6 +62,30 @@ class IdealStates:
 def ideal_state(circuit: QuantumCircuit, indices: Sequence[int]) -> Statevector | DensityMatrix:
     """Return the state that a circuit leaves on the qubits `indices`. See `IdealStates`."""
     return IdealStates(circuit).of(indices)
+
+
+def without_noise(circuit: QuantumCircuit) -> QuantumCircuit:
+    """Return the circuit without the noise channels that were put into it for a simulator."""
+    bare = circuit.copy_empty_like()
+    for each in circuit.data:
+        if each.is_standard_gate() or not _holds_noise(each.operation):
+            bare.append(each, copy=False)
+        elif each.is_control_flow():
+            blocks = map(without_noise, each.operation.blocks)
+            bare.append(each.replace(operation=each.operation.replace_blocks(blocks)))
+        elif each.name not in _NOISE:
+            body = without_noise(each.operation.definition)
+            bare.compose(body, each.qubits, each.clbits, inplace=True)
+    return bare
+
+
+def _holds_noise(operation: Operation) -> bool:
+    if operation.name in _NOISE:
+        return True
+    # A gate is unitary, so only a plain instruction or a block can hide a channel.
+    inner = [operation.definition] if type(operation) is Instruction else []
+    bodies = operation.blocks if isinstance(operation, ControlFlowOp) else filter(None, inner)
+    return any(_holds_noise(each.operation) for body in bodies for each in body.data)
 
 
 def warn_if_noisy(circuit: QuantumCircuit) -> None:

@@ -112,7 +112,7 @@ def test_routed_circuits_read_the_qubits_that_hold_the_state(is_transpiled):
     if is_transpiled:
         circuit = transpile(circuit, backend, initial_layout=qubits, optimization_level=0)
     experiment = StabilizerFidelity(circuit, backend, None if is_transpiled else qubits, 10, seed=3)
-    for each in experiment._transpiled_circuits():
+    for each in experiment._transpiled_circuits()[2:]:
         own = each.metadata["qiskit_pbqst"]
         label, parity = own["stabilizer"][0], ["I"] * 12
         assert own["m_qubits"] != qubits
@@ -129,7 +129,9 @@ def test_aer_gives_each_setting_errors_of_its_own():
     noise = NoiseModel(["cx", "h", "sdg", "x"])
     noise.add_all_qubit_quantum_error(pauli_error([("IX", 0.3), ("II", 0.7)]), "cx")
     backend = AerSimulator(method="stabilizer", noise_model=noise)
-    data = run(StabilizerFidelity(ghz(2), num_settings=3), backend, shots=4000, backend_run=True)
+    data = run(
+        StabilizerFidelity(ghz(2), None, None, 3, False), backend, shots=4000, backend_run=True
+    )
     results = [each for job in data.jobs() for each in job.result().results]
     used = [each.seed_simulator + shot for each in results for shot in range(each.shots)]
     assert len(set(used)) == len(used) == 12_000

@@ -2,10 +2,12 @@
 
 import numpy as np
 import pytest
-from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister
+from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister, transpile
 from qiskit.circuit import Clbit, Qubit
 from qiskit.circuit.library import UGate
-from qiskit.quantum_info import DensityMatrix, Operator, Statevector, state_fidelity
+from qiskit.quantum_info import DensityMatrix, Kraus, Operator, Statevector, state_fidelity
+from qiskit_aer.noise import depolarizing_error
+from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 from uncertainties import UFloat
 
 from qiskit_pbqst.errors import TomographyWarning
@@ -116,14 +118,32 @@ def test_classical_bits_leave_the_state_alone(classical):
     np.testing.assert_allclose(table.counts.frequencies, expected, atol=0.06)
 
 
-def test_final_measurements_draw_a_warning():
-    circuit = QuantumCircuit(3)
-    circuit.h(0)
-    circuit.cx(0, [1, 2])
-    circuit.measure_all()
-    with pytest.warns(TomographyWarning, match=r"destroy the coherence.*remove_final_measurements"):
-        experiment = tomography(circuit)
-    assert experiment.analysis.options.target is None
+@pytest.mark.parametrize("is_transpiled", [False, True])
+def test_final_measurements_are_taken_off(is_transpiled):
+    circuit = asymmetric_circuit(2).measure_all(inplace=False)
+    if is_transpiled:
+        circuit = transpile(
+            circuit,
+            FakeManilaV2(),
+            initial_layout=[3, 1],
+            scheduling_method="asap",
+            seed_transpiler=1,
+        )
+    experiment = tomography(circuit)
+    assert experiment.circuits()[-1].num_clbits == 2
+    data = run(experiment)
+    assert fidelity(data, Statevector(asymmetric_circuit(2))) > 0.99
+    assert row(data, "state_fidelity").value.n > 0.99
+
+
+@pytest.mark.parametrize("arguments", [{}, {"subsystems": "pairs"}])
+@pytest.mark.parametrize("is_wrapped", [False, True])
+def test_noise_in_the_circuit_counts_against_it(arguments, is_wrapped):
+    noise = QuantumCircuit(2)
+    noise.append(Kraus(depolarizing_error(0.3, 2)), [0, 1])
+    circuit = asymmetric_circuit(2).compose(noise, wrap=is_wrapped)
+    found = row(run(tomography(circuit, **arguments)), "state_fidelity").value
+    assert found.n == pytest.approx(0.775, abs=4 * found.s)
 
 
 def test_teleportation():

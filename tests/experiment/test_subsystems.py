@@ -58,7 +58,7 @@ def mixed_sizes():
 
 
 def test_each_group_gets_its_state_in_its_order_from_every_shot(mixed_sizes):
-    assert len(mixed_sizes.data()) == 27 + 2
+    assert len(mixed_sizes.data()) == 27 + 2 * 9
     states = by_group(mixed_sizes, "state")
     assert list(states) == GROUPS
     for group, state in states.items():

@@ -60,7 +60,9 @@ def test_each_point_has_its_state_its_target_and_its_columns(data):
     for theta, mean in zip(ANGLES, found["value"], strict=True):
         assert state(theta).expectation_value(mean.to_operator()).real > 0.98
     assert min(values(data)) > 0.98
-    assert sum("state_label" in each["metadata"] for each in data.data()) == 2
+    assert (
+        sum("state_label" in each["metadata"] for each in data.data()) == 2 * 2
+    )  # As for one point.
 
 
 def test_the_table_and_the_picture_take_the_result(data):
@@ -99,7 +101,7 @@ def test_it_is_transpiled_once_and_delays_keep_to_the_grid(monkeypatch):
     )
     found = [
         [step.params[0] for step in each.data if step.name == "delay"]
-        for each in experiment._transpiled_circuits()[:2]
+        for each in experiment._transpiled_circuits()[2:4]
     ]
     assert found == [[4496, 48], [11248, 176]]
     assert len(calls) == 2  # The preparation, and the rotations before the readout.
@@ -111,7 +113,9 @@ def test_it_is_transpiled_once_and_delays_keep_to_the_grid(monkeypatch):
 )
 def test_every_point_is_measured_at_the_same_mean_time(limits, largest):
     circuit = turned().tensor(QuantumCircuit(1))
-    experiment = tomography(circuit, parameter_values={THETA: range(8), ALPHA: 0})
+    experiment = tomography(
+        circuit, parameter_values={THETA: range(8), ALPHA: 0}, mitigate_readout=False
+    )
     circuits = [CircuitMetadata(each.metadata) for each in experiment.circuits()]
     jobs = job_plan(circuits, [1000] * len(circuits), limits, experiment._order(circuits))
     points = [circuits[number]["point"] for job in jobs for number in job.circuits]

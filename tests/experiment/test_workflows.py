@@ -65,7 +65,7 @@ def test_inside_a_composite_experiment(composite, flatten):
 def test_a_composite_lists_its_circuits_without_a_backend(composite):
     components = [PseudoBayesTomography(HGate(), physical_qubits=[qubit]) for qubit in (2, 0)]
     circuits = composite(components).circuits()
-    assert len(circuits) == (3 if composite is ParallelExperiment else 6)
+    assert len(circuits) == (3 + 2) * (1 if composite is ParallelExperiment else 2)
 
 
 def test_a_composite_broadcasts_options():
@@ -85,14 +85,14 @@ def test_the_circuits_have_the_stock_metadata():
     circuit = QuantumCircuit(3, 2, metadata={"sweep": 7})
     arguments = {"measurement_indices": [2, 0], "conditional_circuit_clbits": [1], "target": None}
     stock, ours = StateTomography(circuit, **arguments), PseudoBayesTomography(circuit, **arguments)
-    for theirs, mine in zip(stock.circuits(), ours.circuits(), strict=True):
+    for theirs, mine in zip(stock.circuits(), ours.circuits()[-9:], strict=True):
         assert theirs.metadata.items() <= mine.metadata.items()
 
 
 def test_basis_indices_as_the_stock_option_holds_them():
     experiment = PseudoBayesTomography(asymmetric_circuit(2))
     experiment.set_experiment_options(basis_indices=[([], [2, 1])])
-    assert [circuit.metadata["m_idx"] for circuit in experiment.circuits()] == [[2, 1]]
+    assert [circuit.metadata["m_idx"] for circuit in experiment.circuits()[2:]] == [[2, 1]]
 
 
 def test_data_of_state_tomography():

@@ -16,6 +16,8 @@ from qiskit_pbqst.errors import TomographyError, located, quoted
 from qiskit_pbqst.experiment.circuits.sweep import bound, described
 from qiskit_pbqst.targets.checks import as_target
 
+NO_TARGET = "There is no default target"
+
 State: TypeAlias = Statevector | DensityMatrix
 
 
@@ -27,7 +29,7 @@ def at_point(target: Any, metadata: Mapping[str, Any]) -> Any:
         # The same values may come twice, and a run that is pooled with this one has its own order.
         for values, own in [*pairs[number : number + 1], *pairs]:
             if values == point:
-                return own
+                return at_point(own, metadata)
         raise TomographyError(f"the sweep that gave the targets has no point {described(point)}")
     if isinstance(target, Mapping):
         return {outcome: at_point(own, metadata) for outcome, own in target.items()}

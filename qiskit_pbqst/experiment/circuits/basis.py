@@ -30,6 +30,17 @@ def is_pauli(basis: LocalMeasurementBasis | None) -> bool:
     return isinstance(basis, PauliMeasurementBasis | None)
 
 
+def describes_detector(basis: LocalMeasurementBasis | None) -> bool:
+    """Return whether the basis holds a model of the readout, which leaves none to calibrate."""
+    if basis is None:
+        return False
+    given = basis_arguments(basis)
+    if given.get("mitigator") is not None or given.get("qubit_povms"):
+        return True
+    model = BasisModel.on(basis, [0])
+    return model.unitaries is None or model.assignments is not None
+
+
 def rotations(basis: LocalMeasurementBasis | None) -> Sequence[Sequence[Operation]]:
     """Return what is applied to a qubit before it is read, for each basis index."""
     if basis is None or is_pauli(basis):

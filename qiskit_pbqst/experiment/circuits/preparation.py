@@ -4,7 +4,7 @@ import itertools
 from collections.abc import Sequence
 from typing import Any
 
-from qiskit.circuit import ClassicalRegister, Operation, QuantumCircuit, QuantumRegister
+from qiskit.circuit import Bit, ClassicalRegister, Operation, QuantumCircuit, QuantumRegister
 from qiskit.quantum_info import Statevector
 
 from qiskit_pbqst.errors import TomographyError
@@ -90,6 +90,31 @@ def with_outcome_register(
     extended = QuantumCircuit(qubits, *registers, metadata=dict(circuit.metadata))
     extended.compose(circuit, qubits, range(circuit.num_clbits), inplace=True)
     return extended
+
+
+def without_final_measurements(
+    circuit: QuantumCircuit, kept_clbits: Sequence[int] = ()
+) -> QuantumCircuit:
+    """Return the circuit without the measurements at its end whose outcomes nothing uses."""
+    busy: set[Bit] = {circuit.clbits[index] for index in kept_clbits}
+    kept, final = [], []
+    for each in reversed(circuit.data):
+        if each.name == "measure" and busy.isdisjoint([*each.qubits, *each.clbits]):
+            final.append(each)
+            continue
+        kept.append(each)
+        if each.name not in ("barrier", "delay"):
+            # A store does not list the bits that it reads.
+            busy.update(each.qubits, circuit.clbits if each.name == "store" else each.clbits)
+    if not final:
+        return circuit
+    bare = circuit.copy_empty_like()
+    bare.data = kept[::-1]
+    if busy.isdisjoint(circuit.clbits):
+        # Qiskit then drops the registers too, which not every provider can leave unwritten.
+        bare.data = kept[::-1] + final
+        bare.remove_final_measurements()
+    return bare
 
 
 def finally_measured(

@@ -53,11 +53,11 @@ def stock_mitigated():
 
 
 def test_calibration_circuits_remove_the_error(mitigated):
-    assert len(mitigated.data()) == 9 + 2
+    assert len(mitigated.data()) == 9 + 2 * 4
     assert row(mitigated, "state").mitigated
     # F = Σ ⟨P⟩ p / 4 over the Paulis, whose ideal values have Σ ⟨P⟩² = 3. Correcting the readout
     # divides each measured p, and its noise of at most 1 / √shots, by the qubits' contrasts. The
-    # calibration has as many shots, of less variance, so it at most doubles the variance.
+    # calibration has more shots, of less variance, so it at most doubles the variance.
     contrast = np.linalg.det(assignment(4)) * np.linalg.det(assignment(0))
     std = np.sqrt(2 * 3 / SHOTS) / 4 / contrast
     assert fidelity(mitigated, IDEAL) > 1 - 3 * std > 0.98
@@ -66,7 +66,7 @@ def test_calibration_circuits_remove_the_error(mitigated):
 def test_the_calibration_keeps_its_shots_and_its_qubit_order(mitigated):
     readout = calibration_of(mitigated)
     np.testing.assert_allclose(readout.matrices, [assignment(4), assignment(0)], atol=0.01)
-    assert (readout.shots == SHOTS).all()
+    assert (readout.shots == 4 * SHOTS).all()
 
 
 @pytest.mark.filterwarnings("ignore:Providing `coupling_map`")

@@ -72,7 +72,7 @@ def test_rotations_and_readout_give_the_effects_of_the_basis(basis):
 def test_a_tilted_basis_needs_nothing_but_its_jobs():
     experiment = round_trip(tomography(CIRCUIT, measurement_basis=TILTED, mitigate_readout=True))
     data = run(experiment, misreading_backend(2))
-    assert len(data.data()) == 2 + 4**2
+    assert len(data.data()) == 2 * 6 + 4**2
     assert fidelity(data, IDEAL) > 0.97
     assert fidelity(analyse(fetched_later(data)), row(data, "state").value) > 0.999
 
@@ -126,7 +126,7 @@ def test_too_much_is_refused_before_a_job(num_qubits, basis, message):
 
 
 def indices(experiment):
-    return [circuit.metadata["m_idx"] for circuit in experiment.circuits()]
+    return [circuit.metadata["m_idx"] for circuit in experiment.circuits()[2:]]
 
 
 def test_random_bases_are_uniform_and_repeat_through_a_config():
