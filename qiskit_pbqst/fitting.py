@@ -14,22 +14,23 @@ import numpy as np
 from qiskit.primitives import BitArray, PrimitiveResult
 
 from qiskit_pbqst.errors import TomographyError, TomographyWarning, quoted
+from qiskit_pbqst.inference.arguments import as_counts
 from qiskit_pbqst.inference.forecast import progress_bar
 from qiskit_pbqst.inference.options import Options, resolve_options
 from qiskit_pbqst.inference.pipeline import run_fit
 from qiskit_pbqst.kernels.compiler import announcing_compilation
 from qiskit_pbqst.machine import num_cores
-from qiskit_pbqst.measurement.counts import BaseCounts, Shots, TomographyCounts
-from qiskit_pbqst.measurement.qubit_order import QubitOrder, ordered_readout, ordered_target
-from qiskit_pbqst.readers.loading import is_table, read_counts, read_source
-from qiskit_pbqst.readers.reading import Conventions, Reading
+from qiskit_pbqst.measurement.counts import BaseCounts, Shots
+from qiskit_pbqst.measurement.qubit_order import QubitOrder
+from qiskit_pbqst.readers.loading import is_table, read_source
+from qiskit_pbqst.readers.reading import Conventions
 from qiskit_pbqst.readers.tables.cells import looks_like_outcome
 from qiskit_pbqst.results.base import BasePosterior
 from qiskit_pbqst.results.posteriors import posterior_of
 from qiskit_pbqst.sampling.workers import InlineExecutor, Workers
 
-#: Gives the counts of one data set and its readout error, when their turn comes.
-Task = Callable[[], Reading | tuple[TomographyCounts, Any]]
+#: Gives the counts of one data set, when their turn comes.
+Task = Callable[[], BaseCounts]
 
 # From here on, one fit's chains keep the cores busy, and one fit is all that memory is checked for.
 _LARGE_QUBITS = 7
@@ -65,7 +66,8 @@ def fit(
     """Sample the pseudo-posterior ∝ prior(ρ)·exp(−λ·loss(ρ)) of the state behind some counts.
 
     It returns a :class:`Posterior`, or for :class:`ProcessCounts` a :class:`ProcessPosterior`. The
-    state is then the process's Choi matrix, and ``rank`` is the number of Kraus operators.
+    state is then the process's Choi matrix, and ``rank`` is the number of Kraus operators. Counts
+    with outcomes give an :class:`InstrumentPosterior`.
 
     An option that is left out, or ``None``, is chosen by the method.
 
@@ -102,9 +104,9 @@ def fit(
         rank: Keep only this many vectors, and white noise.
         readout: Readout error to put in the model: a 2 × 2 matrix P(read | prepared) for each
             qubit, qubit 0 first; one 2^n × 2^n matrix; a ``LocalReadoutMitigator`` or
-            ``CorrelatedReadoutMitigator``; or calibration counts ``{prepared: {outcome: count}}``,
-            whose uncertainty then reaches the error bars. By default, the calibration that came
-            with the counts, if one did. ``False`` fits the counts as they were read.
+            ``CorrelatedReadoutMitigator``; or calibration counts ``{prepared: {outcome: count}}``
+            or an :class:`InstrumentPosterior`, whose uncertainty then reaches the error bars. By
+            default, the calibration that came with the counts. ``False`` fits them as they read.
         seed: The same seed gives the same result, on any number of cores and on any executor.
         executor: A ``concurrent.futures.Executor`` or Dask client to run the chains on. By
             default they run on threads.
@@ -120,9 +122,8 @@ def fit(
     given = dict(locals())
     for name in ("counts", "shots", "qubit0_first", "target"):
         del given[name]
-    reading = read_counts(counts, Conventions(shots, qubit0_first))
-    reading = _completed(reading, target, readout, qubit0_first)
-    posterior = _fit_one(reading, _options_for(reading, given))
+    counts = as_counts(counts, Conventions(shots, qubit0_first), target, readout)
+    posterior = _fit_one(counts, _options_for(counts, given))
     for message in posterior.diagnostics.warnings:
         warnings.warn(message, TomographyWarning, stacklevel=2)
     return posterior
@@ -179,11 +180,11 @@ def fit_many(
 
     conventions = Conventions(shots, qubit0_first, process=process)
 
-    def prepare(name: Any, readout: Any) -> Reading:
+    def prepare(name: Any, readout: Any) -> BaseCounts:
         data = named[name]
         if isinstance(data, str | os.PathLike):
             data = read_source(data, conventions)[()]
-        return _completed(read_counts(data, conventions), target, readout, qubit0_first)
+        return as_counts(data, conventions, target, readout)
 
     tasks = [functools.partial(prepare, *each) for each in zip(named, own_readouts, strict=True)]
     finished: dict[int, Any] = {}
@@ -202,7 +203,8 @@ def fit_many(
         )
         raise
     for name, result in zip(named, results, strict=True):
-        for message in _warnings_about(result):
+        is_fitted = not isinstance(result, Exception)
+        for message in result.diagnostics.warnings if is_fitted else [f"Not fitted. {result}"]:
             warnings.warn(f"Data set {quoted(name)}: {message}", TomographyWarning, stacklevel=2)
     return returned()
 
@@ -217,7 +219,7 @@ def fit_each(
 
     Args:
         tasks: Each is called in this thread, shortly before a worker is free for it.
-        options: The options of :func:`fit`. Each task brings its own ``readout``.
+        options: The options of :func:`fit`. The counts bring their own ``readout``.
         finish: Runs on the worker with each posterior, and what it returns takes the posterior's
             place. It must pickle if the executor has processes.
         results: Is filled by the tasks' places as they finish, and so outlasts an interruption.
@@ -225,11 +227,12 @@ def fit_each(
     # An option that is wrong at every size is the caller's mistake, not one data set's.
     shared = resolve_options(1, **{**options, "rank": None, "readout": None})
     results = {} if results is None else results
+    is_lone = len(tasks) == 1  # It then runs as `fit` would run it, under a bar of its own.
     room = 2 * num_cores() if shared.executor is None else _TASKS_FOR_AN_EXECUTOR
     with (
         announcing_compilation(shared.progress is not False),
         Workers(shared.executor) as workers,
-        progress_bar(shared.progress, "fit", len(tasks)) as bar,
+        progress_bar(False if is_lone else shared.progress, "fit", len(tasks)) as bar,
         _keeping_finished(workers, results),
     ):
 
@@ -244,17 +247,18 @@ def fit_each(
         for index, task in enumerate(tasks):
             collect(index, leave=room - 1)
             try:
-                counts, readout = task()
-                reading = Reading(counts.with_readout(readout))
-                own = _options_for(reading, {**options, "progress": False})
-                is_small = reading.counts.observations.constraint.num_qubits < _LARGE_QUBITS
-                if is_small or shared.executor is not None:
+                counts = task()
+                if isinstance(counts, tuple):
+                    counts = counts[0].with_readout(counts[1])
+                own = _options_for(counts, options if is_lone else {**options, "progress": False})
+                is_small = counts.observations.constraint.num_qubits < _LARGE_QUBITS
+                if (is_small or shared.executor is not None) and not is_lone:
                     own = replace(own, executor=InlineExecutor())
-                    job = functools.partial(_fit_one, reading, own, finish, workers.halted)
+                    job = functools.partial(_fit_one, counts, own, finish, workers.halted)
                     workers.submit(index, job)
                     continue
                 collect(index, leave=0)
-                results[index] = _fit_one(reading, own, finish)
+                results[index] = _fit_one(counts, own, finish)
             except Exception as error:
                 results[index] = error
             bar.update()
@@ -272,36 +276,21 @@ def _keeping_finished(workers: Workers, results: dict[int, Any]) -> Iterator[Non
         raise
 
 
-def _completed(reading: Reading, target: Any, readout: Any, order: QubitOrder) -> Reading:
-    """Return a data set with the caller's target and readout error, where they are given."""
-    num_qubits = reading.counts.num_qubits
-    target, target_doubts = ordered_target(target, num_qubits, order)
-    if target is not None:
-        reading = reading._replace(counts=reading.counts.with_target(target))
-    readout, readout_doubts = ordered_readout(readout, num_qubits, order)
-    counts = reading.counts.with_warnings(*target_doubts, *readout_doubts)
-    return Reading(counts.with_readout(reading.readout).with_readout(readout))
-
-
-def _options_for(reading: Reading, options: Mapping[str, Any]) -> Options:
-    num_inputs = reading.counts.observations.constraint.num_inputs
-    return resolve_options(
-        reading.counts.num_qubits, num_inputs, **{**options, "readout": reading.counts.readout}
-    )
+def _options_for(counts: BaseCounts, options: Mapping[str, Any]) -> Options:
+    sizes = counts.num_qubits, counts.observations.constraint.num_inputs
+    return resolve_options(*sizes, **{**options, "readout": counts.readout})
 
 
 def _fit_one(
-    reading: Reading,
+    counts: BaseCounts,
     options: Options,
     finish: Callable[[BasePosterior], Any] | None = None,
     halted: np.ndarray | None = None,
 ) -> Any:
-    record = run_fit(reading.counts, options, halted)
+    record = run_fit(counts, options, halted)
     # What the reader doubted stays with the posterior, for its report and its saved file.
-    cautions = reading.counts.warnings + record.diagnostics.warnings
-    posterior = posterior_of(
-        replace(record, diagnostics=replace(record.diagnostics, warnings=cautions))
-    )
+    found = replace(record.diagnostics, warnings=counts.warnings + record.diagnostics.warnings)
+    posterior = posterior_of(replace(record, diagnostics=found))
     return posterior if finish is None else finish(posterior)
 
 
@@ -331,9 +320,3 @@ def _readout_of_each(names: list[Any], readouts: Iterable[Any] | None, shared: A
     if len(readouts) != len(names):
         raise TomographyError(f"There are {len(names)} data sets but {len(readouts)} readouts.")
     return readouts
-
-
-def _warnings_about(result: BasePosterior | Exception) -> tuple[str, ...]:
-    if isinstance(result, Exception):
-        return (f"Not fitted. {result}",)
-    return result.diagnostics.warnings

@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 from qiskit.quantum_info import Statevector
 
+import qiskit_pbqst
 from qiskit_pbqst import (
     Posterior,
     TomographyCounts,
@@ -84,6 +85,16 @@ def test_an_interrupt_of_fit_many_carries_the_fits_that_had_finished():
     assert ["interrupted" in str(results[name]) for name in "bc"] == [True, True]
 
 
+@pytest.mark.parametrize("name", ["linear_inversion", "maximum_likelihood", "thresholded"])
+def test_point_estimators_take_what_fit_takes(name):
+    estimator = getattr(qiskit_pbqst, name)
+    rows = [
+        (b[::-1], o[::-1], n / 500) for b, row in as_mapping(COUNTS).items() for o, n in row.items()
+    ]
+    frame = pd.DataFrame(rows, columns=["basis", "outcome", "frequency"])
+    assert estimator(frame, shots=500, qubit0_first=True) == estimator(COUNTS)
+
+
 def test_a_target_is_checked_before_the_fit(monkeypatch):
     monkeypatch.setattr(fitting, "run_fit", lambda *_: pytest.fail("sampling started"))
     with pytest.raises(TomographyError, match="norm"):
@@ -122,7 +133,7 @@ def test_data_sets_are_read_only_shortly_before_their_turn(monkeypatch):
 
     def task():
         ahead.append(len(ahead) - len(finished))
-        return TomographyCounts(SMALL), None
+        return TomographyCounts(SMALL)
 
     fitting.fit_each([task] * 8, SHORT, finish=finished.append)
     assert len(finished) == 8
@@ -131,7 +142,7 @@ def test_data_sets_are_read_only_shortly_before_their_turn(monkeypatch):
 
 def test_large_data_sets_are_fitted_one_at_a_time_with_the_same_result(monkeypatch):
     monkeypatch.setattr(fitting, "_LARGE_QUBITS", 2)
-    tasks = [lambda data=data: (TomographyCounts(data), None) for data in (SMALL, COUNTS, SMALL)]
+    tasks = [lambda data=data: TomographyCounts(data) for data in (SMALL, COUNTS, SMALL)]
     results = fitting.fit_each(tasks, SHORT, lambda each: (each.mean, threading.current_thread()))
     assert [thread is threading.current_thread() for _, thread in results] == [False, True, False]
     assert results[1][0] == fit(COUNTS, **SHORT).mean

@@ -10,14 +10,15 @@ import numbers
 from typing import Any
 
 import numpy as np
-from qiskit.quantum_info import DensityMatrix
 
 from qiskit_pbqst.errors import TomographyError, quoted
 from qiskit_pbqst.inference.estimators import checked_dataset
 from qiskit_pbqst.kernels.blas import single_threaded_blas
 from qiskit_pbqst.kernels.pauli import to_coefficients, to_matrix
 from qiskit_pbqst.measurement.constraint import nearest_state
+from qiskit_pbqst.measurement.counts import Shots
 from qiskit_pbqst.measurement.dataset import Dataset
+from qiskit_pbqst.measurement.qubit_order import QubitOrder
 
 # A component repays the noise that it brings once its eigenvalue is 2 / √3 times the noise's norm
 # (Gavish and Donoho, 2014). The penalty is the square of the threshold.
@@ -27,8 +28,13 @@ _THRESHOLDS_TRIED = 41
 
 
 def rank_penalised(
-    counts: Any, *, penalty: float | None = None, readout: Any = None
-) -> DensityMatrix:
+    counts: Any,
+    *,
+    penalty: float | None = None,
+    shots: Shots | None = None,
+    qubit0_first: QubitOrder = False,
+    readout: Any = None,
+) -> Any:
     """The matrix R that minimises ‖R − ρ̂‖² + penalty·rank(R), for ρ̂ from linear inversion.
 
     It keeps the eigenvalues of ρ̂ that are at least √penalty in size, unchanged. So its trace is not
@@ -39,19 +45,28 @@ def rank_penalised(
         counts: Anything that :func:`fit` takes.
         penalty: By default, 4/3 of the squared operator norm of the noise in ρ̂, which is found by
             simulating the experiment. The default always keeps the largest eigenvalue.
-        readout: Readout error, as for :func:`fit`.
+        shots: As for :func:`fit`.
+        qubit0_first: As for :func:`fit`.
+        readout: As for :func:`fit`.
     """
     _check_level("penalty", penalty)
-    data = checked_dataset(counts, readout)
+    seen, data = checked_dataset(counts, shots, qubit0_first, readout)
     values, vectors = np.linalg.eigh(to_matrix(data.inversion))
     if penalty is None:
         penalty = min(_PENALTY_MARGIN * _squared_noise(data), values[-1] ** 2)
-    return DensityMatrix((vectors * values * (values**2 >= penalty)) @ vectors.conj().T)
+    return seen.in_qiskit(
+        to_coefficients((vectors * values * (values**2 >= penalty)) @ vectors.conj().T)
+    )
 
 
 def thresholded(
-    counts: Any, *, threshold: float | None = None, readout: Any = None
-) -> DensityMatrix:
+    counts: Any,
+    *,
+    threshold: float | None = None,
+    shots: Shots | None = None,
+    qubit0_first: QubitOrder = False,
+    readout: Any = None,
+) -> Any:
     """The state made from linear inversion by clearing its eigenvalues up to a threshold.
 
     The smallest eigenvalue is set to zero, and shared equally among the rest, until all that remain
@@ -61,13 +76,15 @@ def thresholded(
     Args:
         counts: Anything that :func:`fit` takes.
         threshold: By default, that with the least squared error in five-fold cross-validation.
-        readout: Readout error, as for :func:`fit`.
+        shots: As for :func:`fit`.
+        qubit0_first: As for :func:`fit`.
+        readout: As for :func:`fit`.
     """
     _check_level("threshold", threshold)
-    data = checked_dataset(counts, readout)
+    seen, data = checked_dataset(counts, shots, qubit0_first, readout)
     level = _cross_validated_threshold(data) if threshold is None else threshold
     values, vectors = np.linalg.eigh(to_matrix(data.inversion))
-    return DensityMatrix((vectors * _cleared(values, level)) @ vectors.conj().T)
+    return seen.in_qiskit(to_coefficients((vectors * _cleared(values, level)) @ vectors.conj().T))
 
 
 def _check_level(name: str, value: Any) -> None:

@@ -2,6 +2,7 @@
 
 import functools
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
@@ -14,6 +15,9 @@ from qiskit_pbqst.measurement.maps.base import Measurement
 @dataclass(frozen=True, eq=False)
 class Dataset:
     """Counts, and what is worked out from them by linear algebra alone."""
+
+    #: Whether the mean counts are linear in the coefficients of one matrix.
+    has_inversion: ClassVar[bool] = True
 
     measurement: Measurement
     counts: np.ndarray
@@ -93,6 +97,8 @@ class RepeatedDataset(Dataset):
     what they determine, but only a model of the repeats can give their means.
     """
 
+    has_inversion = False
+
     #: How often the channel was applied, in rising order.
     repeats: np.ndarray
     #: One set of the inputs, and the axes of the bases, indexed (input or basis, qubit, xyz).
@@ -100,6 +106,8 @@ class RepeatedDataset(Dataset):
     basis_axes: np.ndarray
     #: The unitary that was meant, or else an empty array.
     intended: np.ndarray
+    #: What neighbours do to a qubit's coherence, indexed (variant, repeats, input, basis, qubit).
+    phases: np.ndarray | None = None
 
     @property
     def num_trials(self) -> float:

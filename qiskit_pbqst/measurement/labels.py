@@ -72,6 +72,13 @@ def basis_labels(num_qubits: int) -> list[str]:
     return ["".join(letters) for letters in itertools.product("XYZ", repeat=num_qubits)]
 
 
+@functools.cache
+def pauli_axes(num_qubits: int) -> np.ndarray:
+    """Return the Bloch vectors of those settings, indexed (setting, qubit, xyz)."""
+    digits = np.arange(3**num_qubits)[:, None] // 3 ** np.arange(num_qubits) % 3
+    return np.eye(3, dtype=np.int8)[digits]
+
+
 def basis_row(label: str) -> int:
     """Return the place of a label in `basis_labels`."""
     return int(label.translate(_BASIS_DIGITS), 3)

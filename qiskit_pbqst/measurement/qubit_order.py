@@ -42,6 +42,7 @@ def mirrored(target: NDArray[Any], num_qubits: int) -> NDArray[Any]:
 
 def ordered_target(target: Any, num_qubits: int, order: QubitOrder) -> tuple[Any, list[str]]:
     """Return a target in Qiskit's order, and any warning. Qiskit's own objects already are."""
+    check_order(order)
     if not order or order == "counts" or not isinstance(target, np.ndarray | list | tuple):
         return target, []
     try:

@@ -2,7 +2,8 @@
 
 import functools
 import warnings
-from collections.abc import Mapping, Sequence
+from collections import Counter
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -44,7 +45,7 @@ class Readout:
     def __post_init__(self) -> None:
         object.__setattr__(self, "matrices", _checked_matrices(self.matrices))
         if self.shots is not None:
-            object.__setattr__(self, "shots", _checked_shots(self.shots, len(self.matrices)))
+            object.__setattr__(self, "shots", _checked_shots(self.shots, self.matrices.shape[:2]))
 
     @property
     def is_joint(self) -> bool:
@@ -75,33 +76,60 @@ class Readout:
             )
         axes = [n - 1 - qubit for qubit in reversed(qubits)]
         order = np.arange(2**n).reshape((2,) * n).transpose(axes).ravel()
-        return Readout(self.matrices[0][np.ix_(order, order)])
+        shots = None if self.shots is None else self.shots[:, order]
+        return Readout(self.matrices[0][np.ix_(order, order)], shots)
 
     @property
     def is_uncertain(self) -> bool:
         """Whether the matrices came from counts."""
         return self.shots is not None
 
+    @property
+    def num_rates(self) -> int:
+        """How many independent error rates there are."""
+        return self.matrices[:, 1:].size
+
+    @property
+    def rate_names(self) -> list[Hashable]:
+        """A name for each calibrated rate, which is the same in any part of the calibration."""
+        names: list[Hashable] = []
+        seen = Counter[bytes]()
+        for matrix, shots in zip(self.matrices, () if self.shots is None else self.shots):  # noqa: B905
+            name = matrix.tobytes() + shots.tobytes()
+            names += [(name, seen[name], rate) for rate in range(matrix[1:].size)]
+            seen[name] += 1
+        return names
+
     def error_rates(self) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-        """Return P(read 1 | prepared) for each (qubit, prepared), and its standard error."""
+        """Return the rates and their standard errors, with a row for each matrix.
+
+        A qubit's are P(read 1 | prepared). A joint matrix has its entries off the diagonal.
+        """
         assert self.shots is not None
-        rates = self.matrices[:, 1, :]
+        read, prepared = self._rate_places
+        rates, shots = self.matrices[:, read, prepared], self.shots[:, prepared]
         # Laplace's rule, so that a calibration that saw no error is not taken as perfect.
-        smoothed = (rates * self.shots + 1) / (self.shots + 2)
-        return rates, np.sqrt(smoothed * (1 - smoothed) / self.shots)
+        smoothed = (rates * shots + 1) / (shots + 2)
+        return rates, np.sqrt(smoothed * (1 - smoothed) / shots)
 
     def shifted(self, shifts: NDArray[np.float64]) -> "Readout":
         """Return the error with each rate moved by so many standard errors, and not checked."""
-        rates, errors = self.error_rates()
-        moved = rates + errors * shifts.reshape(rates.shape)
+        (rates, errors), (read, prepared) = self.error_rates(), self._rate_places
+        matrices, is_rest = np.zeros_like(self.matrices), np.ones(self.matrices.shape[1:])
+        matrices[:, read, prepared] = rates + errors * shifts.reshape(rates.shape)
+        is_rest[read, prepared] = 0
         shifted = object.__new__(Readout)
-        object.__setattr__(shifted, "matrices", np.stack([1 - moved, moved], axis=1))
+        vars(shifted)["matrices"] = matrices + is_rest * (1 - matrices.sum(axis=1, keepdims=True))
         return shifted
+
+    @property
+    def _rate_places(self) -> tuple[np.ndarray, ...]:
+        return np.nonzero(1 - np.eye(self.matrices.shape[1]) if self.is_joint else [[0, 0], [1, 1]])
 
     def agrees_with(self, other: "Readout") -> bool:
         """Return whether two calibrations differ by no more than their shot noise."""
         noise = sum(each.error_rates()[1] ** 2 for each in (self, other) if each.is_uncertain)
-        gaps = ((self.matrices - other.matrices) ** 2).max(axis=1)
+        gaps = (self.matrices - other.matrices)[:, *self._rate_places] ** 2
         return bool((gaps <= _AGREEMENT**2 * noise).all())
 
     def mixed_with(self, other: "Readout", share: float) -> "Readout":
@@ -145,7 +173,7 @@ def as_readout(value: Any, num_qubits: int) -> Readout:
         value: A 2 × 2 matrix P(read | prepared) for each qubit, qubit 0 first, or one matrix
             for all the bit strings; a ``LocalReadoutMitigator`` or ``CorrelatedReadoutMitigator``
             of qiskit-experiments, whose qubits are taken in its own order; calibration counts
-            ``{prepared: {outcome: count}}``; or a `Readout`.
+            ``{prepared: {outcome: count}}``; an `InstrumentPosterior`; or a `Readout`.
         num_qubits: The number of measured qubits.
 
     Raises:
@@ -155,6 +183,8 @@ def as_readout(value: Any, num_qubits: int) -> Readout:
         readout = value
     elif isinstance(value, Mapping):
         readout = _from_calibration(value, num_qubits)
+    elif hasattr(value, "as_readout"):
+        readout = value.as_readout()
     elif hasattr(value, "assignment_matrix"):
         readout = Readout(_mitigator_matrices(value))
     else:
@@ -260,12 +290,11 @@ def _check_assignment(matrix: NDArray[np.float64]) -> None:
         )
 
 
-def _checked_shots(value: Any, num_qubits: int) -> NDArray[np.int64]:
+def _checked_shots(value: Any, shape: tuple[int, ...]) -> NDArray[np.int64]:
     shots = np.array(value)
-    if shots.shape != (num_qubits, 2) or shots.dtype.kind not in "iu" or (shots <= 0).any():
+    if shots.shape != shape or shots.dtype.kind not in "iu" or (shots <= 0).any():
         raise TomographyError(
-            f"readout shots must be positive integers of shape ({num_qubits}, 2), got "
-            f"{quoted(value)}."
+            f"readout shots must be positive integers of shape {shape}, got {quoted(value)}."
         )
     shots = shots.astype(np.int64)
     shots.flags.writeable = False

@@ -3,7 +3,13 @@
 import numpy as np
 import pytest
 
-from qiskit_pbqst import TomographyCounts, TomographyError, TomographyWarning, maximum_likelihood
+from qiskit_pbqst import (
+    ProcessCounts,
+    TomographyCounts,
+    TomographyError,
+    TomographyWarning,
+    maximum_likelihood,
+)
 from tests import dense
 from tests.readers.samples import PAIR, PROJECTORS, photon_counts, projector_ket
 from tests.readers.test_fields import EFFECTS, UNITARIES
@@ -19,6 +25,7 @@ KINDS = {
     "local": lambda state, seed: TomographyCounts.from_bases(
         UNITARIES, [dict(enumerate(row)) for row in histograms(state, seed)], random_bases=True
     ),
+    "process": lambda state, seed: ProcessCounts({"0+": dense.sample_counts(state, 5000, seed)}),
     "effects": lambda state, seed: TomographyCounts.from_effects(EFFECTS, histograms(state, seed)),
     "projectors": lambda state, seed: TomographyCounts.from_projectors(
         PROJECTORS, photon_counts(9000 * seed, seed, state)
@@ -35,20 +42,29 @@ def test_runs_add_up_and_unlike_ones_draw_a_warning_that_stays(kind):
     first, second = KINDS[kind](PAIR, 1), KINDS[kind](PAIR, 2)
     both = sum([first, second])
     np.testing.assert_array_equal(both.counts, first.counts + second.counts)
-    assert (both.settings, both.random_bases) == (first.settings, first.random_bases)
-    assert_gives_the_state(both)
+    assert (both.settings, both.observations.random_bases) == (first.settings, kind == "local")
+    if kind != "process":
+        assert_gives_the_state(both)
     with pytest.warns(TomographyWarning, match="differ by more than shot noise"):
         assert (first + KINDS[kind](PAIR.T, 2)).warnings
 
 
 @pytest.mark.parametrize("kind", KINDS)
-def test_a_run_that_is_added_twice_draws_a_warning_that_stays(kind):
+def test_a_run_that_is_added_twice_is_refused(kind):
     first, second = KINDS[kind](PAIR, 1), KINDS[kind](PAIR, 2)
     for total in first, first + second:
-        with pytest.warns(TomographyWarning, match="hold the same shots"):
-            twice = total + KINDS[kind](PAIR, 1)
-        assert twice.total_shots == total.total_shots + first.total_shots
-        assert "same shots" in twice.warnings[0]
+        for again in KINDS[kind](PAIR, 1), KINDS[kind](PAIR, 3) + first:
+            with pytest.raises(TomographyError, match="hold the same shots"):
+                total + again
+
+
+def test_counts_that_agree_by_chance_still_pool():
+    for data in {"X": [2, 1], "Z": [3, 0]}, {"ZZ": [10**6, 0, 0, 0]}, {"H": 3, "V": 0}:
+        counts = TomographyCounts(data)
+        assert ((counts + counts) + (counts + counts)).total_shots == 4 * counts.total_shots
+    rng = np.random.default_rng(0)
+    runs = [TomographyCounts(rng.multinomial(200, [0.5, 0.5], 3)) for _ in range(40)]
+    assert sum([*runs, runs[0]]).total_shots == 41 * 600
 
 
 def test_runs_with_other_settings_complete_each_other():

@@ -101,6 +101,7 @@ def test_an_undetermined_state_draws_a_warning(counts, message):
         (lambda: from_bases([np.eye(2)], [0]), r"got shape \(1, 2, 2\)"),
         (lambda: from_bases(["XY", "ZZ"], [0]), "2 bases, and outcomes for 1"),
         (lambda: from_bases(["XY", "ZZ"], [[0], [4]]), "Basis 1: Outcome 4 is out of range"),
+        (lambda: from_bases(["XY", "ZZ"], np.array([[0, 1], [1, 1]])), "from_bits"),
         (lambda: from_bases(["XY", "Z"], [0, 0]), "Mixed widths"),
         (lambda: from_bases(["XI"], [0], random_bases=True), "some are I"),
         (lambda: from_bases(["XI"], [0]).marginal([0]), "No setting measures"),

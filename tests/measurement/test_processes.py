@@ -19,7 +19,14 @@ from qiskit.quantum_info import (
     random_unitary,
 )
 
-from qiskit_pbqst import ProcessCounts, TomographyCounts, TomographyError, linear_inversion
+from qiskit_pbqst import (
+    ProcessCounts,
+    TomographyCounts,
+    TomographyError,
+    linear_inversion,
+    maximum_likelihood,
+    projected_inversion,
+)
 from qiskit_pbqst.kernels.pauli import to_coefficients, to_matrix
 from qiskit_pbqst.measurement.constraint import Constraint
 from qiskit_pbqst.measurement.designs.general import DenseDesign
@@ -157,9 +164,15 @@ def test_refused_repeats(data, cause):
         ProcessCounts.from_repeats(data, inputs={"bell": np.array([1, 0, 0, 1]) / 2**0.5})
 
 
-def test_a_states_estimators_refuse_a_process():
-    with pytest.raises(TomographyError, match="of a process"):
-        linear_inversion(ProcessCounts(ONE))
+@pytest.mark.parametrize("estimator", [linear_inversion, projected_inversion, maximum_likelihood])
+def test_point_estimators_take_a_process(estimator):
+    found = estimator(ProcessCounts(channels.measure(CHANNEL, 10**5, 0)))
+    np.testing.assert_allclose(found.data, Choi(CHANNEL).data, atol=0.02)
+
+
+def test_repeats_have_no_linear_inversion():
+    with pytest.raises(TomographyError, match="Use maximum_likelihood"):
+        linear_inversion(ProcessCounts.from_repeats({0: ONE, 1: ONE}))
 
 
 def test_the_nearest_channel_is_one_and_none_is_nearer():

@@ -1,32 +1,12 @@
-"""Pooling two runs, with a check that they are of one state or process."""
-
-from typing import Any
+"""The sum of two runs, with the checks that they are independent repeats of one experiment."""
 
 import numpy as np
-from qiskit.quantum_info import Choi, DensityMatrix, Statevector
+from scipy.special import chdtrc
 
 from qiskit_pbqst.errors import TomographyError
-from qiskit_pbqst.measurement.counts.observations import Observations
-from qiskit_pbqst.measurement.counts.pooling import Pool
+from qiskit_pbqst.measurement.counts.observations import Cells, Observations
+from qiskit_pbqst.measurement.counts.pooling import FALSE_ALARM_RATE, Pool
 from qiskit_pbqst.measurement.readout import Readout
-
-# Enough to show any difference that matters, and quick at every size.
-_MOST_COMPARED_SETTINGS, _MOST_COMPARED_CELLS = 1000, 200_000
-# Targets are often typed in with three or four decimals.
-_TARGET_TOLERANCE = 2e-3
-
-SAME_SHOTS = (
-    "Two runs that were pooled with + hold the same shots, or identical counts. Shots that count "
-    "twice make the error bars too small, so add each run only once."
-)
-_UNLIKE_RUNS = (
-    "Two runs were pooled with +, but their counts differ by more than shot noise. The result is a "
-    "mixture of the two. Fit each run by itself, and compare them."
-)
-_PARTLY_RANDOM = (
-    "Only one of two runs that were pooled with + has random bases, so all the bases are taken as "
-    "chosen. Error bars then do not allow for what the bases leave unmeasured."
-)
 
 
 def pooled(first: Observations, second: Observations) -> tuple[Observations, list[str]]:
@@ -35,23 +15,30 @@ def pooled(first: Observations, second: Observations) -> tuple[Observations, lis
         raise TomographyError(
             f"Counts of {first.num_qubits} and of {second.num_qubits} qubit(s) cannot be pooled."
         )
-    both = first.joined(second)
-    if both is None:
-        raise TomographyError(
-            f"Counts of the kinds {first.kind!r} and {second.kind!r} cannot be pooled, since one "
-            "fit takes one kind of measurement. Fit each by itself."
+    both, doubts = first.joined(second), []
+    # Adding a run once more keeps the layout, so the difference is that run, cell by cell.
+    total, again = both.cells(), both.joined(first).cells()
+    own = Cells(total.settings, again.amounts - total.amounts)
+    other = Cells(total.settings, total.amounts - own.amounts)
+    if _differ(own, other):
+        doubts.append(
+            "Two runs were pooled with +, but their counts differ by more than shot noise. The "
+            "result is a mixture of the two. Fit each run by itself, and compare them."
         )
-    doubts = [_UNLIKE_RUNS] if _differ(first, second) else []
-    doubts += [_PARTLY_RANDOM] if first.random_bases != second.random_bases else []
-    return both, doubts + first.doubts_on_joining(second)
+    if first.random_bases != second.random_bases:
+        doubts.append(
+            "Only one of two runs that were pooled with + has random bases, so all the bases are "
+            "taken as chosen. Error bars then do not allow for what the bases leave unmeasured."
+        )
+    return both, doubts + (_change_of_brightness(own, other) if total.is_poisson else [])
 
 
 def pooled_readout(
-    first: Observations, second: Observations, own: Readout, other: Readout
-) -> Readout:
-    """Return the readout error of both runs' shots, from the calibration of each."""
-    if own == other:
-        return own
+    first: Observations, second: Observations, own: Readout | None, other: Readout | None
+) -> Readout | None:
+    """Return the readout error of both runs' shots, from the calibration of either."""
+    if own is None or other is None or own == other:
+        return own or other
     share = first.total_shots / (first.total_shots + second.total_shots)
     is_even = first.settings == second.settings and np.allclose(
         first.shots, share * (first.shots + second.shots), rtol=0.02
@@ -64,29 +51,24 @@ def pooled_readout(
     return own.mixed_with(other, share)
 
 
-def shared_target(first: Any, second: Any) -> Any:
-    """Return the target that either run has, unless they conflict."""
-    if first is None or second is None:
-        return second if first is None else first
-    # These forms have no global phase.
-    as_matrix = DensityMatrix if isinstance(first, Statevector | DensityMatrix) else Choi
-    if not np.allclose(as_matrix(first).data, as_matrix(second).data, atol=_TARGET_TOLERANCE):
-        raise TomographyError(
-            "The two runs have different targets, so they are not repeats of one experiment. To "
-            "pool them all the same, first give them the same target."
-        )
-    return first
+def _differ(first: Cells, second: Cells) -> bool:
+    amounts = np.stack([first.amounts, second.amounts])
+    runs, cells = np.nonzero(amounts[..., int(first.is_poisson)] > 1e-12)
+    return Pool(first.settings[cells], cells, *amounts[runs, cells].T).runs_differ(runs)
 
 
-def _differ(first: Observations, second: Observations) -> bool:
-    own, others = first.entries_by_setting(), second.entries_by_setting()
-    shared = [setting for setting in own if setting in others]
-    entries, runs = [], []
-    for setting in shared[:: 1 + len(shared) // _MOST_COMPARED_SETTINGS]:
-        for run, entries_of in enumerate((own, others)):
-            found = entries_of[setting]()
-            entries += found
-            runs += [run] * len(found)
-        if len(entries) > _MOST_COMPARED_CELLS:
-            break
-    return bool(entries) and Pool(entries, lists_zeros=first.lists_zeros).runs_differ(runs)
+def _change_of_brightness(first: Cells, second: Cells) -> list[str]:
+    """Poisson runs of unlike brightness add up rightly only if they share their time out alike."""
+    counts, times, background = np.stack([first.amounts, second.amounts]).T
+    shared = (times > 1e-9 * times.sum(axis=1, keepdims=True)).all(axis=1)
+    if not shared.any() or np.allclose(*(times / times.sum(axis=0)).T, 1e-3, 0):
+        return []
+    rates = ((counts - background)[shared] / times[shared]).sum(axis=0)
+    variance = ((counts[shared] + 1) / times[shared] ** 2).sum()
+    if chdtrc(1, (rates[0] - rates[1]) ** 2 / variance) >= FALSE_ALARM_RATE:
+        return []
+    return [
+        f"Two runs that were pooled with + have the count rates {rates[0]:.4g} and "
+        f"{rates[1]:.4g}, and different projectors or times. The fit takes the source to be "
+        "steady, so the result is biased. Scale one run's times by the ratio of the rates."
+    ]

@@ -1,21 +1,22 @@
-"""Counts of qubits that are each read in a basis: as the full Pauli table, or shot by shot."""
+"""Counts of qubits that are each read in a basis: a list of the outcomes, or the full table."""
 
 import functools
-from collections.abc import Callable, Sequence
+from abc import abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from qiskit_pbqst.errors import TomographyError
 from qiskit_pbqst.measurement.counts.observations import (
+    MOST_COMPARED_CELLS,
     MOST_ENTRIES,
+    Cells,
     Observations,
-    name_of_array,
     require,
 )
-from qiskit_pbqst.measurement.counts.pooling import Entry
 from qiskit_pbqst.measurement.dataset import Dataset
-from qiskit_pbqst.measurement.labels import MAX_QUBITS, basis_labels, check_num_qubits
+from qiskit_pbqst.measurement.labels import MAX_QUBITS, basis_labels, check_num_qubits, pauli_axes
 from qiskit_pbqst.measurement.maps.local_bases import LocalBases
 from qiskit_pbqst.measurement.maps.pauli_table import PauliTable
 from qiskit_pbqst.measurement.readout import Readout
@@ -24,8 +25,66 @@ from qiskit_pbqst.measurement.readout import Readout
 _SPARSEST_TABLE = 1 / 64
 
 
+class BasisCounts(Observations):
+    """Either form answers from the list. The table is a shortcut for counts that nearly fill it."""
+
+    @abstractmethod
+    def sparse(self) -> "LocalCounts":
+        """The list of the outcomes that occurred."""
+
+    @property
+    def has_pauli_table(self) -> bool:
+        """Whether every qubit is read along X, Y or Z, and there are few enough for a table."""
+        return True
+
+    @property
+    def settings(self) -> tuple[str, ...]:
+        """All the labels of the Pauli table if there is one, and else those that were measured."""
+        if self.has_pauli_table:
+            return tuple(basis_labels(self.num_qubits))
+        return names_of_bases(self.sparse().axes)
+
+    @property
+    def missing(self) -> tuple[str, ...]:
+        """The labels of the empty rows."""
+        shots = self.shots
+        return () if shots.all() else tuple(np.array(self.settings)[shots == 0].tolist())
+
+    def describe(self) -> str:
+        """The settings and shots, in a phrase."""
+        bases = f"{self.num_bases} of {3**self.num_qubits} settings"
+        if self.random_bases or not self.has_pauli_table:
+            axes, drawn = self.sparse().axes, self.sparse().repeats.sum()
+            number = f"{drawn} random" if drawn else len(axes)
+            bases = f"{number} {'Pauli' if axes.dtype.kind == 'i' else 'local'} bases"
+        return f"{bases}, {self.total_shots} shots in all"
+
+    def dataset_by_basis(self, readout: Readout | None) -> Dataset:
+        """The counts with a row for each setting that was measured, and no other."""
+        own = self.sparse()
+        if readout is not None and readout.is_joint and not own.axes.any(axis=2).all():
+            raise TomographyError(
+                "A joint readout matrix needs every qubit's bit, and some settings have an I. "
+                "Give a 2 × 2 matrix for each qubit."
+            )
+        table, drawn = own.tabulated(), own.repeats if own.random_bases else None
+        return Dataset(LocalBases(own.axes, readout), table, names_of_bases(own.axes), drawn)
+
+    def joined(self, other: Observations) -> Observations:
+        """The bases are random only if those of both runs are."""
+        if not isinstance(other, BasisCounts):
+            return super().joined(other)
+        if isinstance(self, PauliCounts) and isinstance(other, PauliCounts):
+            return PauliCounts(self.counts + other.counts)
+        own, more = self.sparse().arrays(), other.sparse().arrays()
+        more["rows"] = more["rows"] + len(own["axes"])
+        both = {name: np.concatenate([own[name], more[name]]) for name in own}
+        both["repeats"] *= self.random_bases and other.random_bases
+        return LocalCounts.pooled(**both)
+
+
 @dataclass(frozen=True, eq=False)
-class PauliCounts(Observations):
+class PauliCounts(BasisCounts):
     """The 3^n × 2^n table."""
 
     kind = "pauli"
@@ -41,43 +100,15 @@ class PauliCounts(Observations):
         return self.counts.shape[1].bit_length() - 1
 
     @property
-    def table(self) -> np.ndarray:
-        """The counts."""
-        return self.counts
-
-    @property
-    def settings(self) -> tuple[str, ...]:
-        """All the labels."""
-        return tuple(basis_labels(self.num_qubits))
-
-    @property
-    def missing(self) -> tuple[str, ...]:
-        """The labels of the empty rows."""
-        return _missing(self.num_qubits, self.shots)
-
-    def dataset(self, readout: Readout | None) -> Dataset:
-        """A joint readout error does not factor into qubits, as the full table's model must."""
-        if readout is not None and readout.is_joint:
-            return self.sparse().dataset(readout)
-        return Dataset(PauliTable(self.num_qubits, readout), self.counts)
-
-    def dataset_by_basis(self, readout: Readout | None) -> Dataset:
-        """Without the empty rows."""
-        return self.sparse().dataset_by_basis(readout)
-
-    @property
     def num_bases(self) -> int:
         """How many rows have shots."""
         return int(np.count_nonzero(self.shots))
 
-    @property
-    def has_pauli_table(self) -> bool:
-        """They are that table."""
-        return True
-
-    def describe(self) -> str:
-        """The settings and shots, in a phrase."""
-        return _describe_table(self.shots)
+    def dataset(self, readout: Readout | None) -> Dataset:
+        """A joint readout error does not factor into qubits, as the full table's model must."""
+        if readout is not None and readout.is_joint:
+            return self.dataset_by_basis(readout)
+        return Dataset(PauliTable(self.num_qubits, readout), self.counts)
 
     def marginal(self, qubits: Sequence[int]) -> "PauliCounts":
         """Sum over the other qubits' bases and bits."""
@@ -87,28 +118,17 @@ class PauliCounts(Observations):
         summed = np.einsum(self.counts.reshape((3,) * n + (2,) * n), range(2 * n), kept)
         return PauliCounts(summed.reshape(3**size, 2**size))
 
-    def joined(self, other: Observations) -> Observations | None:
-        """The sum of two tables, or else the list of both runs' outcomes."""
-        if isinstance(other, PauliCounts):
-            return PauliCounts(self.counts + other.counts)
-        return self.sparse().joined(other)
-
-    def entries_by_setting(self) -> dict[str, Callable[[], list[Entry]]]:
-        """As a list of outcomes gives them, since the other run may be one."""
-        return self.sparse().entries_by_setting()
-
     def sparse(self) -> "LocalCounts":
         """The same data, without the empty cells."""
         measured = np.flatnonzero(self.shots)
-        digits = measured[:, None] // 3 ** np.arange(self.num_qubits) % 3
         rows, outcomes = np.nonzero(self.counts[measured])
         bits = pack(outcomes[:, None] >> np.arange(self.num_qubits) & 1)
-        axes, counts = np.eye(3, dtype=np.int8)[digits], self.counts[measured[rows], outcomes]
+        axes, counts = pauli_axes(self.num_qubits)[measured], self.counts[measured[rows], outcomes]
         return LocalCounts(axes, np.zeros(len(axes), dtype=np.int64), rows, bits, counts)
 
 
 @dataclass(frozen=True, eq=False)
-class LocalCounts(Observations):
+class LocalCounts(BasisCounts):
     """A list of the outcomes that occurred, for any number of qubits.
 
     Attributes:
@@ -168,84 +188,54 @@ class LocalCounts(Observations):
         return bool(self.repeats.any())
 
     @property
-    def table(self) -> np.ndarray:
-        """The full Pauli table if there is one, and else a row for each distinct setting."""
-        return self._own_table() if self._table_rows is None else self._full.counts
-
-    @property
-    def shots(self) -> np.ndarray:
-        """The sum of each row of the table."""
-        if self._table_rows is None:
-            return _sums(self.rows, self.counts)
-        return _sums(self._table_rows[self.rows], self.counts, 3**self.num_qubits)
-
-    @property
-    def settings(self) -> tuple[str, ...]:
-        """The name of each row of the table."""
-        return (
-            names_of_bases(self.axes)
-            if self._table_rows is None
-            else tuple(basis_labels(self.num_qubits))
-        )
-
-    @property
-    def missing(self) -> tuple[str, ...]:
-        """The labels of the full Pauli table's empty rows, if there is one."""
-        return () if self._table_rows is None else _missing(self.num_qubits, self.shots)
-
-    def canonical(self) -> Observations:
-        """The full Pauli table, if it holds everything."""
-        return self if self._table_rows is None or self.random_bases else self._full
-
-    def sparse(self) -> "LocalCounts":
-        """The same data, without the empty cells."""
-        return self
-
-    def dataset(self, readout: Readout | None) -> Dataset:
-        """The counts in whichever map is the faster."""
-        check_num_qubits(self.num_qubits)
-        is_joint = readout is not None and readout.is_joint
-        size = 3**self.num_qubits
-        if self._table_rows is None or is_joint or len(self.axes) < _SPARSEST_TABLE * size:
-            return self.dataset_by_basis(readout)
-        repeats = _sums(self._table_rows, self.repeats, size) if self.random_bases else None
-        return Dataset(PauliTable(self.num_qubits, readout), self._full.counts, None, repeats)
-
-    @property
     def num_bases(self) -> int:
         """How many distinct settings there are."""
         return len(self.axes)
-
-    @property
-    def has_pauli_table(self) -> bool:
-        """Whether every qubit is read along X, Y or Z, and there are few enough for a table."""
-        return self._table_rows is not None
 
     @property
     def measured_qubits(self) -> np.ndarray:
         """The qubits that have an axis in some setting."""
         return np.flatnonzero(self.axes.any(axis=(0, 2)))
 
-    def dataset_by_basis(self, readout: Readout | None) -> Dataset:
-        """The counts with a row for each setting that was measured, and no other."""
-        if readout is not None and readout.is_joint and not self.axes.any(axis=2).all():
-            raise TomographyError(
-                "A joint readout matrix needs every qubit's bit, and some settings have an I. "
-                "Give a 2 × 2 matrix for each qubit."
-            )
-        repeats = self.repeats if self.random_bases else None
-        return Dataset(
-            LocalBases(self.axes, readout), self._own_table(), names_of_bases(self.axes), repeats
-        )
+    @functools.cached_property
+    def has_pauli_table(self) -> bool:
+        """Whether every qubit is read along X, Y or Z, and there are few enough for a table."""
+        is_pauli = self.axes.dtype.kind == "i" and self.axes.any(axis=2).all()
+        return self.num_qubits <= MAX_QUBITS and bool(is_pauli)
 
-    def describe(self) -> str:
-        """The settings and shots, in a phrase."""
-        kind = "Pauli" if self.axes.dtype.kind == "i" else "local"
-        if self.random_bases:
-            return f"{self.repeats.sum()} random {kind} bases, {self.total_shots} shots in all"
-        if self._table_rows is not None:
-            return _describe_table(self.shots)
-        return f"{len(self.axes)} {kind} bases, {self.total_shots} shots in all"
+    @functools.cached_property
+    def table(self) -> np.ndarray:
+        """The full Pauli table if there is one, and else a row for each distinct setting."""
+        return self._in_table(self.tabulated())
+
+    @property
+    def shots(self) -> np.ndarray:
+        """The sum of each row of the table."""
+        return self._in_table(_sums(self.rows, self.counts))
+
+    def canonical(self) -> Observations:
+        """The full Pauli table, if it holds everything."""
+        return PauliCounts(self.table) if self.has_pauli_table and not self.random_bases else self
+
+    def sparse(self) -> "LocalCounts":
+        """They are that list."""
+        return self
+
+    def cells(self) -> Cells:
+        """The list, or an even spread of its settings."""
+        stride = 1 + max(len(self.rows), 64 * len(self.axes)) // MOST_COMPARED_CELLS
+        kept = self.rows % stride == 0
+        return Cells(self.rows[kept], self.counts[kept, None])
+
+    def dataset(self, readout: Readout | None) -> Dataset:
+        """The counts in whichever map is the faster."""
+        check_num_qubits(self.num_qubits)
+        is_joint = readout is not None and readout.is_joint
+        is_sparse = len(self.axes) < _SPARSEST_TABLE * 3**self.num_qubits
+        if is_joint or is_sparse or not self.has_pauli_table:
+            return self.dataset_by_basis(readout)
+        drawn = self._in_table(self.repeats) if self.random_bases else None
+        return Dataset(PauliTable(self.num_qubits, readout), self.table, None, drawn)
 
     def marginal(self, qubits: Sequence[int]) -> "LocalCounts":
         """Keep the shots in which at least one of the qubits was measured."""
@@ -256,53 +246,24 @@ class LocalCounts(Observations):
             raise TomographyError(f"No setting measures any of the qubits {list(qubits)}.")
         return self.pooled(axes, self.repeats, self.rows, pack(bits), counts)
 
-    def joined(self, other: Observations) -> Observations | None:
-        """The bases are random only if those of both runs are."""
-        if not isinstance(other, PauliCounts | LocalCounts):
-            return None
-        more = other.sparse()
-        shifted = more.arrays() | {"rows": more.rows + len(self.axes)}
-        both = {name: np.concatenate([own, shifted[name]]) for name, own in self.arrays().items()}
-        both["repeats"] *= self.random_bases and more.random_bases
-        return self.pooled(**both)
-
-    def entries_by_setting(self) -> dict[str, Callable[[], list[Entry]]]:
-        """A setting is named by its axes."""
-        order = np.argsort(self.rows, kind="stable")
-        starts = np.searchsorted(self.rows[order], np.arange(len(self.axes) + 1))
-
-        def entries(row: int, name: str) -> list[Entry]:
-            own = order[starts[row] : starts[row + 1]]
-            return [Entry(name, self.bits[each].tobytes(), self.counts[each]) for each in own]
-
-        names = map(name_of_array, self.axes)
-        return {name: functools.partial(entries, row, name) for row, name in enumerate(names)}
-
-    @functools.cached_property
-    def _table_rows(self) -> np.ndarray | None:
-        """Where each setting is in the full Pauli table, if these data have one."""
-        is_pauli = self.axes.dtype.kind == "i" and self.axes.any(axis=2).all()
-        if self.num_qubits > MAX_QUBITS or not is_pauli:
-            return None
-        return self.axes.argmax(axis=2) @ 3 ** np.arange(self.num_qubits)
-
-    @functools.cached_property
-    def _full(self) -> PauliCounts:
-        assert self._table_rows is not None
-        return PauliCounts(self._tabulated(self._table_rows[self.rows], 3**self.num_qubits))
-
-    def _own_table(self) -> np.ndarray:
+    def tabulated(self) -> np.ndarray:
+        """The counts with a row for each of the ``axes``."""
         check_num_qubits(self.num_qubits)
         if len(self.axes) << self.num_qubits > MOST_ENTRIES:
             raise TomographyError(
                 f"{len(self.axes)} bases of {self.num_qubits} qubits are too many: a fit takes at "
                 f"most {MOST_ENTRIES >> self.num_qubits}. Fit a part, from counts.marginal(qubits)."
             )
-        return self._tabulated(self.rows, len(self.axes))
+        table = np.zeros((len(self.axes), 2**self.num_qubits), dtype=np.int64)
+        table[self.rows, self.bits @ 256 ** np.arange(self.bits.shape[1])] = self.counts
+        return table
 
-    def _tabulated(self, rows: np.ndarray, size: int) -> np.ndarray:
-        table = np.zeros((size, 2**self.num_qubits), dtype=np.int64)
-        table[rows, self.bits @ 256 ** np.arange(self.bits.shape[1])] = self.counts
+    def _in_table(self, rows: np.ndarray) -> np.ndarray:
+        """Move what belongs to each setting to its row of the full Pauli table, if there is one."""
+        if not self.has_pauli_table:
+            return rows
+        table = np.zeros((3**self.num_qubits, *rows.shape[1:]), dtype=np.int64)
+        table[self.axes.argmax(axis=2) @ 3 ** np.arange(self.num_qubits)] = rows
         return table
 
 
@@ -325,16 +286,7 @@ def _distinct_rows(array: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return first, which
 
 
-def _sums(groups: np.ndarray, values: np.ndarray, size: int | None = None) -> np.ndarray:
-    sums = np.zeros(size or groups.max() + 1, dtype=np.int64)
+def _sums(groups: np.ndarray, values: np.ndarray) -> np.ndarray:
+    sums = np.zeros(groups.max() + 1, dtype=np.int64)
     np.add.at(sums, groups, values)
     return sums
-
-
-def _missing(num_qubits: int, shots: np.ndarray) -> tuple[str, ...]:
-    labels = [] if shots.all() else basis_labels(num_qubits)
-    return tuple(labels[row] for row in np.flatnonzero(shots == 0))
-
-
-def _describe_table(shots: np.ndarray) -> str:
-    return f"{np.count_nonzero(shots)} of {len(shots)} settings, {shots.sum()} shots in all"

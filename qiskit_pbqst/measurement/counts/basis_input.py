@@ -1,18 +1,18 @@
 """Users' mappings, arrays and lists of shots, checked and made into counts in bases."""
 
+import functools
 import numbers
 import os
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from qiskit.primitives import BitArray
 
 from qiskit_pbqst.errors import TomographyError, located, quoted
 from qiskit_pbqst.measurement import notations
 from qiskit_pbqst.measurement.counts.basis_counts import LocalCounts, PauliCounts, pack
-from qiskit_pbqst.measurement.counts.bit_input import bit_array, labels_of_recipes
 from qiskit_pbqst.measurement.counts.effect_counts import EffectCounts
 from qiskit_pbqst.measurement.counts.observations import Observations, complex_array
 from qiskit_pbqst.measurement.histogram import (
@@ -27,12 +27,10 @@ from qiskit_pbqst.measurement.labels import (
     MAX_QUBITS,
     basis_labels,
     basis_row,
-    check_num_qubits,
     check_width,
     looks_like_basis,
     parse_basis,
     parse_outcome,
-    reversed_bits,
 )
 
 Shots = int | Mapping[str, int] | ArrayLike
@@ -40,6 +38,10 @@ Shots = int | Mapping[str, int] | ArrayLike
 # Unitaries are often typed in with four decimals.
 _UNITARY_TOLERANCE = 1e-3
 _AXIS_OF_LETTER = np.eye(4, 3, k=-1, dtype=np.int8)  # I, X, Y, Z
+_USE_FROM_BITS = (
+    "A shot is one integer or bit string. For an array with a bit or an eigenvalue for each qubit, "
+    "use TomographyCounts.from_bits(bases, bits), or in a file call it 'bits'."
+)
 
 
 def from_settings(
@@ -47,78 +49,102 @@ def from_settings(
 ) -> Observations:
     """Return ``{label: histogram}``, or the full table, in whichever form is the smaller."""
     settings = _settings(data)
-    num_qubits = len(parse_basis(next(iter(settings))))
-    shots_of = None if shots is None else _shots_by_basis(shots, num_qubits)
-    labels = [parse_basis(basis, num_qubits) for basis in settings]
-    spellings = notations.outcomes_in(settings.values())
+    labels = _labels(settings)
+    num_qubits, spellings = len(labels[0]), notations.outcomes_in(settings.values())
+    stated = None if shots is None else _shots_by_basis(shots, labels)
     usual = notations.respelling(spellings, num_qubits)
     num_bits = 1 if notations.are_products(spellings, num_qubits) else num_qubits
+    ordered = [label[::-1] for label in labels] if qubit0_first else labels
 
-    def histograms() -> Iterator[tuple[list[int], NDArray[np.int64]]]:
+    def histograms() -> Iterator[tuple[list[int], np.ndarray]]:
         for label, outcomes in zip(labels, settings.values(), strict=True):
             with located(f"Basis {label}"):
                 seen, weights = sparse_histogram(notations.respelt(outcomes, usual), num_bits)
-                if shots_of is None or not weights.any():
-                    yield seen, _counts_as_given(weights)
-                else:
-                    yield seen, _counts_for_shots(weights, shots_of(label))
+                if qubit0_first:
+                    seen = [_mirrored(outcome, num_bits) for outcome in seen]
+                yield seen, _counts(weights, None if stated is None else stated.get(label, 0))
 
-    ordered = [label[::-1] for label in labels] if qubit0_first else labels
     if num_bits < num_qubits:
         if random_bases:
-            raise TomographyError(
-                "random_bases needs each qubit's outcome, not only their product."
-            )
+            raise TomographyError("random_bases needs each qubit's outcome, not their product.")
         return EffectCounts.of_pauli_products(ordered, list(histograms()))
     has_table = num_qubits <= MAX_QUBITS and not any("I" in label for label in labels)
     if has_table and not random_bases and 2 * len(labels) >= 3**num_qubits:
-        columns = reversed_bits(num_qubits) if qubit0_first else np.arange(2**num_qubits)
         table = np.zeros((3**num_qubits, 2**num_qubits), dtype=np.int64)
         for label, (seen, counts) in zip(ordered, histograms(), strict=True):
-            table[basis_row(label), columns[seen]] += counts
+            table[basis_row(label), seen] += counts
         if not table.any():
             raise TomographyError("There is no data: every count is zero.")
         return PauliCounts(table)
-
-    entries = []
-    for seen, counts in histograms():
-        if qubit0_first:
-            seen = [int(f"{outcome:0{num_qubits}b}"[::-1], 2) for outcome in seen]
-        entries.append((as_bytes(seen, num_qubits), counts))
-    repeats = _draws_behind(np.array([counts.sum() for _, counts in entries])) * bool(random_bases)
-    return _pooled(_axes_of_labels(ordered), repeats, entries)
+    entries = [(as_bytes(seen, num_qubits), counts) for seen, counts in histograms()]
+    drawn = _draws_behind(np.array([counts.sum() for _, counts in entries])) * bool(random_bases)
+    return _pooled(_axes_of_labels(ordered), drawn, entries)
 
 
 def from_shots(bases: Any, outcomes: Any, random_bases: bool) -> LocalCounts:
     """Return the outcomes of a list of bases, which are labels or unitaries."""
     axes = _axes_of_bases(bases)
     if isinstance(outcomes, BitArray):
-        outcomes = (
-            [outcomes[row] for row in range(outcomes.shape[0])] if outcomes.ndim else [outcomes]
-        )
+        outcomes = [outcomes[k] for k in range(outcomes.shape[0])] if outcomes.ndim else [outcomes]
     if isinstance(outcomes, str | Mapping) or not isinstance(outcomes, Iterable):
         raise TomographyError(
             f"outcomes must be a list with an entry for each basis, got {quoted(outcomes)}."
         )
-    outcomes = list(outcomes)
+    outcomes, num_qubits, entries = list(outcomes), axes.shape[1], []
     if len(outcomes) != len(axes):
         raise TomographyError(f"There are {len(axes)} bases, and outcomes for {len(outcomes)}.")
-    usual = notations.respelling(notations.outcomes_in(outcomes), axes.shape[1])
-    entries = []
+    if num_qubits > 1 and all(_are_bits(own, num_qubits) for own in outcomes):
+        raise TomographyError(f"Each row of outcomes is a 0 or 1 for each qubit. {_USE_FROM_BITS}")
+    usual = notations.respelling(notations.outcomes_in(outcomes), num_qubits)
     for index, own in enumerate(outcomes):
         with located(f"Basis {index}"):
-            entries.append(_entries(notations.respelt(own, usual), axes.shape[1]))
-    return _pooled(axes, np.full(len(axes), int(bool(random_bases))), entries)
+            seen, counts = _histogram(notations.respelt(own, usual), num_qubits)
+        entries.append((as_bytes(seen, num_qubits), counts))
+    return _pooled(axes, int(bool(random_bases)), entries)
 
 
 def from_bit_array(bases: Any, bits: Any, random_bases: bool, qubit0_first: bool) -> LocalCounts:
-    """Return the shots of an array indexed (basis, qubit) or (basis, shot, qubit)."""
+    """Return the shots of an array of bits or eigenvalues, indexed (basis, [shot,] qubit)."""
     named = labels_of_recipes(bases)
     axes = _axes_of_bases(named, qubit0_first and named is bases)
-    shots = pack(bit_array(bits, *axes.shape[:2]))
-    ones = np.ones(shots.shape[1], dtype=np.int64)
-    repeats = np.full(len(axes), int(bool(random_bases)))
-    return _pooled(axes, repeats, [(own, ones) for own in shots])
+    expected = "{0} × {1} or {0} × shots × {1}".format(*axes.shape)
+    try:
+        array = np.asarray(bits)
+    except ValueError:
+        raise TomographyError(f"bits must be {expected}, got rows of mixed widths.") from None
+    if array.ndim not in (2, 3) or (len(array), array.shape[-1]) != axes.shape[:2]:
+        raise TomographyError(f"bits must be {expected}, got shape {array.shape}.")
+    for values in (0, 1), (1, -1):
+        if array.dtype.kind in "biuf" and np.isin(array, values).all():
+            shots = pack(array.reshape(len(axes), -1, axes.shape[1]) == values[1])
+            ones = np.ones(shots.shape[1], dtype=np.int64)
+            return _pooled(axes, int(bool(random_bases)), [(own, ones) for own in shots])
+    raise TomographyError(
+        f"bits must all be 0 or 1, or all be the eigenvalues +1 or -1, got {quoted(bits)}."
+    )
+
+
+def labels_of_recipes(bases: Any) -> Any:
+    """Return labels for an array of 0, 1 and 2 for X, Y and Z, and other bases as they are."""
+    try:
+        array = np.asarray(bases)
+    except ValueError:
+        return bases
+    if array.ndim != 2 or array.dtype.kind not in "iuf":
+        return bases
+    if not np.isin(array, (0, 1, 2)).all():
+        raise TomographyError(f"As numbers, the bases X, Y and Z are 0, 1 and 2: {quoted(bases)}.")
+    return list(map("".join, np.array(list("XYZ"))[array[:, ::-1].astype(int)]))
+
+
+def _labels(bases: Collection[object]) -> list[str]:
+    width = len(parse_basis(next(iter(bases))))
+    return [parse_basis(basis, width) for basis in bases]
+
+
+@functools.lru_cache(maxsize=2**MAX_QUBITS)
+def _mirrored(outcome: int, num_bits: int) -> int:
+    return int(f"{outcome:0{num_bits}b}"[::-1], 2)
 
 
 def _axes_of_bases(bases: Any, are_mirrored_labels: bool = False) -> np.ndarray:
@@ -129,21 +155,19 @@ def _axes_of_bases(bases: Any, are_mirrored_labels: bool = False) -> np.ndarray:
         raise TomographyError("There is no data: the list of bases is empty.")
     if not isinstance(bases[0], str):
         return _axes_of_unitaries(bases)
-    width = len(parse_basis(bases[0]))
-    axes = _axes_of_labels([parse_basis(basis, width) for basis in bases])
-    return axes[:, ::-1] if are_mirrored_labels else axes
+    return _axes_of_labels(_labels(bases))[:, :: -1 if are_mirrored_labels else 1]
 
 
 def _pooled(
-    axes: np.ndarray, repeats: np.ndarray, entries: list[tuple[np.ndarray, np.ndarray]]
+    axes: np.ndarray, drawn: np.ndarray | int, entries: list[tuple[np.ndarray, np.ndarray]]
 ) -> LocalCounts:
-    if repeats.any() and not axes.any(axis=2).all():
+    if np.any(drawn) and not axes.any(axis=2).all():
         raise TomographyError(
             "random_bases says that every qubit's basis was drawn at random, and some are I."
         )
     bits, counts = (np.concatenate(parts) for parts in zip(*entries, strict=True))
     rows = np.repeat(np.arange(len(axes)), [len(own) for own, _ in entries])
-    return LocalCounts.pooled(axes, repeats, rows, bits, counts)
+    return LocalCounts.pooled(axes, np.broadcast_to(drawn, len(axes)), rows, bits, counts)
 
 
 def _draws_behind(shots: np.ndarray) -> np.ndarray:
@@ -153,23 +177,23 @@ def _draws_behind(shots: np.ndarray) -> np.ndarray:
     return (np.rint(multiples) if is_merged else shots > 0).astype(np.int64)
 
 
-def _entries(outcomes: Any, num_qubits: int) -> tuple[np.ndarray, np.ndarray]:
-    """The outcomes of one basis as rows of bytes, and their counts."""
+def _are_bits(row: object, num_qubits: int) -> bool:
+    """Whether what is given as several shots has the form of one shot's bits."""
+    if not isinstance(row, np.ndarray | list | tuple) or getattr(row, "ndim", 1) != 1:
+        return False
+    return len(row) == num_qubits and all(np.isscalar(bit) and bit in (0, 1) for bit in row)
+
+
+def _histogram(outcomes: Any, num_qubits: int) -> tuple[list[int], np.ndarray]:
+    """The outcomes of one basis, and their counts."""
     if isinstance(outcomes, Mapping | BitArray):
         seen, weights = sparse_histogram(outcomes, num_qubits)
-        return as_bytes(seen, num_qubits), whole_counts(weights)
+        return seen, whole_counts(weights)
     shots = outcomes.tolist() if isinstance(outcomes, np.ndarray) else outcomes
-    if isinstance(shots, str) or not isinstance(shots, Iterable):
-        shots = [shots]
-    shots = list(shots)
+    shots = [shots] if isinstance(shots, str) or not isinstance(shots, Iterable) else list(shots)
     if any(isinstance(shot, list | tuple | np.ndarray | bool) or shot == -1 for shot in shots):
-        raise TomographyError(
-            f"Expected shots as integers or bit strings, got {quoted(shots)}. For an array with a "
-            "bit or an eigenvalue for each qubit, use TomographyCounts.from_bits(bases, bits), or "
-            "in a file call it 'bits'."
-        )
-    seen = [parse_outcome(shot, num_qubits) for shot in shots]
-    return as_bytes(seen, num_qubits), np.ones(len(seen), dtype=np.int64)
+        raise TomographyError(f"Expected shots, got {quoted(shots)}. {_USE_FROM_BITS}")
+    return [parse_outcome(shot, num_qubits) for shot in shots], np.ones(len(shots), dtype=np.int64)
 
 
 def _axes_of_labels(labels: list[str]) -> np.ndarray:
@@ -242,27 +266,21 @@ def _array_settings(data: Any) -> Mapping[str, Any]:
         raise TomographyError(f"{expected}, got rows of mixed widths.")
     if table.size == 0:
         raise TomographyError("There is no data: the array of counts is empty.")
-    if table.ndim != 2:
-        found = f"shape {table.shape}" if table.ndim else quoted(data)
-        raise TomographyError(f"{expected}, got {found}.")
-    num_qubits = table.shape[1].bit_length() - 1
+    num_qubits = table.shape[1].bit_length() - 1 if table.ndim == 2 else 0
     if num_qubits == 0 or table.shape != (3**num_qubits, 2**num_qubits):
-        raise TomographyError(
-            f"{expected}, a row for each basis and a column for each outcome, got shape "
-            f"{table.shape}."
-        )
-    check_num_qubits(num_qubits)
+        found = f"shape {table.shape}" if table.ndim else quoted(data)
+        raise TomographyError(f"{expected}, with a row for each basis, got {found}.")
     rows = np.asarray(table) if isinstance(table, np.matrix) else table
     return dict(zip(basis_labels(num_qubits), rows, strict=True))
 
 
-def _shots_by_basis(shots: Any, num_qubits: int) -> Callable[[str], int]:
+def _shots_by_basis(shots: Any, labels: list[str]) -> dict[str, int]:
+    num_qubits = len(labels[0])
     if isinstance(shots, Mapping):
         with located("shots"):
             stated = {parse_basis(basis, num_qubits): value for basis, value in shots.items()}
     elif (values := np.asarray(shots, dtype=object)).ndim == 0:
-        number = _checked_shots(values.item())
-        return lambda label: number
+        return dict.fromkeys(labels, _checked_shots(values.item()))
     elif values.shape == (3**num_qubits,):
         stated = dict(zip(basis_labels(num_qubits), values, strict=True))
     else:
@@ -270,8 +288,7 @@ def _shots_by_basis(shots: Any, num_qubits: int) -> Callable[[str], int]:
             f"shots must be one number, or one for each of the {3**num_qubits} settings, got "
             f"shape {values.shape}."
         )
-    checked = {label: _checked_shots(value) for label, value in stated.items()}
-    return lambda label: checked.get(label, 0)
+    return {label: _checked_shots(value) for label, value in stated.items()}
 
 
 def _checked_shots(value: Any) -> int:
@@ -281,16 +298,15 @@ def _checked_shots(value: Any) -> int:
     return int(value)
 
 
-def _counts_as_given(histogram: NDArray[np.float64]) -> NDArray[np.int64]:
-    if are_frequencies(histogram):
+def _counts(histogram: np.ndarray, shots: int | None) -> np.ndarray:
+    """Whole counts, from counts or from the frequencies of so many shots."""
+    if shots is None and are_frequencies(histogram):
         raise TomographyError(
             "The values are fractional and sum to 1, so they are frequencies. Error bars depend "
             "on the number of shots in each setting: give it with shots= (--shots)."
         )
-    return whole_counts(histogram)
-
-
-def _counts_for_shots(histogram: NDArray[np.float64], shots: int) -> NDArray[np.int64]:
+    if shots is None or not histogram.any():
+        return whole_counts(histogram)
     if shots == 0:
         raise TomographyError("This setting has data, so shots must give it a positive number.")
     if not sums_to_one(histogram.sum()):

@@ -1,33 +1,73 @@
 """Counts of a channel's outputs: for one application of it, or for several numbers of them."""
 
-import functools
 import itertools
-from collections.abc import Callable
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
-from qiskit.quantum_info import Choi, DensityMatrix, Operator
+from qiskit.quantum_info import Choi, DensityMatrix
 
 from qiskit_pbqst.errors import TomographyError, listed
+from qiskit_pbqst.kernels.pauli import to_matrix
 from qiskit_pbqst.measurement.constraint import Constraint
 from qiskit_pbqst.measurement.counts.basis_counts import names_of_bases
-from qiskit_pbqst.measurement.counts.observations import Observations, name_of_array, require
-from qiskit_pbqst.measurement.counts.pooling import Entry
+from qiskit_pbqst.measurement.counts.observations import Observations, require
 from qiskit_pbqst.measurement.dataset import Dataset, RepeatedDataset
+from qiskit_pbqst.measurement.labels import pauli_axes
 from qiskit_pbqst.measurement.maps.base import Measurement
 from qiskit_pbqst.measurement.maps.local_bases import LocalBases
 from qiskit_pbqst.measurement.maps.pauli_table import PauliTable
 from qiskit_pbqst.measurement.maps.process import ProcessMap
 from qiskit_pbqst.measurement.readout import Readout
-from qiskit_pbqst.targets.channels import choi_state, leading_unitary
+from qiskit_pbqst.targets.channels import as_channel, choi_matrices, choi_state, leading_unitary
 
 #: The most qubits of a process, and of one that is repeated.
 MAX_PROCESS_QUBITS, MAX_REPEATED_QUBITS = 4, 2
 #: Over more applications, double precision no longer resolves the errors that they amplify.
 MAX_REPEATS = 2**20
 
-#: The labels, the inputs and the axes.
-_Grid = tuple[np.ndarray, np.ndarray, np.ndarray]
+
+class Output(NamedTuple):
+    """What was counted after one input and so many applications, with a row for each basis."""
+
+    repeats: int
+    label: str
+    state: np.ndarray
+    axes: np.ndarray
+    counts: np.ndarray
+
+
+class Grid(NamedTuple):
+    """Every number of repeats with every input and basis, which index the counts in that order."""
+
+    labels: np.ndarray
+    inputs: np.ndarray
+    axes: np.ndarray
+    counts: np.ndarray
+    repeats: np.ndarray
+
+    @classmethod
+    def of(cls, outputs: Sequence[Output]) -> "Grid":
+        """Add up outputs. The inputs keep the order in which they first come."""
+        if len(widths := sorted({output.axes.shape[1] for output in outputs})) > 1:
+            raise TomographyError(f"Mixed widths: the inputs are on {widths} qubits.")
+        inputs = {output.label: output.state for output in outputs}
+        repeats = sorted({output.repeats for output in outputs})
+        axes = np.unique(np.concatenate([output.axes for output in outputs]), axis=0)
+        if axes.dtype.kind == "i" and axes.any(axis=2).all():
+            axes = pauli_axes(widths[0])
+        places = {label: place for place, label in enumerate(inputs)}
+        rows = {(basis + 0.0).tobytes(): row for row, basis in enumerate(axes)}
+        width = max(output.counts.shape[1] for output in outputs)
+        counts = np.zeros((len(repeats), len(inputs), len(axes), width), dtype=np.int64)
+        for count, label, state, bases, table in outputs:
+            if state is not inputs[label] and not np.allclose(state, inputs[label]):
+                raise TomographyError(f"The input {label!r} is another state in each of the runs.")
+            own = [rows[basis.tobytes()] for basis in bases + 0.0]
+            counts[repeats.index(count), places[label], own, : table.shape[1]] += table
+        labels, states = np.array([*inputs]), np.array([*inputs.values()])
+        return cls(labels, states, axes, counts, np.array(repeats, dtype=np.int64))
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,11 +92,12 @@ class ChannelCounts(Observations):
     def __post_init__(self) -> None:
         n = self.num_qubits
         require(self.inputs.shape == (len(self.labels), 4**n) and self.axes.shape[1:] == (n, 3))
-        require(self.counts.shape == (*self._leading_shape, len(self.inputs), len(self.axes), 2**n))
+        require(self.counts.shape[-3:-1] == (len(self.inputs), len(self.axes)))
+        require(self.tables.shape[::3] == (len(self.applications), self._num_columns))
 
     @property
-    def _leading_shape(self) -> tuple[int, ...]:
-        return ()
+    def _num_columns(self) -> int:
+        return 2**self.num_qubits
 
     @property
     def num_qubits(self) -> int:
@@ -69,39 +110,52 @@ class ChannelCounts(Observations):
         return Constraint(2 * self.num_qubits, self.num_qubits)
 
     @property
-    def table(self) -> np.ndarray:
-        """The counts, with a row for each input and basis."""
-        return self.counts.reshape(-1, self.counts.shape[-1])
-
-    @property
-    def settings(self) -> tuple[str, ...]:
-        """The input and the basis of each row."""
-        bases = names_of_bases(self.axes)
-        return tuple(f"{label} → {basis}" for label in self.labels.tolist() for basis in bases)
-
-    @property
     def applications(self) -> tuple[int, ...]:
         """The numbers of times that the channel was applied."""
         return (1,)
+
+    @property
+    def outcomes(self) -> tuple[str, ...]:
+        """Those of the process's own measurements, if they were kept."""
+        return ()
+
+    @property
+    def tables(self) -> np.ndarray:
+        """The counts, indexed (repeats, input, basis, outcome)."""
+        return self.counts.reshape(-1, *self.counts.shape[-3:])
+
+    @property
+    def settings(self) -> tuple[str, ...]:
+        """The input and the basis of each row, and its number of applications if they vary."""
+        counts = [f" ×{count}" * (len(self.applications) > 1) for count in self.applications]
+        rows = itertools.product(counts, self.labels.tolist(), names_of_bases(self.axes))
+        return tuple(f"{label} → {basis}{count}" for count, label, basis in rows)
 
     @property
     def input_axes(self) -> np.ndarray:
         """The Bloch vector of each qubit of each input."""
         return self.inputs[:, np.outer(4 ** np.arange(self.num_qubits), [1, 2, 3])]
 
-    def meant_as(self, target: Operator | Choi | None) -> "ChannelCounts":
+    def in_qiskit(self, coefficients: np.ndarray) -> Any:
+        """A Choi matrix."""
+        return Choi(choi_matrices(to_matrix(coefficients)))
+
+    def checked_target(self, target: Any) -> Any:
+        """A user's target, in the form in which counts of this kind keep it."""
+        return as_channel(target, self.num_qubits)
+
+    def meant_as(self, target: Any) -> "ChannelCounts":
         """The data with what they need of the target, which for one application is nothing."""
         return self
 
     def scope(self, readout: Readout | None) -> str:
         """With one application, the channel is all that happens between the two ends."""
-        errors = "Errors of preparation and readout count"
-        if readout is not None:
-            errors = (
-                "Readout error is corrected, but any error of preparation that the calibration "
-                "does not share counts"
-            )
-        return f"{errors} against the gate. Repeats of the gate would tell them apart."
+        if readout is None:
+            return "Errors of preparation and readout count against the gate."
+        return (
+            "Readout error is corrected, but any error of preparation that the calibration does "
+            "not share counts against the gate."
+        )
 
     def dataset(self, readout: Readout | None) -> Dataset:
         """The counts, as a measurement of the Choi state."""
@@ -110,53 +164,42 @@ class ChannelCounts(Observations):
     def describe(self) -> str:
         """The settings and shots, in a phrase."""
         measured, size = np.count_nonzero(self.shots), len(self.table)
-        some = f" ({measured} of the {size} settings)" if measured < size else ""
-        return f"{self._grid()}{some}, {self.total_shots} shots in all"
+        text = f"{len(self.inputs)} inputs in {self.tables.any(axis=(0, 1, 3)).sum()} bases"
+        text += f" with {listed(self.applications)} repeats" * (len(self.applications) > 1)
+        text += f" ({measured} of the {size} settings)" * bool(measured < size)
+        return f"{text}, {self.total_shots} shots in all"
 
-    def joined(self, other: Observations) -> Observations | None:
+    def joined(self, other: Observations) -> Observations:
         """One grid, with the repeats, the inputs and the bases of either run."""
         if not isinstance(other, ChannelCounts) or other.kind != self.kind:
-            return None
-        states = dict(zip(self.labels.tolist(), self.inputs, strict=True))
-        for label, state in zip(other.labels.tolist(), other.inputs, strict=True):
-            states.setdefault(label, state)
-            if not np.allclose(states[label], state):
-                raise TomographyError(f"The input {label!r} is another state in each of the runs.")
-        axes = {name_of_array(basis): basis for run in (self, other) for basis in run.axes}
-        repeats = sorted({*self.applications, *other.applications})
-        counts = np.zeros((len(repeats), len(states), len(axes), self.counts.shape[-1]), np.int64)
-        for run in (self, other):
-            places = np.ix_(
-                list(map(repeats.index, run.applications)),
-                list(map(list(states).index, run.labels)),
-                list(map(list(axes).index, map(name_of_array, run.axes))),
-            )
-            counts[places] += run.counts
-        grid = np.array([*states]), np.array([*states.values()]), np.array([*axes.values()])
-        return self._with_grid(grid, counts, repeats)
-
-    def entries_by_setting(self) -> dict[str, Callable[[], list[Entry]]]:
-        """A setting is named by its repeats, its input and its axes."""
-
-        def entries(name: str, row: np.ndarray) -> list[Entry]:
-            return [Entry(name, *each) for each in enumerate(row)]
-
-        keys = itertools.product(self.applications, self.labels, map(name_of_array, self.axes))
-        rows = zip(map(str, keys), self.table, strict=True)
-        return {name: functools.partial(entries, name, row) for name, row in rows if row.any()}
-
-    def _with_grid(self, grid: _Grid, counts: np.ndarray, repeats: list[int]) -> "ChannelCounts":
-        return ChannelCounts(*grid, counts[0])
-
-    def _grid(self) -> str:
-        bases = np.count_nonzero(self.shots.reshape(-1, len(self.axes)).any(axis=0))
-        return f"{len(self.inputs)} inputs in {bases} bases"
+            return super().joined(other)
+        if other.outcomes != self.outcomes:
+            raise TomographyError("Runs with different numbers of outcomes cannot be pooled.")
+        outputs = [
+            Output(count, label, state, run.axes, table)
+            for run in (self, other)
+            for count, tables in zip(run.applications, run.tables, strict=True)
+            for label, state, table in zip(run.labels.tolist(), run.inputs, tables, strict=True)
+        ]
+        grid = Grid.of(outputs)._asdict()
+        grid["counts"] = grid["counts"].reshape(grid["counts"].shape[-self.counts.ndim :])
+        return replace(self, **{name: grid[name] for name in grid.keys() & self.arrays().keys()})
 
     def _output(self, readout: Readout | None) -> Measurement:
+        if readout is not None and len(self.applications) > 1:
+            raise TomographyError(
+                "readout cannot be used with repeats, which measure the readout error themselves "
+                "and would correct it twice. Leave it out."
+            )
         is_table = np.array_equal(self.axes, pauli_axes(self.num_qubits))
         if is_table and not (readout is not None and readout.is_joint):
             return PauliTable(self.num_qubits, readout)
         return LocalBases(self.axes, readout)
+
+    def describe_detectors(self) -> str | None:
+        """With repeats, they are part of the fit."""
+        is_fitted = len(self.applications) > 1
+        return "Each qubit's readout error was estimated from the same counts." * is_fitted or None
 
 
 @dataclass(frozen=True, eq=False)
@@ -181,24 +224,14 @@ class RepeatedCounts(ChannelCounts):
         require(self.intended.shape in ((0,), (2**self.num_qubits,) * 2))
 
     @property
-    def _leading_shape(self) -> tuple[int, ...]:
-        return self.repeats.shape
-
-    @property
-    def settings(self) -> tuple[str, ...]:
-        """The input, the basis and the number of applications of each row."""
-        once = super().settings
-        return tuple(f"{name} ×{count}" for count in self.repeats for name in once)
-
-    @property
     def applications(self) -> tuple[int, ...]:
         """The repeats."""
         return tuple(self.repeats.tolist())
 
-    def meant_as(self, target: Operator | Choi | None) -> "RepeatedCounts":
+    def meant_as(self, target: Any) -> "RepeatedCounts":
         """A gate that is never applied just once is known only as a root of its powers."""
         if target is None or 1 in self.repeats:
-            return self
+            return replace(self, intended=np.zeros(0)) if self.intended.size else self
         return replace(self, intended=leading_unitary(DensityMatrix(choi_state(target)).data))
 
     def scope(self, readout: Readout | None) -> str:
@@ -211,36 +244,13 @@ class RepeatedCounts(ChannelCounts):
             "the unitarity do not depend on that convention."
         )
 
-    def describe_detectors(self) -> str:
-        """They are part of the fit."""
-        return "Each qubit's readout error was estimated from the same counts."
-
     def dataset(self, readout: Readout | None) -> RepeatedDataset:
         """The counts, with what a model of their preparation and readout needs."""
-        if readout is not None:
-            raise TomographyError(
-                "readout cannot be used with repeats, which measure the readout error themselves "
-                "and would correct it twice. Leave it out."
-            )
-        inputs = np.tile(self.inputs, (len(self.repeats), 1))
         return RepeatedDataset(
-            ProcessMap(inputs, self._output(None)),
+            ProcessMap(np.tile(self.inputs, (len(self.repeats), 1)), self._output(readout)),
             self.table,
             repeats=self.repeats,
             input_axes=self.input_axes,
             basis_axes=self.axes,
             intended=self.intended,
         )
-
-    def _with_grid(self, grid: _Grid, counts: np.ndarray, repeats: list[int]) -> ChannelCounts:
-        return RepeatedCounts(*grid, counts, np.array(repeats, dtype=np.int64), np.zeros(0))
-
-    def _grid(self) -> str:
-        return f"{super()._grid()} with {listed(self.applications)} repeats"
-
-
-@functools.cache
-def pauli_axes(num_qubits: int) -> np.ndarray:
-    """The axes of the full Pauli table."""
-    digits = np.arange(3**num_qubits)[:, None] // 3 ** np.arange(num_qubits) % 3
-    return np.eye(3, dtype=np.int8)[digits]

@@ -1,7 +1,5 @@
 """Counts of any POVM in each setting, given by its effects."""
 
-from collections import defaultdict
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,7 +14,6 @@ from qiskit_pbqst.measurement.counts.observations import (
     name_of_array,
     require,
 )
-from qiskit_pbqst.measurement.counts.pooling import Entry
 from qiskit_pbqst.measurement.dataset import Dataset
 from qiskit_pbqst.measurement.histogram import count_array
 from qiskit_pbqst.measurement.labels import qubits_of_dimension
@@ -85,16 +82,6 @@ class EffectCounts(Observations):
         """The number of qubits."""
         return self.effects.shape[-1].bit_length() - 1
 
-    @property
-    def table(self) -> np.ndarray:
-        """The counts."""
-        return self.counts
-
-    @property
-    def settings(self) -> tuple[str, ...]:
-        """Settings are known by their place."""
-        return tuple(f"setting {index}" for index in range(len(self.counts)))
-
     def dataset(self, readout: Readout | None) -> Dataset:
         """Readout error mixes the outcomes, which must then be the 2^n bit strings."""
         effects = self.effects
@@ -107,26 +94,19 @@ class EffectCounts(Observations):
             effects = np.einsum("rp,spij->srij", readout.joint_matrix(), effects)
         return Dataset(Effects(effects), self.counts)
 
-    def joined(self, other: Observations) -> Observations | None:
+    def joined(self, other: Observations) -> Observations:
         """Equal POVMs share a row, and those of fewer outcomes get some that never occur."""
         if not isinstance(other, EffectCounts):
-            return None
+            return super().joined(other)
         width = max(self.counts.shape[1], other.counts.shape[1])
         rows: dict[str, list[np.ndarray]] = {}
         for run in (self, other):
             spare = (0, width - run.counts.shape[1])
             for povm, counts in zip(run.effects, run.counts, strict=True):
                 padded = np.pad(povm, [spare, (0, 0), (0, 0)])
-                row = rows.setdefault(name_of_array(povm), [padded, np.zeros(width, np.int64)])
+                row = rows.setdefault(name_of_array(padded), [padded, np.zeros(width, np.int64)])
                 row[1] += np.pad(counts, spare)
         return EffectCounts(*map(np.array, zip(*rows.values(), strict=True)))
-
-    def entries_by_setting(self) -> dict[str, Callable[[], list[Entry]]]:
-        """A setting is named by its effects."""
-        found: dict[str, list[Entry]] = defaultdict(list)
-        for name, counts in zip(map(name_of_array, self.effects), self.counts, strict=True):
-            found[name] += [Entry(name, *each) for each in enumerate(counts)]
-        return {name: entries.copy for name, entries in found.items()}
 
     def describe(self) -> str:
         """The settings and shots, in a phrase."""

@@ -1,21 +1,44 @@
 """What a kind of measurement stores: the user's data, checked, with no detector model."""
 
 import dataclasses
+import functools
 import hashlib
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
-from typing import Any, ClassVar
+from collections.abc import Sequence
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
+from qiskit.quantum_info import DensityMatrix
 
 from qiskit_pbqst.errors import TomographyError, quoted
+from qiskit_pbqst.kernels.pauli import to_matrix
 from qiskit_pbqst.measurement.constraint import Constraint
-from qiskit_pbqst.measurement.counts.pooling import Entry
+from qiskit_pbqst.measurement.counts.pooling import chance_of_same
 from qiskit_pbqst.measurement.dataset import Dataset
 from qiskit_pbqst.measurement.readout import Readout
 
 #: The most numbers that a fit holds of one table, or of the effects behind it.
 MOST_ENTRIES = 2**26
+#: Runs are compared in about so many cells, which show any difference that matters.
+MOST_COMPARED_CELLS = 2**16
+
+
+class Cells(NamedTuple):
+    """Counts of any kind as one list, which is how runs are compared."""
+
+    #: The setting of each cell. The cells of one share its shots, or its rate.
+    settings: np.ndarray
+    #: A row for each: its count, and for a Poisson count also its time and its background.
+    amounts: np.ndarray
+
+    @property
+    def is_poisson(self) -> bool:
+        """Whether the counts have times."""
+        return self.amounts.shape[1] > 1
+
+    def chance_of_same(self) -> float:
+        """The chance that an independent run gives exactly these counts."""
+        return chance_of_same(self.settings, self.amounts[:, 0], self.is_poisson)
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -28,8 +51,6 @@ class Observations(ABC):
     noun: ClassVar[str] = "state"
     #: What the basis states of one qubit are called.
     letters: ClassVar[str] = "01"
-    #: Whether an outcome that is not listed was not measured, rather than never seen.
-    lists_zeros: ClassVar[bool] = False
 
     @property
     @abstractmethod
@@ -37,14 +58,15 @@ class Observations(ABC):
         """The number of qubits."""
 
     @property
-    @abstractmethod
     def table(self) -> np.ndarray:
         """The counts, with a row for each setting."""
+        counts = self.arrays()["counts"]
+        return counts.reshape(-1, counts.shape[-1])
 
     @property
-    @abstractmethod
     def settings(self) -> tuple[str, ...]:
         """The name of each row of the table."""
+        return tuple(f"setting {index}" for index in range(len(self.table)))
 
     @abstractmethod
     def dataset(self, readout: Readout | None) -> Dataset:
@@ -106,21 +128,41 @@ class Observations(ABC):
         """Whether the settings were drawn at random."""
         return False
 
-    def marginal(self, qubits: Sequence[int]) -> "Observations | None":
-        """The data of these qubits alone, or ``None`` if outcomes do not belong to qubits."""
-        return None
+    def marginal(self, qubits: Sequence[int]) -> "Observations":
+        """The data of these qubits alone."""
+        raise TomographyError(
+            f"Counts of {self.kind} have no outcome for each qubit, so they have no marginal. Fit "
+            "them whole, and use posterior.marginal(qubits)."
+        )
 
-    def joined(self, other: "Observations") -> "Observations | None":
-        """The data of two runs on the same qubits, or ``None`` if their kinds do not mix."""
-        return None
+    def joined(self, other: "Observations") -> "Observations":
+        """The data of two runs on the same qubits, with equal cells added up."""
+        raise TomographyError(
+            f"Counts of the kinds {self.kind!r} and {other.kind!r} cannot be pooled, since one "
+            "fit takes one kind of measurement. Fit each by itself."
+        )
 
-    def doubts_on_joining(self, other: "Observations") -> list[str]:
-        """What a user should know of :meth:`joined`, apart from whether the runs agree."""
-        return []
+    def in_qiskit(self, coefficients: np.ndarray) -> Any:
+        """What these data are about, from its Pauli coefficients, as users see it."""
+        return DensityMatrix(to_matrix(coefficients))
 
-    def entries_by_setting(self) -> dict[str, Callable[[], list[Entry]]]:
-        """What gives each setting's counts, under a name that is the same in every run."""
-        return {}
+    def perturbed(self) -> tuple["Observations", ...]:
+        """The same counts, with each uncertain parameter of the measurement moved by its error."""
+        return ()
+
+    def cells(self) -> Cells:
+        """The cells of the settings that were measured, or of an even spread of many."""
+        rows = np.flatnonzero(self.shots)
+        table = self.table[rows[:: 1 + rows.size * self.table.shape[1] // MOST_COMPARED_CELLS]]
+        return Cells(np.arange(len(table)).repeat(table.shape[1]), table.reshape(-1, 1))
+
+    @functools.cached_property
+    def digest(self) -> str:
+        """A name that equal data share."""
+        digest = hashlib.sha256()
+        for array in self.canonical().arrays().values():
+            digest.update(repr(array.shape).encode() + np.ascontiguousarray(array).tobytes())
+        return digest.hexdigest()[:32]
 
     def canonical(self) -> "Observations":
         """One form for all the ways in which the same data can be held."""

@@ -1,13 +1,12 @@
-"""Whether runs whose counts are added up are repeats of one state."""
+"""Whether runs whose counts are added up are independent repeats of one state."""
 
-from collections.abc import Hashable, Iterable, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
-from numpy.typing import NDArray
-from scipy.special import chdtrc, kl_div
+from numpy.typing import ArrayLike
+from scipy.special import chdtrc, gammaln, kl_div
 
-#: How often true repeats may draw a warning, for each column.
+#: How often true repeats may fail each test.
 FALSE_ALARM_RATE = 1e-4
 
 # Pearson's statistic follows its χ² law only where enough counts are expected in a cell.
@@ -21,98 +20,115 @@ class Entry(NamedTuple):
     """One count. Each run has a total, or a rate, of its own in each setting."""
 
     setting: str
-    outcome: Hashable
+    outcome: object
     weight: float
     time: float = 1.0
     background: float = 0.0
 
 
 class Pool:
-    """Entries that are added up, and a test of any division of them into runs."""
+    """Counts that are added up, and a test of any division of them into runs.
 
-    def __init__(self, entries: Sequence[Entry], *, lists_zeros: bool) -> None:
-        """With `lists_zeros`, an outcome that a run leaves out was not measured in it."""
-        self._lists_zeros = lists_zeros
-        self._settings = _codes(each.setting for each in entries)
-        cells = [(each.setting, each.outcome) for each in entries]
+    Each argument has one entry for each count. Labels are numbers or strings. With ``times`` the
+    counts are Poisson, and an outcome that a run leaves out was not measured in it.
+    """
+
+    def __init__(
+        self,
+        settings: ArrayLike,
+        outcomes: ArrayLike = (),
+        counts: ArrayLike = (),
+        times: ArrayLike | None = None,
+        background: ArrayLike | None = None,
+        lists_zeros: bool | None = None,
+    ) -> None:
+        if lists_zeros is not None:
+            settings, outcomes, counts, times, background = zip(*settings, strict=True)
+            times = times if lists_zeros else None
+        self._is_poisson, self._settings = times is not None, _codes(settings)
         # In sorted order, neighbouring outcomes share their leading bits, and merge well.
-        places = {cell: place for place, cell in enumerate(sorted(set(cells)))}
-        self._cells = np.array([places[cell] for cell in cells])
-        self._amounts = np.array([each[2:] for each in entries], dtype=float)
+        self._cells = _codes(self._settings * self._settings.size + _codes(outcomes))
+        columns = counts, 1 if times is None else times, 0 if background is None else background
+        self._amounts = np.column_stack(np.broadcast_arrays(*columns)).astype(float)
 
-    def runs_differ(self, labels: Iterable[Hashable]) -> bool:
+    def runs_differ(self, labels: ArrayLike) -> bool:
         """Return whether the runs that `labels` name differ by more than shot noise.
 
         Two tests share the false alarms. Pearson's χ² adds up many small differences, and a bound
         on the most surprising count finds a large one, even in a short run or a rare outcome.
         """
-        runs = _codes(labels)
-        order = np.argsort(self._settings, kind="stable")
-        settings = [
-            _Setting.of(runs[rows], self._cells[rows], self._amounts[rows], self._lists_zeros)
+        runs, order = _codes(labels), np.argsort(self._settings, kind="stable")
+        tables = [
+            _Contingency.of(runs[rows], self._cells[rows], self._amounts[rows], self._is_poisson)
             for rows in np.split(order, np.flatnonzero(np.diff(self._settings[order])) + 1)
         ]
-        statistic, freedom = np.sum([setting.pearson() for setting in settings], axis=0)
+        statistic, freedom = np.sum([table.pearson() for table in tables], axis=0)
         overall = chdtrc(freedom, statistic) if freedom else 1.0
-        tails = 2 * sum(setting.size for setting in settings)
-        single = tails * np.exp(-max(setting.largest_surprise() for setting in settings))
-        return bool(min(overall, single) < FALSE_ALARM_RATE / 2)
+        # Chernoff's bound: P(so far from its mean) ≤ exp(−surprise), on each side of each cell.
+        surprise = max(kl_div(table.amounts[:, 0], table.expected()).max() for table in tables)
+        cells = sum((table.runs.max() + 1) * (table.outcomes.max() + 1) for table in tables)
+        return bool(min(overall, 2 * cells * np.exp(-surprise)) < FALSE_ALARM_RATE / 2)
 
-    def are_runs(self, labels: Iterable[Hashable]) -> bool:
+    def are_runs(self, labels: ArrayLike) -> bool:
         """Return whether the labels tell repeats apart, unlike a parity or a row number."""
-        runs = _codes(labels)
-        pairs = np.unique(runs * len(runs) + self._cells)
-        if len(pairs) == self._cells.max() + 1:
+        runs, counts = _codes(labels), self._amounts[:, 0]
+        if len(np.unique(runs * len(runs) + self._cells)) == self._cells.max() + 1:
             return False
-        counts = self._amounts[:, 0]
         means = np.bincount(runs, counts) / np.bincount(runs)
         return bool(means[runs].var() <= _MOST_VARIANCE_EXPLAINED * counts.var())
 
 
-def _codes(labels: Iterable[Hashable]) -> NDArray[np.intp]:
-    seen: dict[Hashable, int] = {}
-    return np.array([seen.setdefault(label, len(seen)) for label in labels], dtype=np.intp)
+def chance_of_same(settings: ArrayLike, counts: ArrayLike, is_poisson: bool = False) -> float:
+    """Return the chance that two independent runs agree exactly, if each gives these counts k.
+
+    Given their sum, it is Π C(2k, k) / Π C(2N, N) over settings of N shots, and for Poisson
+    counts Π C(2k, k) / 4^k.
+    """
+
+    def log_ways(halves: np.ndarray) -> float:
+        return float(np.sum(gammaln(2 * halves + 1) - 2 * gammaln(halves + 1)))
+
+    seen = np.asarray(counts, dtype=float)
+    ways = seen.sum() * np.log(4) if is_poisson else log_ways(np.bincount(_codes(settings), seen))
+    return float(np.exp(log_ways(seen) - ways))
 
 
-class _Setting(NamedTuple):
+def _codes(labels: ArrayLike) -> np.ndarray:
+    return np.unique(labels, return_inverse=True)[1]
+
+
+class _Contingency(NamedTuple):
     """The cells of one setting's table of runs and outcomes, as far as they are listed."""
 
-    runs: NDArray[np.intp]
-    outcomes: NDArray[np.intp]
+    runs: np.ndarray
+    outcomes: np.ndarray
     #: The count, time and background of each cell.
-    amounts: NDArray[np.float64]
-    lists_zeros: bool
+    amounts: np.ndarray
+    is_poisson: bool
 
     @classmethod
     def of(
-        cls,
-        runs: NDArray[np.intp],
-        outcomes: NDArray[np.intp],
-        amounts: NDArray[np.float64],
-        lists_zeros: bool,
-    ) -> "_Setting":
+        cls, runs: np.ndarray, outcomes: np.ndarray, amounts: np.ndarray, is_poisson: bool
+    ) -> Self:
         """Number the runs and outcomes from 0, and add up the rows of each cell."""
-        runs, outcomes = (np.unique(each, return_inverse=True)[1] for each in (runs, outcomes))
+        runs, outcomes = _codes(runs), _codes(outcomes)
         width = outcomes.max() + 1
         cells, places = np.unique(runs * width + outcomes, return_inverse=True)
-        sums = np.column_stack([np.bincount(places, column) for column in amounts.T]).astype(float)
-        return cls(cells // width, cells % width, sums, lists_zeros)
+        sums = np.column_stack([np.bincount(places, column) for column in amounts.T])
+        return cls(cells // width, cells % width, sums, is_poisson)
 
-    @property
-    def size(self) -> int:
-        return int(self.runs.max() + 1) * int(self.outcomes.max() + 1)
-
-    def expected(self) -> NDArray[np.float64]:
+    def expected(self) -> np.ndarray:
         """Return the mean of each cell if all runs are of one state."""
-        if self.lists_zeros:
-            return _poisson_means(self.runs, self.outcomes, *self.amounts.T)
-        counts = self.amounts[:, 0]
-        margins = [np.bincount(index, counts)[index] for index in (self.runs, self.outcomes)]
-        return margins[0] * margins[1] / max(counts.sum(), 1)
-
-    def largest_surprise(self) -> float:
-        """Return the largest exponent s of Chernoff's bound, P(so far from its mean) ≤ exp(−s)."""
-        return float(kl_div(self.amounts[:, 0], self.expected()).max())
+        counts, times, background = self.amounts.T
+        if not self.is_poisson:
+            margins = [np.bincount(index, counts)[index] for index in (self.runs, self.outcomes)]
+            return margins[0] * margins[1] / max(counts.sum(), 1)
+        # The likeliest rate[run] × share[outcome] × time + background, by scaling each in turn.
+        signal, tiny = times * counts.sum() / times.sum(), np.finfo(float).tiny
+        for index in [self.runs, self.outcomes] * _ROUNDS_OF_FITTING:
+            attributed = np.bincount(index, counts * signal / (signal + background).clip(tiny))
+            signal *= (attributed / np.bincount(index, signal).clip(tiny))[index]
+        return signal + background
 
     def pearson(self) -> tuple[float, int]:
         """Return Σ (observed − expected)² / expected, and its degrees of freedom."""
@@ -122,14 +138,14 @@ class _Setting(NamedTuple):
             return 0.0, 0
         typical = np.median(totals[usable])
         rows = (usable & (totals >= typical / _FEWEST_EXPECTED))[self.runs]
-        kept = self.of(self.runs[rows], self.outcomes[rows], self.amounts[rows], self.lists_zeros)
+        kept = self.of(self.runs[rows], self.outcomes[rows], self.amounts[rows], self.is_poisson)
         counts = kept.amounts[:, 0]
 
         least = _FEWEST_EXPECTED * counts.sum() / typical
         bins = _merged(np.bincount(kept.outcomes, counts), least)[kept.outcomes]
         observed, expected = np.zeros((2, kept.runs.max() + 1, bins.max() + 1))
         np.add.at(observed, (kept.runs, bins), counts)
-        if self.lists_zeros:
+        if self.is_poisson:
             np.add.at(expected, (kept.runs, bins), kept.expected())
         else:
             expected = np.outer(observed.sum(axis=1), observed.sum(axis=0)) / observed.sum()
@@ -140,7 +156,7 @@ class _Setting(NamedTuple):
         return float(((observed - expected)[cells] ** 2 / expected[cells]).sum()), int(freedom)
 
 
-def _merged(totals: np.ndarray, least: float) -> NDArray[np.intp]:
+def _merged(totals: np.ndarray, least: float) -> np.ndarray:
     """Return a bin for each outcome, so that each bin has at least `least` counts."""
     bins = np.empty(len(totals), dtype=np.intp)
     current, filled = 0, 0.0
@@ -151,22 +167,3 @@ def _merged(totals: np.ndarray, least: float) -> NDArray[np.intp]:
             current, filled = current + 1, 0.0
     # The last outcomes join the bin before them, unless they fill one.
     return bins.clip(max=max(current - 1, 0))
-
-
-def _poisson_means(
-    runs: NDArray[np.intp],
-    outcomes: NDArray[np.intp],
-    counts: NDArray[np.float64],
-    times: NDArray[np.float64],
-    background: NDArray[np.float64],
-) -> NDArray[np.float64]:
-    """Return the likeliest rate[run] × share[outcome] × time + background, by scaling in turn."""
-    tiny = np.finfo(float).tiny
-    signal = times * counts.sum() / times.sum()
-    for _ in range(_ROUNDS_OF_FITTING):
-        for index in (runs, outcomes):
-            attributed = counts * signal / (signal + background).clip(tiny)
-            signal *= (np.bincount(index, attributed) / np.bincount(index, signal).clip(tiny))[
-                index
-            ]
-    return signal + background

@@ -3,17 +3,17 @@
 from collections.abc import Mapping
 from typing import Any
 
-from qiskit.quantum_info import Choi, Operator
+import numpy as np
+from qiskit.quantum_info import Choi
 
-from qiskit_pbqst.errors import TomographyError
 from qiskit_pbqst.measurement.counts.base import BaseCounts
 from qiskit_pbqst.measurement.counts.channel_counts import ChannelCounts, RepeatedCounts
-from qiskit_pbqst.measurement.counts.process_input import from_inputs, from_repeats
-from qiskit_pbqst.measurement.qubit_order import QubitOrder, check_order
-from qiskit_pbqst.targets.channels import as_channel
+from qiskit_pbqst.measurement.counts.instrument_counts import InstrumentCounts
+from qiskit_pbqst.measurement.counts.process_input import ProcessInput
+from qiskit_pbqst.measurement.qubit_order import QubitOrder
 
 KINDS: dict[str, type[ChannelCounts]] = {
-    each.kind: each for each in (ChannelCounts, RepeatedCounts)
+    each.kind: each for each in (ChannelCounts, RepeatedCounts, InstrumentCounts)
 }
 
 
@@ -40,9 +40,8 @@ class ProcessCounts(BaseCounts):
         TomographyError: If the data are malformed or empty, or the target is no channel.
     """
 
-    __slots__ = ()
+    _kinds = KINDS
     _observations: ChannelCounts
-    _target: Operator | Choi | None
 
     def __init__(
         self,
@@ -53,23 +52,15 @@ class ProcessCounts(BaseCounts):
         shots: Any = None,
         qubit0_first: QubitOrder = False,
     ) -> None:
-        check_order(qubit0_first)
-        if isinstance(data, ProcessCounts):
-            target = data._target if target is None else target
-            self._warnings, self._notes = data.warnings, data.notes
-            self._provenance, self._readout = data.provenance, data.readout
-            data = data._observations
-        if not isinstance(data, ChannelCounts):
-            self._warnings = _warnings_in(data)
-            data = from_inputs(data, inputs, shots, bool(qubit0_first))
-        elif inputs is not None or shots is not None or qubit0_first:
-            raise TomographyError(
-                "inputs, shots and qubit0_first describe raw data, and a ProcessCounts already "
-                "holds counts in Qiskit's order. Pass them where the data are first read."
+        if isinstance(data, ProcessCounts | ChannelCounts):
+            self._adopt(data, inputs=inputs, shots=shots, qubit0_first=qubit0_first)
+        else:
+            reader = ProcessInput(inputs, shots, bool(qubit0_first))
+            self._observations, self._warnings = (
+                reader.once(data),
+                (*dict.fromkeys(reader.warnings),),
             )
-        target = self._in_qiskit_order(target, data.num_qubits, qubit0_first)
-        self._target = None if target is None else as_channel(target, data.num_qubits)
-        self._observations = data.meant_as(self._target)
+        self._aim(self._in_qiskit_order(target, qubit0_first))
 
     @classmethod
     def from_repeats(
@@ -94,15 +85,48 @@ class ProcessCounts(BaseCounts):
             shots: As for the constructor.
             qubit0_first: As for the constructor.
         """
-        check_order(qubit0_first)
-        counts = cls(from_repeats(data, inputs, shots, bool(qubit0_first)))
-        counts = counts.with_warnings(*_warnings_in(data))
-        return cls(counts, counts._in_qiskit_order(target, counts.num_qubits, qubit0_first))
+        reader = ProcessInput(inputs, shots, bool(qubit0_first))
+        counts = cls(reader.repeated(data)).with_warnings(*reader.warnings)
+        return counts._aim(counts._in_qiskit_order(target, qubit0_first))
+
+    @classmethod
+    def from_outcomes(
+        cls,
+        data: Mapping[Any, Any],
+        target: Any = None,
+        *,
+        inputs: Mapping[str, Any] | None = None,
+        qubit0_first: QubitOrder = False,
+        repeated: bool = False,
+    ) -> "ProcessCounts":
+        """The counts of a process on 1 or 2 qubits, split by the outcome of its own measurements.
+
+        A fit then gives an :class:`InstrumentPosterior`.
+
+        Args:
+            data: A mapping ``{outcome: {input: {basis: {bits: count}}}}``. An outcome is a string
+                of up to 4 of the circuit's bits. One that never occurred may be left out.
+            target: The circuit with its measurements, one gate that is meant whatever the
+                outcome, or ``{outcome: gate or map}``.
+            inputs: As for the constructor.
+            qubit0_first: As for the constructor. It reverses the outcomes too.
+            repeated: Whether `data` is ``{repeats: {outcomes: ...}}``, for a measurement that was
+                made several times in a row. ``outcomes`` joins the bits of every application, with
+                those of the first rightmost, and is ``""`` for 0 repeats.
+        """
+        reader = ProcessInput(inputs, None, bool(qubit0_first))
+        counts = cls(reader.by_outcome(data, repeated)).with_warnings(*reader.warnings)
+        return counts._aim(counts._in_qiskit_order(target, qubit0_first))
 
     @property
-    def target(self) -> Operator | Choi | None:
-        """The intended process, if one came with the counts: an ``Operator`` if it is unitary."""
-        return None if self._target is None else self._target.copy()
+    def outcomes(self) -> tuple[str, ...]:
+        """Those of the process's own measurements, if they were kept."""
+        return self._observations.outcomes
+
+    @property
+    def stored_target(self) -> np.ndarray | None:
+        """:meta private: That of an instrument is a stack of Choi matrices."""
+        return self._target_matrix() if self.outcomes and self._target else super().stored_target
 
     @property
     def inputs(self) -> tuple[str, ...]:
@@ -115,16 +139,18 @@ class ProcessCounts(BaseCounts):
         return self._observations.applications
 
     def with_target(self, target: Any) -> "ProcessCounts":
-        """A copy with another target.
-
-        :meta private:
-        """
+        """:meta private: A copy with another target."""
         return ProcessCounts(self, target)
 
+    def _aim(self, target: Any) -> "ProcessCounts":
+        if target is not None:
+            self._target = self._observations.checked_target(target)
+        self._observations = self._observations.meant_as(self._target)
+        return self
 
-def _warnings_in(data: Any) -> tuple[str, ...]:
-    """The distinct warnings of the outputs that are given as counts, at any depth of a mapping."""
-    if isinstance(data, BaseCounts):
-        return data.warnings
-    values = data.values() if isinstance(data, Mapping) else ()
-    return tuple(dict.fromkeys(text for each in values for text in _warnings_in(each)))
+    def _target_matrix(self) -> np.ndarray:
+        maps = self._target.values() if self.outcomes else [self._target]
+        return np.array([Choi(each).data for each in maps])
+
+    def _restored_target(self, array: np.ndarray) -> Any:
+        return Choi(array) if array.shape == (4**self.num_qubits,) * 2 else array

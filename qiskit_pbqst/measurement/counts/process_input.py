@@ -1,56 +1,112 @@
-"""Users' mappings of inputs, bases and repeats, checked and made into one grid of counts."""
+"""Users' mappings of repeats, outcomes, inputs and bases, checked and made into one grid."""
 
 import functools
 import numbers
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+import re
+from collections.abc import Iterator, Mapping
+from typing import Any
 
 import numpy as np
 
 from qiskit_pbqst.errors import TomographyError, located, quoted
-from qiskit_pbqst.measurement.counts.basis_counts import LocalCounts, PauliCounts
+from qiskit_pbqst.measurement.counts.basis_counts import BasisCounts
 from qiskit_pbqst.measurement.counts.channel_counts import (
     MAX_REPEATED_QUBITS,
     MAX_REPEATS,
     ChannelCounts,
+    Grid,
+    Output,
     RepeatedCounts,
-    pauli_axes,
 )
 from qiskit_pbqst.measurement.counts.input_states import InputStates
-from qiskit_pbqst.measurement.counts.tomography_counts import TomographyCounts
+from qiskit_pbqst.measurement.counts.instrument_counts import InstrumentCounts, check_instrument
+from qiskit_pbqst.measurement.counts.tomography_counts import Shots, TomographyCounts
 
 _EXPECTED = "{input: {basis: {outcome: count}}}"
 
 
-class _Output(NamedTuple):
-    """What was measured after one input."""
+class ProcessInput:
+    """Reads nested mappings, with the options of `ProcessCounts`, and collects their warnings."""
 
-    label: str
-    state: np.ndarray
-    counts: LocalCounts
+    def __init__(self, inputs: Any, shots: Shots | None, qubit0_first: bool) -> None:
+        self._states, self._shots, self._qubit0_first = InputStates(inputs), shots, qubit0_first
+        self.warnings: list[str] = []
 
+    def once(self, data: object) -> ChannelCounts:
+        """Return the counts of one application."""
+        labels, inputs, axes, counts, _ = self._grid([*self._outputs(data, 1)], [1])
+        return ChannelCounts(labels, inputs, axes, counts[0])
 
-def from_inputs(data: Any, inputs: Any, shots: Any, qubit0_first: bool) -> ChannelCounts:
-    """Return the counts of one application."""
-    states = InputStates(inputs)
-    labels, inputs, axes, counts = _grid([_outputs(data, states, shots, qubit0_first)], states)
-    return ChannelCounts(labels, inputs, axes, counts[0])
+    def repeated(self, data: Any) -> RepeatedCounts:
+        """Return the counts of ``{repeats: counts of that many applications}``."""
+        repeats, outputs = checked_repeats(_mapping(data, f"{{repeats: {_EXPECTED}}}")), []
+        for count, own in zip(repeats, data.values(), strict=True):
+            with located(f"Repeats {count}"):
+                outputs += self._outputs(own, count)
+        grid = self._grid(outputs, repeats)
+        check_repeated_qubits(grid.axes.shape[1])
+        _check_local(counts := RepeatedCounts(*grid, np.zeros(0)))
+        return counts
 
+    def by_outcome(self, data: Any, is_repeated: bool) -> InstrumentCounts:
+        """Return the counts of ``{outcome: counts}``, or of ``{repeats: one of those}``."""
+        expected = f"{{outcome of the circuit: {_EXPECTED}}}"
+        runs = _mapping(data, f"{{repeats: {expected}}}") if is_repeated else {1: data}
+        repeats = checked_repeats(runs) if is_repeated else [1]
+        records = [
+            (count, _bits(outcome), own)
+            for count, run in zip(repeats, runs.values(), strict=True)
+            for outcome, own in _mapping(run, expected).items()
+        ]
+        width, outputs = max(len(bits) // max(count, 1) for count, bits, _ in records), []
+        check_instrument(0, width, repeats)
+        for count, bits, own in records:
+            with located(f"Repeats {count}, " * is_repeated + f"Outcome {bits!r}"):
+                if len(bits) != count * width:
+                    raise TomographyError(f"Mixed widths: {count * width} bit(s) were expected.")
+                for output in self._outputs(own, count):
+                    check_instrument(output.axes.shape[1], width)
+                    record = int("0" + bits[:: -1 if self._qubit0_first else 1], 2)
+                    place = np.arange(2 ** len(bits)) == record
+                    outputs.append(output._replace(counts=np.kron(place, output.counts)))
+        counts = InstrumentCounts(*self._grid(outputs, repeats), np.array(width))
+        if is_repeated:
+            _check_local(counts)
+        return counts
 
-def from_repeats(data: Any, inputs: Any, shots: Any, qubit0_first: bool) -> RepeatedCounts:
-    """Return the counts of ``{repeats: counts of that many applications}``."""
-    if not isinstance(data, Mapping):
-        raise TomographyError(f"Expected {{repeats: {_EXPECTED}}}, got {quoted(data)}.")
-    states, found = InputStates(inputs), dict[int, list[_Output]]()
-    for count, own in zip(checked_repeats(data), data.values(), strict=True):
-        with located(f"Repeats {count}"):
-            found.setdefault(count, []).extend(_outputs(own, states, shots, qubit0_first))
-    repeats = sorted(found)
-    grid = _grid([found[count] for count in repeats], states)
-    check_repeated_qubits(grid[2].shape[1])
-    counts = RepeatedCounts(*grid, np.array(repeats, dtype=np.int64), np.zeros(0))
-    _check_local(counts)
-    return counts
+    def _outputs(self, data: object, repeats: int) -> Iterator[Output]:
+        if not isinstance(data, Mapping) or data.keys() & {"counts", "repeats", "outcomes"}:
+            raise TomographyError(
+                f"Expected {_EXPECTED}, got {quoted(data)}. To read a file, use "
+                "load_counts(path, process=True)."
+            )
+        for given, own in data.items():
+            label, state = self._states.read(given, self._qubit0_first)
+            if _is_empty(own):
+                continue
+            shots = self._shots
+            shots = shots.get(given, shots) if isinstance(shots, Mapping) else shots
+            with located(f"Input {quoted(given)}"):
+                counts = TomographyCounts(own, shots=shots, qubit0_first=self._qubit0_first)
+                if not isinstance(observations := counts.observations, BasisCounts):
+                    raise TomographyError(
+                        "A process needs the outcome of each qubit, read in a basis of its own, "
+                        f"and these are counts of {observations.kind}."
+                    )
+                if state.size != 4**counts.num_qubits:
+                    raise TomographyError(
+                        f"It prepares {state.size.bit_length() // 2} qubit(s), and its bases "
+                        f"measure {counts.num_qubits}. A process needs equal numbers of the two."
+                    )
+            self.warnings += counts.warnings
+            bases = observations.sparse()
+            yield Output(repeats, label, state, bases.axes, bases.tabulated())
+
+    def _grid(self, outputs: list[Output], repeats: list[int]) -> Grid:
+        for count in set(repeats) - {output.repeats for output in outputs}:
+            where = f"Repeats {count}: " * (len(repeats) > 1)
+            raise TomographyError(f"{where}There is no data: no input has any counts.")
+        return Grid.of(sorted(outputs, key=lambda output: self._states.place(output.label)))
 
 
 def checked_repeats(given: Any) -> list[int]:
@@ -82,74 +138,30 @@ def check_repeated_qubits(num_qubits: int) -> None:
         )
 
 
-def _outputs(data: Any, states: InputStates, shots: Any, qubit0_first: bool) -> list[_Output]:
-    if not isinstance(data, Mapping) or "counts" in data or "repeats" in data:
+def _mapping(data: object, expected: str) -> Mapping[Any, Any]:
+    if not (isinstance(data, Mapping) and data):
+        raise TomographyError(f"Expected {expected}, got {quoted(data)}.")
+    return data
+
+
+def _bits(outcome: object) -> str:
+    if not (isinstance(outcome, str) and re.fullmatch(r"[01\s_]*", outcome)):
         raise TomographyError(
-            f"Expected {_EXPECTED}, got {quoted(data)}. To read a file, use "
-            "load_counts(path, process=True)."
+            f"Unknown outcome {quoted(outcome)}: expected a string of the circuit's own bits, such "
+            "as '01'. For {repeats: {outcomes: counts}}, pass repeated=True."
         )
-    outputs = []
-    for given, own in data.items():
-        label, state = states.read(given, qubit0_first)
-        if _is_empty(own):
-            continue
-        with located(f"Input {quoted(given)}"):
-            own_shots = shots.get(given, shots) if isinstance(shots, Mapping) else shots
-            counts = _bases(own, own_shots, qubit0_first)
-            if state.size != 4**counts.num_qubits:
-                raise TomographyError(
-                    f"It prepares {state.size.bit_length() // 2} qubit(s), and its bases measure "
-                    f"{counts.num_qubits}. A process needs equal numbers of the two."
-                )
-        outputs.append(_Output(label, state, counts))
-    if not outputs:
-        raise TomographyError("There is no data: no input has any counts.")
-    return outputs
+    return re.sub(r"[\s_]", "", outcome)
 
 
-def _is_empty(bases: Any) -> bool:
+def _is_empty(bases: object) -> bool:
     """Whether an input is listed with no shots, as in a grid that was only partly measured."""
-    return isinstance(bases, Mapping) and all(
-        isinstance(outcomes, Mapping) and all(count == 0 for count in outcomes.values())
-        for outcomes in bases.values()
-    )
+    if not isinstance(bases, Mapping):
+        return isinstance(bases, np.ndarray) and not bases.any()
+    rows = (list(own.values()) if isinstance(own, Mapping) else own for own in bases.values())
+    return all(isinstance(row, list | np.ndarray) and all(n == 0 for n in row) for row in rows)
 
 
-def _bases(data: Any, shots: Any, qubit0_first: bool) -> LocalCounts:
-    observations = TomographyCounts(data, shots=shots, qubit0_first=qubit0_first).observations
-    if not isinstance(observations, PauliCounts | LocalCounts):
-        raise TomographyError(
-            "A process needs the outcome of each qubit, read in a basis of its own, and these are "
-            f"counts of {observations.kind}."
-        )
-    return observations.sparse()
-
-
-def _grid(
-    runs: list[list[_Output]], states: InputStates
-) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    """The labels, the inputs, the axes, and the counts indexed (run, input, basis, outcome)."""
-    outputs = [output for run in runs for output in run]
-    widths = sorted({output.counts.num_qubits for output in outputs})
-    if widths[1:]:
-        raise TomographyError(f"Mixed widths: the inputs are on {widths} qubits.")
-    inputs = {output.label: output.state for output in outputs}
-    labels = sorted(inputs, key=states.place)
-    axes = np.unique(np.concatenate([output.counts.axes for output in outputs]), axis=0)
-    if axes.dtype.kind == "i" and axes.any(axis=2).all():
-        axes = pauli_axes(widths[0])
-
-    places = {label: place for place, label in enumerate(labels)}
-    rows = {(basis + 0.0).tobytes(): row for row, basis in enumerate(axes)}
-    counts = np.zeros((len(runs), len(labels), len(axes), 2 ** widths[0]), dtype=np.int64)
-    for table, run in zip(counts, runs, strict=True):
-        for label, _, own in run:
-            own_rows = np.array([rows[(basis + 0.0).tobytes()] for basis in own.axes])
-            table[places[label], own_rows[own.rows], own.bits[:, 0]] += own.counts
-    return np.array(labels), np.array([inputs[label] for label in labels]), axes, counts
-
-
-def _check_local(counts: RepeatedCounts) -> None:
+def _check_local(counts: ChannelCounts) -> None:
     """The errors of preparation and readout are fitted qubit by qubit."""
     for label, state, axes in zip(counts.labels, counts.inputs, counts.input_axes, strict=True):
         product = functools.reduce(np.kron, np.c_[np.ones(len(axes)), axes][::-1])

@@ -2,23 +2,21 @@
 
 import itertools
 import re
-from collections import defaultdict
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.special import chdtrc
 
 from qiskit_pbqst.errors import TomographyError, located, quoted
 from qiskit_pbqst.measurement.counts.observations import (
     MOST_ENTRIES,
+    Cells,
     Observations,
     complex_array,
     name_of_array,
     require,
 )
-from qiskit_pbqst.measurement.counts.pooling import FALSE_ALARM_RATE, Entry
 from qiskit_pbqst.measurement.dataset import Dataset
 from qiskit_pbqst.measurement.histogram import count_array
 from qiskit_pbqst.measurement.labels import qubits_of_dimension
@@ -55,7 +53,6 @@ class ProjectorCounts(Observations):
 
     kind = "projectors"
     letters = "HV"
-    lists_zeros = True
 
     kets: np.ndarray
     alphabet: np.ndarray
@@ -97,14 +94,10 @@ class ProjectorCounts(Observations):
             )
         durations = _one_each("times", 1.0 if times is None else times, len(given))
         accidental = _one_each("background", 0.0 if background is None else background, len(given))
-        for index in np.flatnonzero(durations <= 0).tolist():
+        for index in np.flatnonzero((durations <= 0) | (accidental < 0)).tolist():
             raise TomographyError(
-                f"{name(index)}: The time must be positive, and {durations[index]:g} is "
-                f"{'negative' if durations[index] else 'not'}."
-            )
-        for index in np.flatnonzero(accidental < 0).tolist():
-            raise TomographyError(
-                f"{name(index)}: The background {accidental[index]:g} is negative."
+                f"{name(index)}: The time must be positive and the background at least 0, and "
+                f"{min(durations[index], accidental[index]):g} is negative or zero."
             )
         if accidental.sum() >= seen.sum():
             raise TomographyError(
@@ -144,10 +137,10 @@ class ProjectorCounts(Observations):
         kets = row_kron(self.kets[high]), row_kron(self.kets[low])
         return Dataset(Projectors(*kets, places, self.times, self.background), self.table)
 
-    def joined(self, other: Observations) -> Observations | None:
+    def joined(self, other: Observations) -> Observations:
         """The counts, times and backgrounds of equal projectors add up."""
         if not isinstance(other, ProjectorCounts):
-            return None
+            return super().joined(other)
         kets, alphabet = self.kets, self.alphabet
         if np.array_equal(alphabet, other.alphabet) and np.array_equal(kets, other.kets):
             factors = np.vstack([self.factors, other.factors])
@@ -162,31 +155,10 @@ class ProjectorCounts(Observations):
         kept = factors[first[order]]
         return ProjectorCounts(kets, alphabet, kept, counts.astype(np.int64), times, background)
 
-    def doubts_on_joining(self, other: Observations) -> list[str]:
-        """Runs of unlike brightness add up rightly only if they share their time out alike."""
-        assert isinstance(other, ProjectorCounts)
-        own, others = self._sums(), other._sums()
-        shared = [name for name in own if name in others]
-        if not shared:
-            return []
-        first, second = (np.array([sums[name] for name in shared]) for sums in (own, others))
-        ratios = first[:, 1] / second[:, 1]
-        if len(shared) == len(own) == len(others) and np.allclose(ratios, ratios[0], 1e-3, 0):
-            return []
-        # The sum of the rates of the shared projectors, with its variance, in each run.
-        rates = [((each[:, 0] - each[:, 2]) / each[:, 1]).sum() for each in (first, second)]
-        variance = sum(((each[:, 0] + 1) / each[:, 1] ** 2).sum() for each in (first, second))
-        if chdtrc(1, (rates[0] - rates[1]) ** 2 / variance) >= FALSE_ALARM_RATE:
-            return []
-        return [
-            f"Two runs that were pooled with + have the count rates {rates[0]:.4g} and "
-            f"{rates[1]:.4g}, and different projectors or times. The fit takes the source to be "
-            "steady, so the result is biased. Scale one run's times by the ratio of the rates."
-        ]
-
-    def entries_by_setting(self) -> dict[str, Callable[[], list[Entry]]]:
+    def cells(self) -> Cells:
         """All the projectors share one rate, as the outcomes of a setting share its shots."""
-        return {"": lambda: [Entry("", name, *sums) for name, sums in self._sums().items()]}
+        amounts = np.column_stack([self.counts, self.times, self.background])
+        return Cells(np.zeros(len(amounts), dtype=int), amounts)
 
     def _whole_kets(self) -> np.ndarray:
         return row_kron(self.kets[self.factors])
@@ -196,14 +168,6 @@ class ProjectorCounts(Observations):
         kets = self._whole_kets()
         leading = kets[np.arange(len(kets)), (abs(kets) > 1e-6).argmax(axis=1)]
         return list(map(name_of_array, kets * (abs(leading) / leading)[:, None]))
-
-    def _sums(self) -> dict[str, np.ndarray]:
-        sums: dict[str, np.ndarray] = defaultdict(lambda: np.zeros(3))
-        for name, *amounts in zip(
-            self._names(), self.counts, self.times, self.background, strict=True
-        ):
-            sums[name] += amounts
-        return sums
 
     def describe_detectors(self) -> str:
         """The law of the counts, and what became of the accidentals."""

@@ -1,7 +1,6 @@
 """The counts that every estimator starts from, of any kind of measurement."""
 
 import numbers
-import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -10,20 +9,18 @@ from numpy.typing import ArrayLike
 from qiskit import QuantumCircuit
 from qiskit.quantum_info import DensityMatrix, StabilizerState, Statevector
 
-from qiskit_pbqst.errors import TomographyError, TomographyWarning, quoted
+from qiskit_pbqst.errors import TomographyError, quoted
 from qiskit_pbqst.estimate import Estimate
 from qiskit_pbqst.measurement.counts.base import BaseCounts
 from qiskit_pbqst.measurement.counts.basis_counts import LocalCounts, PauliCounts
 from qiskit_pbqst.measurement.counts.basis_input import Shots as Shots
 from qiskit_pbqst.measurement.counts.basis_input import from_bit_array, from_settings, from_shots
-from qiskit_pbqst.measurement.counts.bit_input import LOOKS_LIKE_BITS, looks_like_bits
 from qiskit_pbqst.measurement.counts.effect_counts import EffectCounts
 from qiskit_pbqst.measurement.counts.expectation import expectation
 from qiskit_pbqst.measurement.counts.observations import Observations
 from qiskit_pbqst.measurement.counts.projector_counts import ProjectorCounts, looks_like_projector
-from qiskit_pbqst.measurement.counts.provenance import Provenance
 from qiskit_pbqst.measurement.labels import check_num_qubits, checked_qubits
-from qiskit_pbqst.measurement.qubit_order import QubitOrder, check_order
+from qiskit_pbqst.measurement.qubit_order import QubitOrder
 from qiskit_pbqst.targets.checks import as_target
 from qiskit_pbqst.targets.subsystems import reduced_state
 
@@ -57,8 +54,8 @@ class TomographyCounts(BaseCounts):
         TomographyError: If the data are malformed or empty.
     """
 
-    __slots__ = ()
     _target: Statevector | DensityMatrix | None
+    _kinds = KINDS
 
     def __init__(
         self,
@@ -69,22 +66,11 @@ class TomographyCounts(BaseCounts):
         target: Statevector | DensityMatrix | QuantumCircuit | ArrayLike | None = None,
         random_bases: bool = False,
     ) -> None:
-        check_order(qubit0_first)
         if isinstance(data, BaseCounts) and not isinstance(data, TomographyCounts):
             raise TomographyError("Expected the counts of a state, and these are of a process.")
-        if isinstance(data, TomographyCounts):
-            target = data._target if target is None else target
-            self._warnings, self._notes = data.warnings, data.notes
-            self._provenance, self._readout = data.provenance, data.readout
-            data = data._observations
-        if isinstance(data, Observations):
-            if shots is not None or qubit0_first or (random_bases and not data.random_bases):
-                raise TomographyError(
-                    "shots and qubit0_first describe raw data, as random_bases does, and a "
-                    "TomographyCounts already holds counts in Qiskit's order. Pass them where the "
-                    "data are first read."
-                )
-            self._observations = data
+        if isinstance(data, TomographyCounts | Observations):
+            is_news = random_bases and not data.random_bases
+            self._adopt(data, shots=shots, qubit0_first=qubit0_first, random_bases=is_news)
         elif isinstance(data, Mapping) and _are_projector_counts(data):
             if shots is not None or random_bases:
                 raise TomographyError(
@@ -94,8 +80,8 @@ class TomographyCounts(BaseCounts):
             self._observations = self.from_projectors(labels, [*data.values()])._observations
         else:
             self._observations = from_settings(data, shots, bool(qubit0_first), random_bases)
-        target = self._in_qiskit_order(target, self.num_qubits, qubit0_first)
-        self._target = None if target is None else sized_state(target, self.num_qubits)
+        if (target := self._in_qiskit_order(target, qubit0_first)) is not None:
+            self._target = sized_state(target, self.num_qubits)
 
     @classmethod
     def from_projectors(
@@ -137,11 +123,7 @@ class TomographyCounts(BaseCounts):
                 X, Y and Z or from all rotations.
             target: The state that was meant to be prepared.
         """
-        counts = cls(from_shots(bases, outcomes, random_bases), target=target)
-        if not looks_like_bits(outcomes, counts.num_qubits):
-            return counts
-        warnings.warn(LOOKS_LIKE_BITS, TomographyWarning, stacklevel=2)
-        return counts.with_warnings(LOOKS_LIKE_BITS)
+        return cls(from_shots(bases, outcomes, random_bases), target=target)
 
     @classmethod
     def from_bits(
@@ -179,10 +161,7 @@ class TomographyCounts(BaseCounts):
         return cls(EffectCounts.checked(effects, counts), target=target)
 
     def with_target(self, target: Any) -> "TomographyCounts":
-        """A copy with another target, which is checked in full.
-
-        :meta private:
-        """
+        """:meta private: A copy with another target, which is checked in full."""
         check_num_qubits(self.num_qubits)
         return TomographyCounts(self, target=as_target(target, self.num_qubits))
 
@@ -190,15 +169,13 @@ class TomographyCounts(BaseCounts):
         """The counts of some qubits, of which the first becomes qubit 0, and their target."""
         picked = checked_qubits(qubits, self.num_qubits)
         observations = self._observations.marginal(picked)
-        if observations is None:
-            raise TomographyError(
-                f"Counts of {self._observations.kind} have no outcome for each qubit, so they have "
-                "no marginal. Fit them whole, and use posterior.marginal(qubits)."
-            )
         target = None if self._target is None else reduced_state(self._target, picked)
-        part = TomographyCounts(observations, target=target).with_remarks_of(self)
-        part._provenance = part.provenance.marginal(picked)
-        return part.with_readout(self.readout and self.readout.marginal(picked))
+        return self._replaced(
+            _observations=observations,
+            _target=target,
+            _readout=self.readout and self.readout.marginal(picked),
+            _provenance=self.provenance.marginal(picked, self._observations.digest),
+        )
 
     def expectation(self, operator: Any, readout: Any = None) -> Estimate:
         """The unbiased value of a sum of Paulis, at any width, with no fit.
@@ -224,19 +201,14 @@ class TomographyCounts(BaseCounts):
         """Whether the bases were drawn at random."""
         return self._observations.random_bases
 
-    @property
-    def target(self) -> Statevector | DensityMatrix | None:
-        """The intended state that came with the counts, if one did."""
-        return None if self._target is None else self._target.copy()
+    def _target_matrix(self) -> np.ndarray:
+        return DensityMatrix(self._target).data
 
-    def __setstate__(self, state: tuple[None, dict[str, Any]]) -> None:
+    def __setstate__(self, state: Any) -> None:
         slots = state[1]
-        # Release 0.1.0 pickled the Pauli table itself.
-        self._observations = slots.get("_observations") or PauliCounts(slots["_counts"])
-        self._target = slots["_target"]
-        self._warnings, self._notes = slots.get("_warnings", ()), slots.get("_notes", ())
-        self._provenance = slots.get("_provenance", Provenance())
-        self._readout = slots.get("_readout")
+        vars(self).update(slots)
+        if "_counts" in slots:  # Release 0.1.0 pickled the Pauli table itself.
+            self._observations = PauliCounts(vars(self).pop("_counts"))
 
 
 def _are_projector_counts(data: Mapping[Any, Any]) -> bool:
