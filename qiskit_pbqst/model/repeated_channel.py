@@ -1,21 +1,28 @@
 """A channel that is applied several numbers of times, with its preparation and readout."""
 
 import functools
-import math
 from dataclasses import replace
 from types import MappingProxyType
 
 import numpy as np
 
+from qiskit_pbqst.errors import TomographyError, listed
+from qiskit_pbqst.kernels.pauli import to_matrix
 from qiskit_pbqst.measurement.dataset import Dataset, RepeatedDataset
 from qiskit_pbqst.model.base import BestFit, Doubts, Residuals
 from qiskit_pbqst.model.channel import Channel
 from qiskit_pbqst.model.draws import Draws, PauliDraws
 from qiskit_pbqst.model.objective import Objective
 from qiskit_pbqst.model.repeats.checks import excess_of, misfitting_repeats
-from qiskit_pbqst.model.repeats.layout import Layout
-from qiskit_pbqst.model.repeats.linearised import Linearised
-from qiskit_pbqst.model.repeats.search import Fitted, search
+from qiskit_pbqst.model.repeats.likelihood import Series
+from qiskit_pbqst.model.repeats.linearised import LinearGate, Linearised
+from qiskit_pbqst.model.repeats.search import (
+    Fitted,
+    Start,
+    one_application,
+    search,
+    usual_candidate,
+)
 from qiskit_pbqst.model.starts import Guess
 from qiskit_pbqst.sampling.density import Density
 from qiskit_pbqst.sampling.ensemble import Stretch
@@ -23,6 +30,8 @@ from qiskit_pbqst.sampling.point import Point
 
 # A turn that is known no better than this is hardly measured at all.
 _UNMEASURED_TURN = 0.06
+# A gate that leaves some state less than this share of its population has as good as reset a qubit.
+_LEAST_LEFT = 0.1
 
 
 class RepeatedChannel(Channel):
@@ -53,19 +62,37 @@ class RepeatedChannel(Channel):
         return False
 
     @functools.cached_property
-    def layout(self) -> Layout:
-        """The plain parameters."""
-        return Layout.of(self.data)
+    def series(self) -> Series:
+        """The counts by their repeats."""
+        return Series.of(self.data)
 
     @functools.cached_property
     def near(self) -> Linearised:
         """The counts, linearised at the best fit."""
-        return Linearised(self.layout, self.data.repeats, self.data.tables, self._fit.exact)
+        return Linearised(self.series, self._fit.exact)
 
     @property
     def doubt(self) -> np.ndarray:
         """Columns of turns, by each of which a gate that wrapped around may be off. Else zeros."""
         return self._searched[1]
+
+    @functools.cached_property
+    def linear(self) -> LinearGate:
+        """The unbiased estimate. Its noise includes that of any neighbours' phases."""
+        gate = self.near.gate
+        noise = np.vstack([gate.noise, *self.neighbour_shifts])
+        return gate._replace(noise=noise, gauge=np.vstack([gate.gauge, *self.wrapping_shifts]))
+
+    @functools.cached_property
+    def neighbour_shifts(self) -> list[np.ndarray]:
+        """How one standard error of each parameter of the phases moves the coefficients."""
+        return [] if self.data.phases is None else [*map(self.near.shift_by, self.data.phases[1:])]
+
+    @property
+    def wrapping_shifts(self) -> list[np.ndarray]:
+        """The :attr:`doubt`, as changes of the coefficients."""
+        shifts = self.doubt.T @ self.near.gate_changes[self.series.layout.turn]
+        return [self.data.constraint.with_free(shift, 0.0) for shift in shifts if shift.any()]
 
     def best_fit(
         self,
@@ -73,8 +100,25 @@ class RepeatedChannel(Channel):
         start: np.ndarray | None = None,
         tolerance: float | None = None,
     ) -> BestFit:
-        """Always the same search, from the shortest repeats up."""
+        """Always the same search. Only a stored fit has a ``start``, and it is never refused."""
+        if start is None:
+            self._check_determined()
         return BestFit(self, None, [self._fit.point])
+
+    def _check_determined(self) -> None:
+        if self._start is None:
+            raise TomographyError(
+                f"The counts of {listed(self.data.repeats.tolist())} repeats do not settle which "
+                "gate this is, since gates that are far apart have the same powers, or nearly. "
+                "Add the counts of 1 repeat, which settles it."
+            )
+        size = self.series.layout.size
+        output = to_matrix(self.coefficients(self._fit.point)[::size])
+        if len(output) * np.linalg.eigvalsh(output)[0] < _LEAST_LEFT:
+            raise TomographyError(
+                "This process resets a qubit, or nearly. It forgets its input, so repeats cannot "
+                "tell its error from the readout's. Fit the counts of 1 repeat alone."
+            )
 
     def objective(self, loss: str) -> Objective:
         """The likelihood, about the best fit."""
@@ -84,16 +128,16 @@ class RepeatedChannel(Channel):
         """The best fit. No chain could cross to a rival, so those widen the error bars."""
         guess = Guess.from_state(self._fit.exact.shape, None, density.precision, density.alpha)
         plain = best.point.plain, density.plain_masses
-        return [replace(guess, num_features=self.layout.image_size, plain=plain)]
+        return [replace(guess, num_features=self.series.layout.image_size, plain=plain)]
 
     def mean_and_draws(self, stretch: Stretch) -> tuple[np.ndarray, Draws]:
         """Those of the gate. The errors of preparation and readout are in the traces."""
-        mean = stretch.per_step.sums[: self.layout.size**2]
+        mean = stretch.per_step.sums[: self.series.layout.size**2]
         return mean, PauliDraws(self.data.num_qubits, stretch.draws)
 
     def coefficients(self, point: Point) -> np.ndarray:
         """They start the point's features."""
-        return point.features[: self.layout.size**2]
+        return point.features[: self.series.layout.size**2]
 
     def expected(self, point: Point) -> np.ndarray:
         """Through the point's own preparation and readout."""
@@ -110,24 +154,19 @@ class RepeatedChannel(Channel):
 
     def doubts(self) -> Doubts:
         """Repeats that misfit, and angles that the repeats leave open."""
-        repeats, found = self.data.repeats.tolist(), []
-        if (excess := excess_of(self.near)) > 1:
+        repeats, excess, found = self.data.repeats.tolist(), excess_of(self.near), []
+        if self.doubt.any():
+            found.append(
+                f"The gate's angle is ambiguous: it may have wrapped around within the repeats "
+                f"{repeats}, and several angles may fit about as well. The estimate is the "
+                "likeliest found, and the error bars span the others. Add repeats that fill the "
+                "gaps, each at most four times the one before, or more shots."
+            )
+        elif excess > 1:
             found.append(
                 "One channel does not explain every number of repeats: the counts of "
                 f"{misfitting_repeats(self.near)} repeats misfit. The gate may drift, leak out of "
                 "the qubit's levels, or remember earlier gates, and then it has no single error."
-            )
-        if self.doubt.any():
-            found.append(
-                f"The gate's angle is ambiguous: it may have wrapped around within the repeats "
-                f"{repeats}, and several angles fit about as well. The estimate is the likeliest, "
-                "and the error bars span the others. Add repeats that fill the gaps."
-            )
-        if (factor := math.gcd(*repeats)) > 1:
-            found.append(
-                f"Every number of repeats is a multiple of {factor}, so a rotation that wraps "
-                f"around in {factor} repeats cannot be seen. The gate is taken to be the one "
-                "nearest to the target. Include 1 among the repeats to check that."
             )
         if np.linalg.eigvalsh(sum(self.near.turn_covariances))[-1] > _UNMEASURED_TURN**2:
             found.append(
@@ -142,5 +181,16 @@ class RepeatedChannel(Channel):
         return self._searched[0]
 
     @functools.cached_property
+    def _start(self) -> Start | None:
+        return one_application(self.data, self.series)
+
+    @functools.cached_property
     def _searched(self) -> tuple[Fitted, np.ndarray]:
-        return search(self.data, self.layout)
+        if self._start is not None:
+            return search(self.series, self._start)
+        # Release 0.3 fitted such counts from their target. They allow any turn.
+        layout, intended = self.series.layout, self.data.intended
+        frame = intended if intended.size else np.eye(2**layout.num_qubits)
+        anywhere = np.eye(layout.size - 1)
+        start = Start(usual_candidate(layout, frame), 0.02 * anywhere, self.data.repeats[1])
+        return search(self.series, start)[0], anywhere

@@ -48,13 +48,18 @@ def decay_of(process: ProcessPosterior) -> Decay:
         assert isinstance(state, Statevector)
         return to_coefficients(np.outer(state.data, state.data.conj())) / state.dim
 
-    points = []
-    for repeats, table, expected in zip(near.repeats, near.tables, near.expected, strict=True):
+    # What the neighbours in a layer are known to do is taken out.
+    alone = Powers(near.layout, near.repeats).probabilities(near.image)
+    excesses, points = near.expected - near.tables.sum(axis=-1, keepdims=True) * alone, []
+    for repeats, table, expected, excess in zip(
+        near.repeats, near.tables, near.expected, excesses, strict=True
+    ):
         data, means = dataset(table), expected.reshape(-1, table.shape[-1])
         wanted = data.constraint.with_free(data.constraint.free(own := observable(repeats)), own[0])
         scores = data.design.scores(wanted) * (1 if data.design.determines(wanted) else np.nan)
         noise = shot_variance(data, scores, means) ** 0.5
-        points.append((np.vdot(scores, data.counts), noise, np.vdot(scores, means)))
+        measured, fitted = (np.vdot(scores, each - excess) for each in (table, expected))
+        points.append((measured, noise, fitted))
 
     # Both spacings, since the axis may be linear or logarithmic.
     ends = 1, near.repeats[-1], _CURVE_POINTS // 2

@@ -58,20 +58,21 @@ class RepeatedErrorBars(ErrorBars):
 
     @functools.cached_property
     def _shifts(self) -> list[np.ndarray]:
-        """The draws stay at one angle, and know nothing of others that fit as well."""
-        model = self.model
-        shifts = model.doubt.T @ model.near.gate_changes[model.layout.turn]
-        return [model.data.constraint.with_free(shift, 0.0) for shift in shifts if shift.any()]
+        """The draws stay at one angle, and take the neighbours' phases as exact."""
+        return self.model.wrapping_shifts + self.model.neighbour_shifts
 
     def _linear(self, observable: np.ndarray) -> Bracket:
-        near, data = self.model.near, self.estimator.data
-        of_shots, of_prior = near.covariances(data.constraint.free(observable)[None])
-        noise = math.sqrt(self.estimator.dispersion * of_shots.item() + of_prior.item())
-        value = float(observable @ near.gate)
-        return Bracket(value, value, value, noise, noise, 1 / data.num_trials)
+        gate = self.model.linear
+        # A gate that has wrapped around is allowed for beyond the first order.
+        of_shots, of_prior = gate.noise @ observable, self.model.near.gate.gauge @ observable
+        noise = math.sqrt(self.estimator.dispersion * of_shots @ of_shots + of_prior @ of_prior)
+        value = float(observable @ gate.coefficients)
+        return Bracket(value, value, value, noise, noise, 1 / self.estimator.data.num_trials)
 
     def _capped(self, fidelity: Bracket) -> Bracket:
         """However poorly its turn is known, a gate has its incoherent error."""
+        if self.model.doubt.any() and self.estimator.dispersion > 1:
+            return fidelity._replace(high=1.0)  # A wrong angle may have passed for a decay.
         unitary = self.model.near.unitary
         own = self._linear(to_coefficients(np.outer(unitary, unitary.conj())) / len(unitary) ** 3)
         if own.ends(USUAL_SCORE)[1] >= fidelity.ends(USUAL_SCORE)[1]:

@@ -4,7 +4,7 @@ import warnings
 
 import numpy as np
 import pytest
-from qiskit.circuit.library import CZGate, RXGate, RZGate, SXGate
+from qiskit.circuit.library import CZGate, HGate, RXGate, RXXGate, RZGate, SXGate, XGate
 from qiskit.quantum_info import PTM, SuperOp, process_fidelity, random_unitary
 
 from qiskit_pbqst import (
@@ -117,7 +117,7 @@ def test_an_angle_that_wraps_many_times_is_followed(angle):
     assert found.fidelity().std < 1e-3
 
 
-@pytest.mark.parametrize(("repeats", "shots"), [([0, 1, 200], 100), ([0, 64], 1000)])
+@pytest.mark.parametrize(("repeats", "shots"), [([0, 1, 200], 100), ([1, 2000], 1000)])
 def test_an_angle_that_cannot_be_followed_is_not_trusted(repeats, shots):
     truth = SuperOp(RZGate(0.07)).compose(channels.depolarising(1, 1e-4))
     for seed in range(3):
@@ -130,8 +130,45 @@ def test_what_repeats_cannot_take_is_refused_by_name(process):
     for option in {"rank": 2}, {"method": "paper"}, {"proposal": "pcn"}, {"readout": [np.eye(2)]}:
         with pytest.raises(TomographyError, match=next(iter(option))):
             fit(process.counts, **option)
-    with pytest.raises(TomographyError, match="Give the target"):
-        fit(ProcessCounts.from_repeats(channels.measure_repeats(TRUTH, [0, 3], 10, 0)))
+
+
+@pytest.mark.parametrize(
+    ("gate", "repeats", "shots"),
+    [
+        *(
+            (gate, [0, 2, 4, 8, 16], 1000)
+            for gate in (CZGate(), XGate(), HGate(), RXXGate(np.pi / 2))
+        ),
+        (RXGate(np.pi / 2 + 0.38), [0, 17, 33], 100),
+        (SXGate(), [0, 3], 10_000),
+    ],
+)
+def test_repeats_that_leave_several_roots_are_refused(gate, repeats, shots):
+    truth = SuperOp(gate).compose(channels.depolarising(gate.num_qubits, 0.01))
+    with pytest.raises(TomographyError, match="Add the counts of 1 repeat"):
+        quick_fit(channels.measure_repeats(truth, repeats, shots, 0), gate)
+
+
+@pytest.mark.parametrize(
+    ("target", "error", "repeats", "shots"),
+    [
+        (SXGate(), 0.38, [0, 17, 33], 10**6),
+        (XGate(), 2.0, [2, 3], 1000),
+        (XGate(), 0, [0, 4, 5], 1000),
+    ],
+)
+def test_two_lengths_can_settle_a_gate_however_far_from_its_target(target, error, repeats, shots):
+    truth = SuperOp(target).compose(RXGate(error)).compose(channels.depolarising(1, 1e-3))
+    found = quick_fit(channels.measure_repeats(truth, repeats, shots, 0), target)
+    assert covers(found.fidelity(), process_fidelity(truth, target))
+    assert found.fidelity().std < 0.01
+    assert found.diagnostics.fits_data
+
+
+def test_a_reset_is_refused():
+    data = channels.measure_repeats(channels.damping(0.99), [0, 1, 2, 4], 1000, 0, DEVICE)
+    with pytest.raises(TomographyError, match="resets a qubit"):
+        fit(ProcessCounts.from_repeats(data))
 
 
 @pytest.mark.parametrize(

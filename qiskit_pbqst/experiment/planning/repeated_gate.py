@@ -1,7 +1,7 @@
 """The shots that a repeated gate needs, from the same linearised counts that give its error bar."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from qiskit.quantum_info import DensityMatrix, Operator
@@ -11,7 +11,7 @@ from qiskit_pbqst.kernels.blas import single_threaded_blas
 from qiskit_pbqst.kernels.pauli import to_coefficients
 from qiskit_pbqst.measurement.dataset import RepeatedDataset
 from qiskit_pbqst.measurement.readout import Readout
-from qiskit_pbqst.model.repeats.layout import Layout
+from qiskit_pbqst.model.repeats.likelihood import Series
 from qiskit_pbqst.model.repeats.linearised import Candidate, Linearised
 from qiskit_pbqst.targets.channels import choi_state
 
@@ -38,17 +38,18 @@ class RepeatedPlan:
     @single_threaded_blas()
     def shots_for(self, std: float, fidelity: float) -> int:
         """Return the shots of a circuit that give the process fidelity this standard error."""
-        layout = Layout.of(self.data)
+        series = Series.of(self.data)
+        layout = series.layout
         errors = np.r_[1 - fidelity, self.readout.matrices[:, [1, 0], [0, 1]].ravel()]
         parameters = np.zeros(layout.prior_widths.size)
         parameters[layout.amplitudes] = np.arcsin(np.sqrt(errors))
         candidate = Candidate(self.gate.data, np.eye(layout.size) / layout.size, parameters)
         projector = DensityMatrix(choi_state(self.gate)).data
-        observable = self.data.constraint.free(to_coefficients(projector) / len(projector))
+        observable = to_coefficients(projector) / len(projector)
 
         def growth(shots: float) -> float:
-            near = Linearised(layout, self.data.repeats, shots * self.data.tables, candidate)
-            variance = float(np.sum(near.covariances(observable[None])))
+            near = Linearised(replace(series, tables=shots * series.tables), candidate)
+            variance = np.sum((np.r_[near.gate.noise, near.gate.gauge] @ observable) ** 2)
             # A wrong turn that is poorly known widens the interval, as in the fit's error bars.
             of_shots, of_prior = near.turn_covariances
             noise = math.sqrt(variance + 2 * np.sum((of_shots + of_prior) ** 2))

@@ -32,8 +32,7 @@ def misfitting_repeats(near: Linearised) -> str:
     places = np.arange(len(near.repeats))
 
     def agree(kept: np.ndarray) -> bool:
-        repeats, tables = near.repeats[kept], near.tables[kept]
-        return kept.sum() > 1 and excess_of(refitted(near, repeats, tables)) == 1
+        return kept.sum() > 1 and excess_of(refitted(near, near.series.among(kept))) == 1
 
     if single := [place for place in places if agree(places != place)]:
         return listed(near.repeats[single].tolist(), "or")

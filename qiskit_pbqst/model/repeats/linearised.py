@@ -7,6 +7,7 @@ positivity and the prior bring.
 
 import functools
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from qiskit.quantum_info import PTM, Operator, pauli_basis
@@ -15,7 +16,7 @@ from scipy.linalg import expm, polar
 from qiskit_pbqst.kernels.pauli import to_coefficients, to_matrix
 from qiskit_pbqst.model.mapping import Mapping
 from qiskit_pbqst.model.repeats.layout import Layout
-from qiskit_pbqst.model.repeats.likelihood import Powers
+from qiskit_pbqst.model.repeats.likelihood import Powers, Series
 from qiskit_pbqst.model.repeats.mapping import generator_of, repeated_gate, tilt_of
 from qiskit_pbqst.targets.channels import leading_unitary, transpose_signs
 
@@ -57,24 +58,29 @@ class Candidate:
         )
 
 
+class LinearGate(NamedTuple):
+    """A gate's estimate and its uncertainty, in the Pauli coefficients of its Choi state."""
+
+    coefficients: np.ndarray
+    #: Rows, each one standard error of an independent part of the shot noise.
+    noise: np.ndarray
+    #: The same for what the counts leave to the prior, such as a tilt that all the axes share.
+    gauge: np.ndarray
+    #: For each qubit, the change if none of its error is preparation's, and if all that can be is.
+    splits: np.ndarray
+
+
 class Linearised:
-    """Rows of derivatives, with each cell in units of its shot noise.
+    """Rows of derivatives at a candidate, with each cell in units of its shot noise."""
 
-    Args:
-        layout: That of the data.
-        repeats: The numbers of repeats that are taken into account.
-        tables: Their counts.
-        candidate: Where the derivatives are taken.
-    """
-
-    def __init__(
-        self, layout: Layout, repeats: np.ndarray, tables: np.ndarray, candidate: Candidate
-    ) -> None:
-        self.layout, self.repeats, self.tables, self.candidate = layout, repeats, tables, candidate
-        self.powers, self._mapping = Powers(layout, repeats), candidate.mapping(layout, repeats[-1])
+    def __init__(self, series: Series, candidate: Candidate) -> None:
+        self.series, self.candidate = series, candidate
+        self.layout, self.repeats, self.tables = series.layout, series.repeats, series.tables
+        self.powers = Powers(self.layout, self.repeats, series.phases)
+        self._mapping = candidate.mapping(self.layout, self.repeats[-1])
         self._shape = to_coefficients(candidate.shape)
         self.image = self._mapping.apply(self._shape, candidate.parameters)
-        self._shots = tables.sum(axis=-1, keepdims=True)
+        self._shots = self.tables.sum(axis=-1, keepdims=True)
         self.expected = self._shots * self.powers.probabilities(self.image).clip(0)
         # The extra count keeps an outcome that the candidate rules out from having endless weight.
         self.noise = np.sqrt(self.expected + 1)
@@ -94,7 +100,7 @@ class Linearised:
         changes -= centre
         gate_changes = changes[: layout.size, layout.size : layout.size**2] / _STEP
         probabilities = self.powers.probabilities(self.image)
-        moved = [self.powers.probabilities(self.image + each) for each in changes[layout.apparatus]]
+        moved = [self.powers.probabilities(self.image + each) for each in changes[layout.size :]]
         others = (np.array(moved) - probabilities).reshape(len(moved), -1) * self._scales / _STEP
         rows = np.vstack([gate_changes @ self.gate_rows, others])
 
@@ -125,17 +131,23 @@ class Linearised:
     @functools.cached_property
     def free_rows(self) -> np.ndarray:
         """Along the gate's free coefficients and the apparatus, in units of their prior widths."""
-        return self._widths[:, None] * np.vstack([self.gate_rows, self.rows[self.layout.apparatus]])
+        return self._widths[:, None] * np.vstack([self.gate_rows, self.rows[self.layout.size :]])
 
     @functools.cached_property
     def _widths(self) -> np.ndarray:
-        of_apparatus = self.layout.prior_widths[self.layout.apparatus]
+        of_apparatus = self.layout.apparatus.prior_widths
+        # No count depends on a share, so each is held where it is.
+        of_apparatus[self.layout.apparatus.shares] = 0
         return np.r_[np.full(len(self.gate_rows), _VAGUE), of_apparatus]
+
+    @functools.cached_property
+    def _information_root(self) -> np.ndarray:
+        return _triangle(self.free_rows)
 
     @functools.cached_property
     def _root(self) -> np.ndarray:
         """R, where RᵀR is the covariance of the least-squares step."""
-        stacked = np.hstack([self.free_rows, np.eye(len(self.free_rows))])
+        stacked = np.hstack([self._information_root.T, np.eye(len(self.free_rows))])
         return np.linalg.inv(_triangle(stacked)).T
 
     def unexplained(self, rows: np.ndarray) -> np.ndarray:
@@ -145,8 +157,8 @@ class Linearised:
     @functools.cached_property
     def _step(self) -> np.ndarray:
         pull = self.free_rows @ self.standardised(self.tables - self.expected)
-        apparatus = self.candidate.parameters[self.layout.apparatus]
-        pull[len(self.gate_rows) :] -= apparatus / self._widths[len(self.gate_rows) :]
+        apparatus = self.candidate.parameters[self.layout.size :]
+        pull[len(self.gate_rows) :] -= apparatus / self.layout.apparatus.prior_widths
         return self._root.T @ (self._root @ pull)
 
     @functools.cached_property
@@ -155,26 +167,40 @@ class Linearised:
         return self.standardised(self.tables - self.expected) - self._step @ self.free_rows
 
     @functools.cached_property
-    def gate(self) -> np.ndarray:
-        """The coefficients of the gate after that step."""
-        size = self.layout.size
-        step = _VAGUE * self._step[: len(self.gate_rows)]
-        return self.image[: size**2] + np.r_[np.zeros(size), step]
+    def gate(self) -> LinearGate:
+        """The gate after that step."""
+        size, covariance = self.layout.size, self._root.T @ self._root
+        rows = np.vstack([self._step, self._information_root @ covariance, covariance])
+        rows = np.pad(_VAGUE * rows[:, : len(self.gate_rows)], ((0, 0), (size, 0)))
+        coefficients = self.image[: size**2] + rows[0]
+        noise, gauge = np.split(rows[1:], [len(self._information_root)])
+        return LinearGate(coefficients, noise, gauge, self._splits(coefficients))
 
-    def covariances(self, free: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Of each row of ``free`` times the free coefficients: from the shots, and from the prior.
+    def _splits(self, coefficients: np.ndarray) -> np.ndarray:
+        """Lengthen a qubit's inputs and weaken its detector alike, and G becomes B·G·B⁻¹."""
+        num_qubits, size = self.layout.num_qubits, self.layout.size
+        flips = self.image[-3 * num_qubits :: 3]
+        amplitudes = self.candidate.parameters[size + self.layout.apparatus.amplitudes]
+        most = np.min(np.sin(amplitudes) ** 2, axis=1)
+        ratios = (1 - 2 * np.outer(most, [0, 1])) / (1 - 2 * flips[:, None])
+        acts = np.arange(size) >> 2 * np.arange(num_qubits)[:, None] & 3 > 0
+        gains = (acts[:, :, None].astype(int) - acts[:, None, :]).reshape(num_qubits, 1, -1)
+        return coefficients * (ratios[..., None] ** gains - 1)
 
-        The second is what the data leave of the tilts, and of anything that they do not measure.
-        """
-        padded = np.pad(_VAGUE * free, ((0, 0), (0, len(self.free_rows) - free.shape[1])))
-        response = padded @ self._root.T @ self._root
-        scores = response @ self.free_rows
-        return scores @ scores.T, response @ response.T
+    def shift_by(self, phases: np.ndarray) -> np.ndarray:
+        """How the gate's coefficients would move if the neighbours' phases were these."""
+        moved = self._shots * Powers(self.layout, self.repeats, phases).probabilities(self.image)
+        pull = self.free_rows @ self.standardised(self.expected - moved)
+        step = self._root.T @ (self._root @ pull)
+        return np.r_[np.zeros(self.layout.size), _VAGUE * step[: len(self.gate_rows)]]
 
     @functools.cached_property
     def turn_covariances(self) -> tuple[np.ndarray, np.ndarray]:
-        """Those of the gate's wrong turn h, whose square is the infidelity that it costs."""
-        return self.covariances(self._turn_of_change)
+        """Those of the wrong turn h, which costs h² in fidelity: from the shots, and the prior."""
+        noise, gauge = (
+            rows[:, self.layout.size :] @ self._turn_of_change.T for rows in self.gate[1:3]
+        )
+        return noise.T @ noise, gauge.T @ gauge
 
     @functools.cached_property
     def _turn_of_change(self) -> np.ndarray:
@@ -193,7 +219,7 @@ class Linearised:
         generator = generator_of(self._tilt_of_turn @ turn)
         tilt = expm(generator)
         straightened = (tilt.T @ own @ tilt + generator @ best - best @ generator) * signs
-        return self._gate_root @ (straightened.ravel() - self.gate)[size:]
+        return self._gate_root @ (straightened.ravel() - self.gate.coefficients)[size:]
 
     @functools.cached_property
     def _tilt_of_turn(self) -> np.ndarray:

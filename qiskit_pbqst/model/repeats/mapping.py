@@ -51,7 +51,7 @@ def repeated_gate(
     both = np.vstack([tilt, turn - _turn_of(transfer) @ tilt, basis[layout.incoherent :]])
 
     preserving = trace_preserving(layout.num_qubits, 0.0)
-    own = transfer, both, layout.axes, *_tables(layout.num_qubits)
+    own = transfer, both, layout.apparatus.axes, *_tables(layout.num_qubits)
     scratch = 3 * _BLOCK * layout.size**2 + 2 * (len(both) + layout.size + preserving.scratch_size)
     constants = constants_of(*preserving.constants[:2], *own)
     return Mapping(
