@@ -19,6 +19,11 @@ from qiskit_pbqst.experiment.internals.qiskit import stored_definition
 from qiskit_pbqst.targets.channels import as_channel
 from qiskit_pbqst.targets.ideal_channel import IdealChannels
 
+# For each setting of one qubit, 3·input + basis, the one that its neighbours take. While + is read
+# in Y or r in X, they are in a superposition that is read in Z, which shows each one's ZZ by
+# itself. While + is read in X or r in Y, they are in 0 or 1, which costs no contrast.
+_OPPOSITE = (7, 2, 1, 5, 11, 3, 8, 0, 6, 10, 9, 4)
+
 
 def gate_groups(circuit: QuantumCircuit) -> list[Group]:
     """Return the sets of qubits that the circuit couples, leaving out those that it never uses."""
@@ -70,21 +75,37 @@ def check_apart(groups: Sequence[Group], circuit: QuantumCircuit, is_repeated: b
 
 
 def side_by_side(
-    subsystems: Subsystems, settings_of: Callable[[int], list[Setting]]
+    subsystems: Subsystems,
+    settings_of: Callable[[int], list[Setting]],
+    edges: Sequence[Sequence[int]] | None = None,
 ) -> list[Setting]:
     """Return as many settings as the largest group needs, among which each sees all its own.
 
     Each group takes them in another order. Otherwise its neighbours would always hold the same
     input as it does, and what they do to it would pass for an error of its own gate.
+
+    Args:
+        subsystems: The groups.
+        settings_of: Gives every setting of so many qubits.
+        edges: The coupled pairs of the circuit's qubits, or ``None`` if they are not known.
     """
     own = settings_of(max(map(len, subsystems.groups)))
     indices = np.array([[each["p_idx"], each["m_idx"]] for each in own])
-    joint = np.zeros((len(own), 2, len(subsystems.measured)), int)
     rng = np.random.default_rng(0)
-    for positions in subsystems.positions:
-        joint[..., positions] = indices[..., : len(positions)]
-        indices = rng.permutation(indices)
-    shared = subsystems.metadata()
+    orders = [rng.permutation(len(own)) for _ in subsystems.groups]
+    if indices.shape == (len(_OPPOSITE), 2, 1):
+        # Twelve settings are too few to leave to chance. Most chips have two colours of qubits.
+        graph = rx.PyGraph(multigraph=False)
+        graph.add_nodes_from(range(subsystems.width))
+        line = itertools.pairwise(subsystems.measured)
+        graph.add_edges_from_no_data([(a, b) for a, b in (line if edges is None else edges)])
+        colours = rx.two_color(graph) or rx.graph_greedy_color(graph)
+        choices = [np.arange(len(own)), np.array(_OPPOSITE), *orders]
+        orders = [choices[colours[qubit]] for [qubit] in subsystems.groups]
+    joint = np.zeros((len(own), 2, len(subsystems.measured)), int)
+    for positions, order in zip(subsystems.positions, orders, strict=True):
+        joint[..., positions] = indices[order, :, : len(positions)]
+    shared = subsystems.metadata() | ({} if edges is None else {"edges": [*map(list, edges)]})
     return [{"p_idx": inputs, "m_idx": bases, **shared} for inputs, bases in joint.tolist()]
 
 

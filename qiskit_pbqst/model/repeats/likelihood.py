@@ -13,6 +13,7 @@ from qiskit_pbqst.kernels.compiler import Compiled, compiled, kernel
 from qiskit_pbqst.kernels.functional import FUNCTIONAL_SIGNATURE, Functional, Terms, score_cells
 from qiskit_pbqst.kernels.lanes import LANES, load, splat, store, total
 from qiskit_pbqst.kernels.products import product
+from qiskit_pbqst.measurement.counts.coupled_counts import precessions
 from qiskit_pbqst.measurement.dataset import RepeatedDataset
 from qiskit_pbqst.measurement.maps.base import entropy_offset
 from qiskit_pbqst.model.repeats.apparatus import Apparatus, multiply_factors, pull_back_factors
@@ -127,18 +128,6 @@ class Powers:
             return (effects @ outputs).mT
         turned = effects.reshape(-1, self._shape[-1], self._layout.size) @ self._precessions[table]
         return (turned.reshape(-1, *effects.shape) @ outputs.T).transpose(2, 0, 1)
-
-
-def precessions(phases: np.ndarray) -> np.ndarray:
-    """The transfer matrices that multiply coherences by phases, whose last axis is the qubit."""
-    own = np.zeros((*phases.shape, 4, 4))
-    own[..., 0, 0] = own[..., 3, 3] = 1
-    own[..., 1, 1] = own[..., 2, 2] = phases.real
-    own[..., 2, 1], own[..., 1, 2] = phases.imag, -phases.imag
-    if phases.shape[-1] == 1:
-        return own[..., 0, :, :]
-    both = np.einsum("...ab,...cd->...acbd", own[..., 1, :, :], own[..., 0, :, :])
-    return both.reshape(*phases.shape[:-1], 16, 16)
 
 
 def _compiled_kernel() -> Compiled:
