@@ -5,7 +5,6 @@ from collections.abc import Mapping, Sequence
 from typing import Any, Literal
 
 from qiskit.circuit import Clbit, Instruction, QuantumCircuit
-from qiskit.primitives import BaseSamplerV2
 from qiskit.providers import Backend
 from qiskit.quantum_info import Operator
 from qiskit.quantum_info.operators.base_operator import BaseOperator
@@ -22,7 +21,6 @@ from qiskit_pbqst.experiment.circuits.fingerprint import fingerprint
 from qiskit_pbqst.experiment.circuits.inputs import Inputs
 from qiskit_pbqst.experiment.circuits.parts import CircuitParts, StartOf
 from qiskit_pbqst.experiment.circuits.settings import Setting
-from qiskit_pbqst.experiment.jobs.providers import Provider
 from qiskit_pbqst.experiment.planning import goals
 from qiskit_pbqst.experiment.planning.experiment import PlannedExperiment
 from qiskit_pbqst.experiment.planning.forecast import Goal
@@ -37,11 +35,6 @@ from qiskit_pbqst.targets.ideal_state import warn_if_noisy
 _GATE_REMOVED = (
     "The transpiler removed the whole gate, so its error is not measured. Use the transpile option "
     "optimization_level=0, and gates that the backend has. For an idle, use a delay."
-)
-_COMPILED_AGAIN = (
-    "This provider compiles each circuit again, across barriers. It may cancel the repeats of the "
-    "gate, or merge it with the preparation and the measurement, and the gate then looks better "
-    "than it is."
 )
 
 
@@ -85,6 +78,7 @@ class PseudoBayesProcessTomography(PlannedExperiment):
     """
 
     _default_analysis = PseudoBayesProcessTomographyAnalysis
+    _runs_as_written = True
 
     def __init__(
         self,
@@ -199,7 +193,7 @@ class PseudoBayesProcessTomography(PlannedExperiment):
     def _check_combination(self, basis_indices: Any) -> None:
         is_stock = isinstance(self.analysis, TomographyAnalysis)
         is_layer, is_repeated = self._process.subsystems is not None, self._repeats is not None
-        if is_repeated and self._mitigate_readout:
+        if is_repeated and self._mitigate_readout is True:
             raise TomographyError(
                 "mitigate_readout cannot go with repeats, which measure the readout error "
                 "themselves and would correct it twice. Leave it out."
@@ -265,12 +259,6 @@ class PseudoBayesProcessTomography(PlannedExperiment):
             warnings.warn(_GATE_REMOVED, TomographyWarning, stacklevel=4)
             chosen = [setting | {"cautions": [_GATE_REMOVED]} for setting in chosen]
         return super()._assembled(parts, chosen, users)
-
-    def _provider(self, sampler: BaseSamplerV2 | None, options: Mapping[str, Any]) -> Provider:
-        provider = super()._provider(sampler, options)
-        if provider.remedy_for_compiling:
-            provider.cautions.append(f"{_COMPILED_AGAIN} {provider.remedy_for_compiling}")
-        return provider
 
     def _planned_groups(self) -> Sequence[Sequence[int]]:
         groups = self._process.subsystems

@@ -85,12 +85,12 @@ def test_no_other_module_reaches_into_the_data():
 
 @pytest.mark.filterwarnings("ignore:With this version")
 def test_nothing_is_lost_when_the_private_names_are_gone(monkeypatch):
-    monkeypatch.setattr("qiskit_pbqst.experiment.jobs.downloads._RETRY_WAITS", ())
+    monkeypatch.setattr("qiskit_pbqst.experiment.jobs.downloads._ATTEMPTS", 1)
     for name, function in inspect.getmembers(internals, inspect.isfunction):
         if "data" in inspect.signature(function).parameters:
             monkeypatch.setattr(internals, name, lambda _, *a, f=function: f(object(), *a))
     circuit = asymmetric_circuit(1)
-    experiment = tomography(circuit)
+    experiment = tomography(circuit, mitigate_readout=False)
     experiment.set_experiment_options(max_circuits=1)
     with pytest.warns(UserWarning, match="With this version of qiskit-experiments"):
         whole = run(experiment)

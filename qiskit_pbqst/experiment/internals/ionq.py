@@ -1,9 +1,7 @@
 """Private names of qiskit-ionq."""
 
-from typing import Any
 
-
-def max_shots(backend: Any) -> int | None:
+def max_shots(backend: object) -> int | None:
     """Return the most shots of a circuit, if the backend is IonQ's and has a limit."""
     most = getattr(backend, "_max_shots", None)
     # The simulator states 1, and takes any number.

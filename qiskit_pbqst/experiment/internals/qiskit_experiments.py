@@ -5,12 +5,13 @@ step, that step is skipped with a warning.
 """
 
 import contextlib
+import functools
 import warnings
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from concurrent.futures import Future
 from typing import Any
 
-from qiskit_experiments.framework import ExperimentData
+from qiskit_experiments.framework import ArtifactData, ExperimentData, Job
 
 
 @contextlib.contextmanager
@@ -38,14 +39,34 @@ def mend_empty_table(data: ExperimentData) -> None:
 
 
 @_attempt("keep save() from deleting a posterior that replaces another; use posterior.save")
-def keep_when_saved(data: ExperimentData, artifact: str, figures: Collection[str]) -> None:
-    """Take these names off the list of what was replaced, which ``save`` deletes last of all."""
-    data._deleted_artifacts.discard(artifact)
-    data._deleted_figures[:] = [name for name in data._deleted_figures if name not in figures]
+def keep_when_saved(data: ExperimentData, *_: object) -> None:
+    """Take what the data holds off the list of what was replaced, which ``save`` deletes last."""
+    data._deleted_artifacts -= {each.name for each in _artifacts_of(data)}
+    data._deleted_figures[:] = set(data._deleted_figures).difference(data.figure_names)
+
+
+def _artifacts_of(data: ExperimentData) -> list[ArtifactData]:
+    found = data.artifacts()
+    return found if isinstance(found, list) else [found]
+
+
+def _keeping_posteriors(save: Callable[..., None]) -> Callable[..., None]:
+    @functools.wraps(save)
+    def mended(data: ExperimentData, *args: Any, **kwargs: Any) -> None:
+        if any(each.name == "posterior" for each in _artifacts_of(data)):
+            keep_when_saved(data)
+        save(data, *args, **kwargs)
+
+    return mended
+
+
+# The analysis of a composite's component never sees the data in which its results end up, so only
+# save() itself can spare them. Data without a posterior are saved as ever.
+ExperimentData.save = _keeping_posteriors(ExperimentData.save)
 
 
 @_attempt("list the provider's own objects in jobs()")
-def replace_jobs(data: ExperimentData, jobs: Sequence[Any]) -> None:
+def replace_jobs(data: ExperimentData, jobs: Sequence[Job]) -> None:
     """Put these jobs in the place of those that have their ids."""
     for job in jobs:
         data._jobs[job.job_id()] = job
@@ -86,7 +107,7 @@ def outlasting_failures(data: ExperimentData) -> Iterator[None]:
             table[key] = future
 
 
-def figure_policy(analysis: Any) -> str:
+def figure_policy(analysis: object) -> str:
     """Return the ``generate_figures`` that a composite analysis has left on a component."""
     return getattr(analysis, "_generate_figures", "always")
 

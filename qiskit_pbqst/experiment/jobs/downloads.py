@@ -1,40 +1,52 @@
-"""Getting the results of jobs, patiently, and saying which are missing."""
+"""Getting the results of jobs, with retries, and saying which are missing."""
 
-import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
+import tenacity
+from qiskit.providers import JobV1
 from qiskit.result import Counts, Result
-from qiskit_experiments.framework import ExperimentData
+from qiskit_experiments.framework import ExperimentData, Job
 
 from qiskit_pbqst.errors import some
 from qiskit_pbqst.experiment.internals import qiskit_experiments as internals
-from qiskit_pbqst.experiment.jobs.repair import labels_of, repaired, result_of
+from qiskit_pbqst.experiment.jobs.results import Entries, Sent, as_result, entries_of, metadata_of
 from qiskit_pbqst.readers.circuit_metadata import CircuitMetadata
 
-_RETRY_WAITS = (0.2, 1.0, 4.0)
+_ATTEMPTS = 4
+_WAIT = tenacity.wait_exponential(0.2, exp_base=5)
+_LABELS = "_qiskit_pbqst_sent"
 
 Datum = Mapping[str, Any]
 
 
-class _Download:
-    """Stands for a job, and gives its result in good repair."""
+class Download:
+    """Stands for a job, whose result it fetches with retries and gives as a plain ``Result``."""
 
-    def __init__(self, job: Any, result: Callable[[], Any]) -> None:
-        self._job, self.result = job, result
+    def __init__(self, job: Job) -> None:
+        self._job = job
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._job, name)
 
+    def result(self) -> Result:
+        """Return the results of the circuits that succeeded."""
+        return as_result(self.job_id(), _fetch(self._job, _ATTEMPTS), labels_of(self._job))
 
-def patient(job: Any) -> Any:
-    """Return a stand-in for a job, whose result is fetched with retries and repaired."""
-    return _Download(job, lambda: repaired(_fetch(job, _RETRY_WAITS), labels_of(job)))
+
+def label(job: Job, sent: Sequence[Sent]) -> None:
+    """Note on a backend's job which circuits it holds."""
+    setattr(job, _LABELS, sent)
 
 
-def add_jobs(data: ExperimentData, jobs: Sequence[Any], timeout: float | None) -> None:
+def labels_of(job: Job) -> Sequence[Sent]:
+    """Return what `label` noted, or nothing."""
+    return getattr(job, _LABELS, ())
+
+
+def add_jobs(data: ExperimentData, jobs: Sequence[Job], timeout: float | None) -> None:
     """Add jobs that have just been sent, and leave the provider's own objects in ``jobs()``."""
-    data.add_jobs(list(map(patient, jobs)), timeout)
+    data.add_jobs(list(map(Download, jobs)), timeout)
     internals.replace_jobs(data, jobs)
 
 
@@ -43,44 +55,58 @@ def complete(data: ExperimentData) -> tuple[list[Datum], list[str]]:
 
     The messages that come with them are about the jobs and circuits that are left without results.
     """
-    results = data.data()
     jobs = {job.job_id(): job for job in data.jobs() if job is not None}
     by_job: dict[Any, list[Datum]] = {}
-    for datum in results:
-        by_job.setdefault(datum.get("job_id"), []).append(datum)
-    fetched: dict[str, Any] = {}
+    for datum in data.data():
+        # The rows of a template come pooled from qiskit-experiments, which makes them useless.
+        if "rows" not in CircuitMetadata(datum.get("metadata")):
+            by_job.setdefault(datum.get("job_id"), []).append(datum)
+    partial = {datum.get("job_id") for datum in data.data() if _is_in_doubt(datum)}
+    fetched: dict[str, Entries] = {}
     unreachable: dict[str, Exception] = {}
     for job_id, job in jobs.items():
-        own = by_job.get(job_id)
-        if own and len(own) >= len(labels_of(job)) and not any(map(_is_in_doubt, own)):
-            continue
-        try:
-            # One outage is waited for once.
-            fetched[job_id] = _fetch(job, () if unreachable else _RETRY_WAITS)
-        except Exception as error:
-            if not (own or _has_failed(job)):
-                unreachable[job_id] = error
+        if job_id in partial or len(by_job.get(job_id, ())) < max(len(labels_of(job)), 1):
+            try:
+                fetched[job_id] = _fetch(job, 1 if unreachable else _ATTEMPTS)  # One wait will do.
+            except Exception as error:
+                if not (job_id in by_job or _has_failed(job)):
+                    unreachable[job_id] = error
 
     sent, messages = {job_id: labels_of(job) for job_id, job in jobs.items()}, []
+    nameless = [j for j, own in fetched.items() if not (sent[j] or any(map(metadata_of, own)))]
     recall = getattr(data.experiment, "_recall", None)  # Only our own experiments have it.
-    if recall is not None and any(_is_nameless(fetched[j]) and not sent[j] for j in fetched):
-        recalled, messages = recall({job_id: fetched.get(job_id) for job_id in jobs}, data.backend)
+    # Without its metadata, a sampler's result does not say in which order its registers belong.
+    if recall is not None and any(isinstance(jobs[j], JobV1) for j in nameless):
+        recalled, messages = recall({j: fetched.get(j, ()) for j in jobs}, data.backend)
         sent |= recalled
-    fresh = {j: _as_data(jobs[j], repaired(result, sent[j])) for j, result in fetched.items()}
-    if fresh := {job_id: own for job_id, own in fresh.items() if own}:
-        by_job |= fresh
-        results = [datum for own in by_job.values() for datum in own]
-        internals.replace_data(data, results, fresh)
-    sizes = {j: len(each.results) for j, each in fetched.items() if isinstance(each, Result)}
-    lost = {
-        j: size - len(by_job[j]) for j, size in sizes.items() if 0 < len(by_job.get(j, ())) < size
+    fresh = {
+        job_id: _as_data(as_result(job_id, entries, sent[job_id]))
+        for job_id, entries in fetched.items()
+        if any(entries) and (sent[job_id] or job_id not in nameless or job_id not in by_job)
     }
-    if lost:
+    by_job |= fresh
+    results = [datum for own in by_job.values() for datum in own]
+    if fresh:
+        internals.replace_data(data, results, fresh)
+    if lost := {j: fetched[j].count(None) for j in fresh if None in fetched[j]}:
         messages.append(
             f"{sum(lost.values())} circuit(s) failed, in jobs whose other circuits gave results "
             f"({some(list(lost))})."
         )
-    return results, messages + _lost_jobs(data, by_job, unreachable)
+    if failed := [each for each in data.job_ids if each not in by_job and each not in unreachable]:
+        messages.append(
+            f"{len(failed)} of {len(data.job_ids)} jobs gave no results ({some(failed)}): they "
+            "failed or were cancelled. See job_errors()."
+        )
+    if unreachable:
+        messages.append(
+            f"The results of {len(unreachable)} of {len(data.job_ids)} jobs could not be "
+            f"downloaded ({some(list(unreachable))}): {next(iter(unreachable.values()))!r}. Their "
+            "counts are safe with the provider. When the connection is back, "
+            "experiment.analysis.run(data) fetches them. In a later program, get the jobs by their "
+            "ids, and pass them to add_jobs of a new ExperimentData."
+        )
+    return results, messages
 
 
 def is_from_sampler(datum: Datum) -> bool:
@@ -92,19 +118,14 @@ def is_from_sampler(datum: Datum) -> bool:
     return has_bit_strings and datum.get("meas_return") == "single" and not is_backends
 
 
-def _fetch(job: Any, waits: Sequence[float]) -> Any:
-    for wait in waits:
-        try:
-            return result_of(job)
-        except Exception:
-            # Each provider has its own exception for a bad connection.
-            if _has_failed(job):
-                raise
-            time.sleep(wait)
-    return result_of(job)
+def _fetch(job: Job, attempts: int) -> Entries:
+    # Each provider has its own exception for a bad connection.
+    retry = tenacity.retry_if_exception(lambda e: isinstance(e, Exception) and not _has_failed(job))
+    stop = tenacity.stop_after_attempt(attempts)
+    return tenacity.Retrying(stop=stop, wait=_WAIT, retry=retry, reraise=True)(entries_of, job)
 
 
-def _has_failed(job: Any) -> bool:
+def _has_failed(job: Job) -> bool:
     try:
         status = job.status()
     except Exception:
@@ -115,40 +136,13 @@ def _has_failed(job: Any) -> bool:
 def _is_in_doubt(datum: Datum) -> bool:
     """Return whether the job may tell more about this datum than qiskit-experiments kept."""
     own = CircuitMetadata(datum.get("metadata"))
-    has_other_bits = min(own.get("clbits") or [0]) > 0
-    return not own or (has_other_bits and "returned" not in own and is_from_sampler(datum))
+    has_other_bits = min(own.get("clbits") or [0]) > 0 and "returned" not in own
+    return not own or "rows" in own or (has_other_bits and is_from_sampler(datum))
 
 
-def _is_nameless(result: Any) -> bool:
-    if not isinstance(result, Result):
-        return False
-    headers = (getattr(each, "header", None) for each in result.results)
-    return not any(isinstance(each, dict) and each.get("metadata") for each in headers)
-
-
-def _as_data(job: Any, result: Any) -> list[Datum]:
-    """Return what qiskit-experiments makes of a job's result, or nothing if it cannot read it."""
-    fresh = ExperimentData()
-    fresh.add_jobs([_Download(job, lambda: result)])
-    return fresh.block_for_results().data()
-
-
-def _lost_jobs(
-    data: ExperimentData, answered: Mapping[str, Any], unreachable: Mapping[str, Exception]
-) -> list[str]:
-    failed = [each for each in data.job_ids if each not in answered and each not in unreachable]
-    messages = []
-    if failed:
-        messages.append(
-            f"{len(failed)} of {len(data.job_ids)} jobs gave no results ({some(failed)}): they "
-            "failed, were cancelled, or came back without their circuit metadata. See job_errors()."
-        )
-    if unreachable:
-        messages.append(
-            f"The results of {len(unreachable)} of {len(data.job_ids)} jobs could not be "
-            f"downloaded ({some(list(unreachable))}): {next(iter(unreachable.values()))!r}. Their "
-            "counts are safe with the provider. When the connection is back, "
-            "experiment.analysis.run(data) fetches them. In a later program, get the jobs by their "
-            "ids, and pass them to add_jobs of a new ExperimentData."
-        )
-    return messages
+def _as_data(result: Result) -> list[Datum]:
+    shared = {"job_id": result.job_id, "meas_level": 2}
+    return [
+        shared | {"counts": result.get_counts(k), "metadata": metadata_of(e), "shots": e.shots}
+        for k, e in enumerate(result.results)
+    ]

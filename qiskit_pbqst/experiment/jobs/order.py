@@ -13,7 +13,7 @@ from qiskit_pbqst.readers.circuit_metadata import CircuitMetadata
 # Its multiples, modulo 1, fill any stretch of a sequence as evenly as can be.
 _GOLDEN_RATIO = (1 + 5**0.5) / 2
 # The keys that differ between settings of one state.
-_OF_THE_SETTING = frozenset({"m_idx", "draw", "unitaries", "clbits", "spare_clbits"})
+_OF_THE_SETTING = frozenset({"m_idx", "draw", "unitaries", "clbits", "spare_clbits", "row"})
 
 
 def balanced_order(

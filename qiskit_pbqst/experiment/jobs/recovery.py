@@ -1,14 +1,13 @@
 """Telling which circuits a job held, where the provider keeps no metadata, as Braket does not."""
 
+import bisect
+import contextlib
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 
-from qiskit.circuit import QuantumCircuit
-from qiskit.result import Result
-
 from qiskit_pbqst.errors import TomographyError
 from qiskit_pbqst.experiment.jobs.plan import Job
-from qiskit_pbqst.experiment.jobs.repair import Sent, has_succeeded
+from qiskit_pbqst.experiment.jobs.results import Entries
 
 _ORDER_ASSUMED = (
     "These jobs carry no circuit metadata, and some are of the same size, so they were taken to be "
@@ -17,40 +16,32 @@ _ORDER_ASSUMED = (
 
 
 def planned_again(
-    results: Mapping[str, Result | None],
-    circuits: Sequence[QuantumCircuit],
+    results: Mapping[str, Entries],
     plan_for: Callable[[int | None], Sequence[Job]],
-) -> tuple[dict[str, list[Sent]], list[str]]:
-    """Return the circuits of each job, if the jobs are those that the experiment would send.
+    total_for: Callable[[int], int],
+) -> tuple[dict[str, Job], list[str]]:
+    """Return the plan of each job, if the jobs are those that the experiment would send.
 
     Args:
-        results: The result of each job of the run, in order, or ``None`` where there is none.
-        circuits: The experiment's circuits.
-        plan_for: Gives its jobs for some shots, or for those of its run options.
+        results: The entries of each job of the run, in order. A lost job has none.
+        plan_for: Gives the experiment's jobs for some shots, or for those of its run options.
+        total_for: Gives the shots of all its circuits together.
     """
-    shapes = list(map(_shape, results.values()))
-    known = [shape for shape in shapes if shape is not None]
-    if not known:
+    shapes = [
+        (len(entries), max(each.shots for each in entries if each)) if any(entries) else None
+        for entries in results.values()
+    ]
+    each_circuit = [shots for size, shots in filter(None, shapes) for _ in range(size)]
+    if not (total := sum(each_circuit)):
         return {}, []
     # Shots that were given to run() are not among the experiment's options.
-    mean = sum(size * shots for size, shots in known) // len(circuits)
-    commonest = Counter(shots for size, shots in known for _ in range(size)).most_common(1)[0][0]
-    for shots in (None, max(mean, 1), commonest):
-        try:
+    from_total = bisect.bisect_left(range(total), total, 1, key=total_for)
+    for shots in (None, from_total, Counter(each_circuit).most_common(1)[0][0]):
+        with contextlib.suppress(TomographyError):
             plan = plan_for(shots)
-        except TomographyError:
-            continue
-        expected = [(len(job.circuits), job.shots) for job in plan]
-        if len(plan) == len(shapes) and all(
-            shape in (None, own) for shape, own in zip(shapes, expected, strict=True)
-        ):
-            sent = [[Sent.of(circuits[number]) for number in job.circuits] for job in plan]
-            is_certain = len(set(expected)) == len({(tuple(c), shots) for c, shots in plan})
-            return dict(zip(results, sent, strict=True)), [] if is_certain else [_ORDER_ASSUMED]
+            expected = [(len(job.circuits), job.shots) for job in plan]
+            pairs = zip(shapes, expected, strict=False)
+            if len(plan) == len(shapes) and all(shape in (None, own) for shape, own in pairs):
+                is_certain = len(set(expected)) == len({(tuple(c), n) for c, n in plan})
+                return dict(zip(results, plan, strict=True)), [] if is_certain else [_ORDER_ASSUMED]
     return {}, []
-
-
-def _shape(result: Result | None) -> tuple[int, int] | None:
-    """Return the number of a job's circuits, and the shots of each."""
-    shots = [each.shots for each in getattr(result, "results", ()) if has_succeeded(each)]
-    return (len(result.results), max(shots)) if result is not None and shots else None

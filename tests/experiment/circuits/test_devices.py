@@ -103,7 +103,7 @@ def test_control_flow_fits_the_target():
     circuit.reset(0)
     circuits = PseudoBayesTomography(circuit, backend, [3, 1], target=None)._transpiled_circuits()
     validate_isa_circuits(circuits, backend.target)
-    assert all(each.count_ops()["if_else"] == 1 for each in circuits)
+    assert all(each.count_ops()["if_else"] == 1 for each in circuits[2:])
 
 
 @pytest.mark.parametrize("mode", [None, Session, Batch])

@@ -73,6 +73,7 @@ class BraketBackend(BackendV2):
     def run(self, circuits, shots, verbatim=False):
         job_id = f"task-{len(self.sizes)}"
         self.sizes.append((len(circuits), shots))
+        self.circuits, self.verbatim = circuits, verbatim
         result = AerSimulator().run(circuits, shots=shots, seed_simulator=len(self.sizes)).result()
         found = [
             None if number in self.failing else _as_braket_writes(circuit, result.data(number))

@@ -5,8 +5,9 @@ from qiskit import QuantumCircuit
 from qiskit.quantum_info import Statevector
 from qiskit_experiments.framework import BatchExperiment, ExperimentData
 
-from qiskit_pbqst import PseudoBayesTomography, TomographyError, TomographyWarning
+from qiskit_pbqst import TomographyError, TomographyWarning
 from tests.experiment.jobs.braket import BraketBackend
+from tests.experiment.jobs.support import bare
 from tests.experiment.support import (
     RecordingSampler,
     analyse,
@@ -51,8 +52,9 @@ def test_a_batch_of_separate_jobs():
 @either_way
 def test_a_failed_circuit_does_not_cost_the_others(program_sets):
     backend = BraketBackend(program_sets, failing=[1])
+    experiment = tomography(CIRCUIT, mitigate_readout=False)
     with pytest.warns(TomographyWarning):
-        data = tomography(CIRCUIT).run(backend, shots=2000).block_for_results()
+        data = experiment.run(backend, shots=2000).block_for_results()
     state = row(data, "state")
     assert (len(data.data()), len(state.missing_settings)) == (8, 1)
     assert state.warnings[0].startswith("1 circuit(s) failed")
@@ -67,13 +69,13 @@ def test_jobs_fetched_later_are_told_by_their_experiment(program_sets):
     for known in (experiment, round_trip(experiment)):
         later = analyse(fetched(backend, data.job_ids, known))
         assert row(later, "state").value == row(data, "state").value
-    for wrong in (None, tomography(CIRCUIT)):
+    for wrong in (None, tomography(CIRCUIT, mitigate_readout=False)):
         errors = analyse(fetched(backend, data.job_ids, wrong)).analysis_errors()
         assert "ExperimentData(experiment=...)" in errors
 
 
 def test_jobs_of_one_size_are_told_apart_by_their_ids_or_else_their_order():
-    backend, experiment = BraketBackend(), tomography(CIRCUIT)
+    backend, experiment = BraketBackend(), tomography(CIRCUIT, mitigate_readout=False)
     experiment.set_experiment_options(max_circuits=3)
     ids = experiment.run(backend, shots=2000, analysis=None).job_ids
     assert fidelity(analyse(fetched(backend, ids[::-1], experiment)), IDEAL) > 0.98
@@ -91,7 +93,7 @@ def test_jobs_of_one_size_are_told_apart_by_their_ids_or_else_their_order():
 )
 def test_the_limits_that_a_device_states(arguments, num_qubits, shots, sizes):
     backend = BraketBackend(**arguments)
-    PseudoBayesTomography(QuantumCircuit(num_qubits), analysis=None).run(backend, shots=shots)
+    bare(QuantumCircuit(num_qubits)).run(backend, shots=shots)
     assert backend.sizes == sizes
 
 
@@ -102,9 +104,24 @@ def test_too_few_shots_are_refused():
     assert backend.sizes == []
 
 
-def test_a_free_choice_of_qubits_is_warned_of():
-    experiment = tomography(asymmetric_circuit(1), mitigate_readout=True)
-    with pytest.warns(TomographyWarning, match="verbatim=True"):
-        data = experiment.run(BraketBackend(kind="QPU")).block_for_results()
-    assert row(data, "state").quality == "bad"
-    assert row(experiment.run(BraketBackend(kind="QPU"), verbatim=True), "state").quality == "good"
+def test_a_device_runs_verbatim_and_never_an_empty_box():
+    backend, experiment = BraketBackend(kind="QPU"), tomography(QuantumCircuit(1))
+    assert row(experiment.run(backend).block_for_results(), "state").quality == "good"
+    assert backend.verbatim
+    assert all(each.size() > each.count_ops()["measure"] for each in backend.circuits)
+
+
+@pytest.mark.parametrize("way", ["option", "sampler"])
+def test_a_free_choice_of_qubits_is_refused(way):
+    backend = BraketBackend(kind="QPU")
+    options = {"verbatim": False} if way == "option" else {"sampler": RecordingSampler(backend)}
+    with pytest.raises(TomographyError, match="may move it to other qubits"):
+        tomography(QuantumCircuit(1)).run(backend, **options)
+    assert backend.sizes == []
+
+
+def test_shots_that_were_split_are_found_again_beside_a_calibration():
+    backend, experiment = BraketBackend(shots=(1, 1000)), tomography(asymmetric_circuit(1))
+    data = experiment.run(backend, shots=1001).block_for_results()
+    later = analyse(fetched(backend, data.job_ids, round_trip(experiment)))
+    assert row(later, "state").value == row(data, "state").value

@@ -4,6 +4,7 @@ import pytest
 from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister
 from qiskit.primitives import DataBin, PrimitiveResult, SamplerPubResult
 from qiskit.quantum_info import Statevector
+from qiskit_experiments.database_service import LocalExperimentService
 from qiskit_experiments.framework import BatchExperiment, ExperimentData, ParallelExperiment
 from qiskit_experiments.library import StateTomography
 
@@ -27,7 +28,7 @@ IDEAL = Statevector(asymmetric_circuit(1))
 
 @pytest.fixture(autouse=True)
 def _no_waiting(monkeypatch):
-    monkeypatch.setattr(downloads, "_RETRY_WAITS", (0, 0, 0))
+    monkeypatch.setattr(downloads, "_WAIT", lambda _: 0)
 
 
 class DistantSampler(RecordingSampler):
@@ -53,7 +54,7 @@ class DistantSampler(RecordingSampler):
 
 
 def in_three_jobs():
-    experiment = tomography(asymmetric_circuit(1))
+    experiment = tomography(asymmetric_circuit(1), mitigate_readout=False)
     experiment.set_experiment_options(max_circuits=1)
     return experiment
 
@@ -124,7 +125,8 @@ def test_stock_outcomes_are_found_by_name():
 @pytest.mark.parametrize(("arrange", "branching"), [(reversed, False), (sorted, True)])
 def test_the_order_does_not_matter_in_a_batch(arrange, branching):
     circuit = with_registers("zeta", branching=branching)
-    experiment = BatchExperiment([tomography(circuit, measurement_indices=[0], target=None)])
+    kept = {"conditional_circuit_clbits": True, "target": None}
+    experiment = BatchExperiment([tomography(circuit, measurement_indices=[0], **kept)])
     assert fidelity(run(experiment, sampler=ShufflingSampler(arrange)), IDEAL) > 0.99
 
 
@@ -141,7 +143,8 @@ def test_components_that_a_sampler_swaps_are_marked_bad(other):
 
 
 def test_outcomes_that_cannot_be_found_are_an_error():
-    experiment = tomography(with_registers("zeta"), measurement_indices=[0])
+    circuit = with_registers("zeta", branching=True)
+    experiment = tomography(circuit, measurement_indices=[0], target=None)
     renaming = ShufflingSampler(lambda registers: [(f"r{name}", bits) for name, bits in registers])
     data = experiment.run(sampler=renaming).block_for_results()
     assert "the sampler returned {'rzeta': 1, 'rc_tomo': 1}" in data.errors()
@@ -151,3 +154,16 @@ def test_outcomes_that_cannot_be_found_are_an_error():
     fetched.add_jobs(run(experiment, sampler=ShufflingSampler(), analysis=None).jobs())
     nameless.add_data(fetched.block_for_results().data())
     assert "no longer say in which order" in analyse(nameless).errors()
+
+
+@pytest.mark.parametrize("depth", [0, 1, 2])
+def test_save_keeps_the_posterior_of_a_second_analysis(depth, tmp_path):
+    experiment = tomography(asymmetric_circuit(1))
+    for _ in range(depth):
+        experiment = BatchExperiment([experiment])
+    data = run(experiment)
+    data.service = LocalExperimentService(db_dir=str(tmp_path))
+    data.save()
+    experiment.analysis.run(data, replace_results=True).block_for_results().save()
+    loaded = ExperimentData.load(data.experiment_id, service=data.service)
+    assert loaded.artifacts("posterior").artifact_id == data.artifacts("posterior").artifact_id

@@ -3,15 +3,21 @@
 from types import SimpleNamespace
 
 import pytest
+import samplomatic
 from qiskit import QuantumCircuit
+from qiskit.circuit.library import SXGate
 from qiskit.primitives import PrimitiveResult
 from qiskit.quantum_info import Statevector
 from qiskit_aer import AerSimulator
 from qiskit_ibm_runtime import IBMBackend, SamplerV2
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2
+from samplomatic.transpiler import generate_boxing_pass_manager
 
-from qiskit_pbqst import PseudoBayesTomography, TomographyError, TomographyWarning
+from qiskit_pbqst import TomographyError, TomographyWarning
+from qiskit_pbqst.experiment.jobs.providers import ibm
 from qiskit_pbqst.readers.circuit_metadata import KEY
+from tests.experiment.jobs.support import bare
+from tests.experiment.processes.support import process
 from tests.experiment.support import (
     RecordingSampler,
     asymmetric_circuit,
@@ -44,7 +50,7 @@ def device(faulty=()):
 
 
 def sent(backend, circuit=None, **options):
-    experiment = PseudoBayesTomography(circuit or QuantumCircuit(1), analysis=None)
+    experiment = bare(circuit or QuantumCircuit(1))
     experiment.run(backend, **options).block_for_results()
     return backend.service.jobs
 
@@ -109,7 +115,7 @@ def test_a_simulator_takes_its_own_options_and_rehearses_ibms():
 
 
 def jobs_of(num_circuits, **options):
-    experiment = PseudoBayesTomography(QuantumCircuit(1), basis_indices=[[0]] * num_circuits)
+    experiment = bare(QuantumCircuit(1), basis_indices=[[0]] * num_circuits)
     experiment.set_run_options(**options)
     return experiment.job_info(device())["Total number of jobs"]
 
@@ -121,6 +127,29 @@ def test_the_shots_that_twirling_adds_count_towards_the_limit():
     assert jobs_of(3, shots=600, twirling=fixed) == 2
     with pytest.raises(TomographyError, match=r"cannot get 100 shots.*from 300 to 300"):
         jobs_of(3, shots=100, twirling=fixed)
+
+
+def test_the_gates_that_twirling_adds_count_towards_the_limit(monkeypatch):
+    monkeypatch.setitem(ibm._GATE_LIMITS, "sx gates", 1000)
+    circuit = QuantumCircuit(2)
+    circuit.cx([0] * 3, [1] * 3)
+    experiment, backend = bare(circuit), device()
+    assert experiment.job_info(backend)["Total number of jobs"] == 1
+    experiment.run(backend, shots=640, twirling=True).block_for_results()
+    assert len(backend.service.jobs) > 1
+    boxed = generate_boxing_pass_manager().run(experiment._transpiled_circuits()[-1])
+    most = max(len(job.inputs["quantum_program"]["items"]) for job in backend.service.jobs)
+    assert most * 10 * samplomatic.build(boxed)[0].count_ops()["sx"] <= 1000
+
+
+@pytest.mark.parametrize("way", ["run", "measure", "sampler"])
+def test_twirling_is_refused_for_a_process(way):
+    backend, measure = device(), {"twirling": {"enable_measure": True}}
+    ways = {"run": {"twirling": True}, "measure": measure}
+    options = ways.get(way) or {"sampler": SamplerV2(backend, options=measure)}
+    with pytest.raises(TomographyError, match="merges one-qubit gates"):
+        process(SXGate(), repeats=[0, 1, 5]).run(backend, **options)
+    assert backend.service.jobs == []
 
 
 def graph_state(edges):

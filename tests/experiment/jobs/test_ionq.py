@@ -10,8 +10,10 @@ from qiskit_experiments.framework import ExperimentData
 from qiskit_ionq import ErrorMitigation, ionq_backend
 from qiskit_ionq.helpers import qiskit_to_ionq
 
-from qiskit_pbqst import PseudoBayesTomography, TomographyError, TomographyWarning
+from qiskit_pbqst import TomographyError, TomographyWarning
 from qiskit_pbqst.experiment.internals import ionq
+from tests.experiment.jobs.support import bare
+from tests.experiment.processes.support import ONE, TWO, process
 from tests.experiment.support import analyse, asymmetric_circuit, fidelity, row, tomography
 
 pytestmark = pytest.mark.filterwarnings("ignore:Transpiler default optimization_level")
@@ -56,8 +58,8 @@ class Client:
 def connected(monkeypatch):
     monkeypatch.setattr(ionq_backend, "get_n_qubits", lambda name: 6)  # It would ask the service.
 
-    def connect(kind):
-        backend = kind(provider=None)
+    def connect(kind, **options):
+        backend = kind(provider=None, **options)
         backend._client = Client()
         return backend
 
@@ -84,7 +86,7 @@ def test_the_private_limit_on_shots(qpu, simulator):
 
 
 def test_the_right_state_without_debiasing_and_from_jobs_fetched_later(qpu):
-    data = tomography(CIRCUIT).run(qpu, shots=10_001).block_for_results()
+    data = tomography(CIRCUIT, mitigate_readout=False).run(qpu, shots=10_001).block_for_results()
     assert fidelity(data, Statevector(CIRCUIT)) > 0.99
     assert [each["shots"] for each in qpu.client.requests] == [5001, 5000]
     assert qpu.client.requests[0]["settings"] == {"error_mitigation": {"debiasing": False}}
@@ -106,7 +108,7 @@ def test_debiasing_that_is_asked_for_is_sent_and_warned_of(qpu):
 
 
 def test_a_noisy_simulation_is_sampled_once(simulator):
-    experiment = PseudoBayesTomography(asymmetric_circuit(2), analysis=None)
+    experiment = bare(asymmetric_circuit(2))
     data = experiment.run(simulator, noise_model="aria-1", shots=500).block_for_results()
     assert simulator.client.requests[0]["noise"]["model"] == "aria-1"
     for datum, answer in zip(data.data(), simulator.client.get_results("0").values(), strict=True):
@@ -116,7 +118,7 @@ def test_a_noisy_simulation_is_sampled_once(simulator):
 
 @pytest.mark.parametrize("name", ["seed_simulator", "sampler_seed"])
 def test_a_seed_repeats_a_run_but_gives_each_setting_its_own_noise(simulator, name):
-    experiment = PseudoBayesTomography(QuantumCircuit(2), basis_indices=[[1, 1], [2, 2]])
+    experiment = bare(QuantumCircuit(2), basis_indices=[[1, 1], [2, 2]])
 
     def counts():
         data = experiment.run(simulator, analysis=None, **{name: 1}).block_for_results().data()
@@ -137,19 +139,46 @@ def test_an_option_that_the_provider_would_drop(qpu):
 def test_the_metadata_of_a_job_stays_under_40_000_characters(qpu):
     # Text beyond the 32 kB that gzip looks back is compressed anew for every circuit.
     note = np.random.default_rng(1).bytes(17_000).hex()
-    PseudoBayesTomography(QuantumCircuit(1, metadata={"a": note}), analysis=None).run(qpu)
-    PseudoBayesTomography(QuantumCircuit(6), num_random_bases=2000, analysis=None).run(qpu)
+    bare(QuantumCircuit(1, metadata={"a": note})).run(qpu)
+    bare(QuantumCircuit(6), num_random_bases=2000).run(qpu)
     lengths = [len(each["metadata"]["qiskit_header"]) for each in qpu.client.requests]
     assert sum(len(each["input"]["circuits"]) for each in qpu.client.requests) == 3 + 2000
     assert len(lengths) == 3 + 2
     assert 25_000 < max(lengths) <= 40_000
     with pytest.raises(TomographyError, match="more gates or metadata than this provider takes"):
-        PseudoBayesTomography(QuantumCircuit(1, metadata={"a": note * 3})).run(qpu)
+        bare(QuantumCircuit(1, metadata={"a": note * 3})).run(qpu)
 
 
 def test_a_job_has_at_most_150_000_gates(qpu):
     circuit = QuantumCircuit(2)
     circuit.x([0] * 17_000)
-    info = PseudoBayesTomography(circuit, target=None).job_info(qpu)
+    info = bare(circuit, target=None).job_info(qpu)
     assert info["Total number of jobs"] == 2
     assert info["Maximum number of circuits per job"] * 17_000 <= 150_000
+
+
+@pytest.mark.usefixtures("unanswered")
+def test_the_newer_options_of_error_mitigation(connected):
+    qpu = connected(ionq_backend.IonQQPUBackend, debiasing=None, symmetry_verification=None)
+    bare(ONE).run(qpu)
+    assert set(qpu.client.requests[0]["settings"]["error_mitigation"].items()) == {
+        ("debiasing", False),
+        ("symmetry_verification", False),
+    }
+    with pytest.warns(TomographyWarning, match="debiasing runs variants"):
+        bare(ONE).run(qpu, debiasing=True)
+    with pytest.raises(TomographyError, match="debiasing runs variants"):
+        process(TWO).run(qpu, debiasing=True)
+    with pytest.raises(TomographyError, match="discards the outcomes"):
+        bare(ONE).run(qpu, symmetry_verification=True)
+    assert len(qpu.client.requests) == 2
+
+
+@pytest.mark.usefixtures("unanswered")
+def test_gates_that_would_be_compiled_away_are_refused(qpu):
+    for gate, repeats in [(TWO, [0, 1]), (ONE, None), (TWO.repeat(2), None)]:
+        with pytest.raises(TomographyError, match="gateset='native'"):
+            process(gate, repeats=repeats).run(qpu)
+    assert qpu.client.requests == []
+    process(TWO).run(qpu, analysis=None)
+    assert qpu.client.requests

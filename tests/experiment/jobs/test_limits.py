@@ -6,8 +6,8 @@ from qiskit.primitives import PrimitiveResult
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
 from qiskit_pbqst.errors import TomographyError
-from qiskit_pbqst.experiment import PseudoBayesTomography
 from qiskit_pbqst.experiment.jobs.providers import ibm
+from tests.experiment.jobs.support import bare
 from tests.experiment.support import RecordingSampler, started
 
 
@@ -21,7 +21,7 @@ class IdleSampler(RecordingSampler):
 
 def jobs_sent(circuit, **options):
     sampler = IdleSampler(FakeManilaV2())
-    PseudoBayesTomography(circuit, analysis=None).run(sampler=sampler, **options)
+    bare(circuit).run(sampler=sampler, **options)
     return sampler.sent
 
 
@@ -34,14 +34,14 @@ def test_ten_million_executions_a_job():
 def test_a_samplers_own_shots_count():
     sampler = IdleSampler(FakeManilaV2())
     sampler.options.default_shots = 2_000_000
-    PseudoBayesTomography(QuantumCircuit(2)).run(sampler=sampler, analysis=None)
+    bare(QuantumCircuit(2)).run(sampler=sampler)
     assert sampler.sent == [(9, 1_000_000)] * 2
 
 
 def test_a_sampler_that_does_not_tell_its_shots_keeps_them():
     sampler = IdleSampler(FakeManilaV2())
     sampler.options.default_shots = None
-    PseudoBayesTomography(QuantumCircuit(1)).run(sampler=sampler, analysis=None)
+    bare(QuantumCircuit(1)).run(sampler=sampler)
     assert sampler.sent == [(3, None)]
 
 

@@ -117,7 +117,7 @@ def test_a_drifting_device_gives_its_average_fidelity():
     ghz = QuantumCircuit(3)
     ghz.h(0)
     ghz.cx(0, [1, 2])
-    experiment = tomography(ghz)
+    experiment = tomography(ghz, mitigate_readout=False)
     experiment.set_experiment_options(max_circuits=9)
     found = row(run(experiment, sampler=DriftingSampler(27)), "state_fidelity").value
     # In their sorted order, the settings without Z come at 3/4 of the run, and give 0.85.

@@ -14,6 +14,7 @@ from qiskit_experiments.framework import BatchExperiment, ExperimentData, Parall
 from qiskit_ibm_runtime import SamplerV2
 
 from qiskit_pbqst.errors import TomographyError, TomographyWarning
+from tests.experiment.jobs.support import bare
 from tests.experiment.support import analyse, asymmetric_circuit, fidelity, row, tomography
 
 CIRCUIT = QuantumCircuit(2, 1).compose(asymmetric_circuit(2))
@@ -112,7 +113,7 @@ class ForgetfulTrap(Trap):
 )
 def test_the_right_state_from_the_providers_own_jobs(provider, shots, num_jobs):
     backend = provider()
-    experiment = tomography(CIRCUIT, backend=backend, mitigate_readout=True)
+    experiment = tomography(CIRCUIT, backend=backend, mitigate_readout=True, calibration_shots=None)
     experiment.set_run_options(shots=shots)
     data = experiment.run().block_for_results()
     assert fidelity(data, IDEAL) > 0.98
@@ -127,14 +128,14 @@ def test_the_right_state_from_the_providers_own_jobs(provider, shots, num_jobs):
 
 def test_the_limit_on_circuits():
     backend = Trap()
-    tomography(asymmetric_circuit(4)).run(backend, analysis=None, shots=1)
+    bare(asymmetric_circuit(4)).run(backend, shots=1)
     assert [len(job.answer["results"]) for job in backend.jobs.values()] == [50, 31]
 
 
 def test_circuits_with_a_reset_go_one_at_a_time():
     circuit = asymmetric_circuit(1)
     circuit.reset(0)
-    assert len(tomography(circuit).run(CountingTrap(), analysis=None, shots=1).jobs()) == 3
+    assert len(bare(circuit).run(CountingTrap(), shots=1).jobs()) == 3
 
 
 def test_samplers_that_would_mislead():
@@ -162,7 +163,7 @@ def test_a_composite_is_marked_bad_unless_it_calls_the_device(composite):
 
 
 def test_a_batch_of_separate_jobs_runs_on_the_device():
-    backend, experiment = Trap(), BatchExperiment([tomography(CIRCUIT)])
+    backend, experiment = Trap(), BatchExperiment([tomography(CIRCUIT, mitigate_readout=False)])
     experiment.set_experiment_options(separate_jobs=True)
     data = experiment.run(backend, shots=3000).block_for_results()
     assert (row(data, "state").quality, data.job_ids) == ("good", ["job-0", "job-1"])

@@ -15,7 +15,6 @@ from qiskit_pbqst import TomographyWarning, fit, summary_table
 from qiskit_pbqst.experiment.planning.repeats import chosen_repeats
 from qiskit_pbqst.readers.circuit_metadata import CircuitMetadata
 from qiskit_pbqst.visualization import plot_chip
-from tests.experiment.jobs.braket import BraketBackend
 from tests.experiment.processes.support import (
     ONE,
     TWO,
@@ -70,14 +69,6 @@ def test_a_gate_that_the_transpiler_removes_is_marked_bad():
     experiment.set_transpile_options(optimization_level=1)
     with pytest.warns(TomographyWarning, match="removed the whole gate"):
         assert row(run(experiment, shots=100), "state").quality == "bad"
-
-
-def test_a_provider_that_compiles_again_draws_a_warning():
-    experiment = process(ONE, repeats=[0, 1])
-    with pytest.warns(TomographyWarning) as caught:
-        experiment.run(BraketBackend(kind="QPU"), analysis=None, shots=1)
-    assert any("cancel the repeats" in str(each.message) for each in caught)
-    experiment.run(BraketBackend(kind="QPU"), analysis=None, shots=1, verbatim=True)
 
 
 @pytest.mark.parametrize(

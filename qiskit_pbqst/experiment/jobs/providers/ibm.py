@@ -7,8 +7,10 @@ from dataclasses import replace
 from typing import Any
 
 from qiskit.circuit import QuantumCircuit
-from qiskit.primitives import BackendSamplerV2
+from qiskit.primitives import BackendSamplerV2, BaseSamplerV2
+from qiskit.providers import BackendV2
 from qiskit_aer import AerSimulator
+from qiskit_experiments.framework import Job
 from qiskit_ibm_runtime import IBMBackend, SamplerV2
 
 from qiskit_pbqst.errors import TomographyError
@@ -16,6 +18,7 @@ from qiskit_pbqst.experiment.backends import is_ibm
 from qiskit_pbqst.experiment.internals.qiskit import changed_options
 from qiskit_pbqst.experiment.jobs.plan import Limits
 from qiskit_pbqst.experiment.jobs.providers.base import Provider
+from qiskit_pbqst.experiment.jobs.templates import Pub, Row
 
 # From IBM's "Job limits" guide. Its validation weighs each instruction as below, and adds 50 for
 # initialising a qubit.
@@ -27,13 +30,15 @@ _GATE_LIMITS = {
 }
 _WEIGHTS = {"barrier": 0, "rz": 1, "delay": 1, "sx": 2, "x": 2, "measure": 10, "reset": 17}
 _GATE_WEIGHT, _INITIALISATION_WEIGHT = 5, 50
+# Parameter values in one job. This is our own limit, which keeps an upload to 32 MB of them.
+_MOST_VALUES = 4_000_000
 # The switches that True or False stands for, in place of a section of the sampler's options.
 _SWITCHES = {"dynamical_decoupling": ("enable",), "twirling": ("enable_gates", "enable_measure")}
 # The options of a device that are meant for its jobs.
 _OF_THE_DEVICE = ("rep_delay", "init_qubits", "rep_time", "use_measure_esp", "noise_model")
 
 
-def is_runtime_sampler(sampler: Any) -> bool:
+def is_runtime_sampler(sampler: BaseSamplerV2) -> bool:
     """Return whether a sampler is one of those of IBM's runtime."""
     return any(each.__module__.startswith("qiskit_ibm_runtime") for each in type(sampler).__mro__)
 
@@ -45,9 +50,12 @@ class Runtime(Provider):
     shot noise, and it takes none of Aer's options. With those, ``BackendSamplerV2`` is used.
     """
 
-    def __init__(self, backend: Any, options: Mapping[str, Any], sampler: Any = None) -> None:
+    def __init__(
+        self, backend: BackendV2, options: Mapping[str, Any], sampler: BaseSamplerV2 | None = None
+    ) -> None:
         super().__init__(backend, options)
-        is_simulated = sampler is None and not isinstance(backend, IBMBackend)
+        self.takes_templates = isinstance(backend, IBMBackend)
+        is_simulated = sampler is None and not self.takes_templates
         names = [name for name in self.options if is_simulated and hasattr(backend.options, name)]
         self._for_aer = {name: self.options.pop(name) for name in names if name != "memory"}
         if sampler is None:
@@ -73,30 +81,36 @@ class Runtime(Provider):
             self._drop_seed("IBM's sampler")
 
     @staticmethod
-    def serves(backend: Any) -> bool:
+    def serves(backend: BackendV2 | None) -> bool:
         """Return whether it is IBM's, a fake of IBM's, or Aer."""
         return is_ibm(backend) or isinstance(backend, AerSimulator)
 
-    def limits(self, circuits: Sequence[QuantumCircuit]) -> Limits:
-        """Return IBM's limits, allowing for the shots that twirling adds."""
-        limits = super().limits(circuits)
-        if is_ibm(self.backend):
-            limits = replace(limits, circuits=min(limits.circuits, *_sizes(max(circuits, key=len))))
-        if not self._is_on("twirling"):
+    def limits(self, rows: Sequence[Row]) -> Limits:
+        """Return IBM's limits, allowing for the shots and the gates that twirling adds."""
+        limits, copies = super().limits(rows), 0
+        if self._is_on("twirling"):
+            twirling = self._sampler.options.twirling
+            draws, each = (
+                value if isinstance(value, int) else 0
+                for value in (twirling.num_randomizations, twirling.shots_per_randomization)
+            )
+
+            def rounded(shots: int) -> int:
+                step = draws or each or max(64, -(-shots // 32))
+                return step * -(-shots // step)
+
+            limits = replace(limits, rounded=rounded)
+            if draws and each:  # The sampler then runs their product, whatever it is asked for.
+                limits = replace(limits, least_shots=draws * each, most_shots=draws * each)
+            shots = self.shots or self.default_shots(limits)
+            copies = draws or -(-shots // (each or max(64, -(-shots // 32))))
+        if not is_ibm(self.backend):
             return limits
-        twirling = self._sampler.options.twirling
-        draws, each = (
-            value if isinstance(value, int) else 0
-            for value in (twirling.num_randomizations, twirling.shots_per_randomization)
+        values = [0 if row.values is None else len(row.values) for row in rows]
+        most = min(limits.circuits, *_sizes(max((row.circuit for row in rows), key=len), copies))
+        return replace(
+            limits, circuits=most, holds=lambda own: sum(values[k] for k in own) <= _MOST_VALUES
         )
-        if draws and each:  # The sampler then runs their product, whatever it is asked for.
-            return replace(limits, least_shots=draws * each, most_shots=draws * each)
-
-        def rounded(shots: int) -> int:
-            step = draws or each or max(64, -(-shots // 32))
-            return step * -(-shots // step)
-
-        return replace(limits, rounded=rounded)
 
     def default_shots(self, limits: Limits) -> int:
         """Return the sampler's default."""
@@ -104,13 +118,23 @@ class Runtime(Provider):
         is_free = isinstance(shots, int) and limits.least_shots < limits.most_shots
         return shots if is_free else super().default_shots(limits)
 
-    def send(self, circuits: list[QuantumCircuit], shots: int, seed: int | None) -> Any:
+    def check_as_written(self, circuits: Sequence[QuantumCircuit]) -> None:
+        """Refuse twirling, even of the measurements alone."""
+        super().check_as_written(circuits)
+        if self._is_on("twirling"):
+            raise TomographyError(
+                "With twirling, even of the measurements alone, IBM's sampler merges one-qubit "
+                "gates across barriers, so the gates that run are not those that you want to "
+                "measure. Turn twirling off, in the run options and on the sampler."
+            )
+
+    def send(self, pubs: list[Pub], shots: int, seed: int | None) -> Job:
         """Send the circuits as one job, and return it."""
         sampler = self._sampler
         if seed is not None or self._for_aer:
             options = {"seed_simulator": seed, "run_options": self._for_aer}
             sampler = BackendSamplerV2(backend=self.backend, options=options)
-        return sampler.run(circuits, shots=shots)
+        return sampler.run(pubs, shots=shots)
 
     def _set_options(self) -> None:
         """Put each run option where the sampler has one of that name."""
@@ -140,21 +164,26 @@ class Runtime(Provider):
         return any(getattr(options, switch) is True for switch in _SWITCHES[section])
 
 
-def _sizes(circuit: QuantumCircuit) -> Iterator[int]:
-    """Yield the number of such circuits that each limit on gates allows."""
+def _sizes(circuit: QuantumCircuit, twirls: int) -> Iterator[int]:
+    """Yield the number of such circuits that each limit allows, with so many twirls of each."""
     loads: Counter[object] = Counter()
     for each in circuit.data:
         for qubit in each.qubits:
             loads[qubit] += _WEIGHTS.get(each.name, _GATE_WEIGHT)
     gates = circuit.count_ops()
+    # Twirling puts rz sx rz sx rz on the qubits before each layer of gates or measurements.
+    layers = twirls and circuit.depth(lambda step: len(step.qubits) > 1 or bool(step.clbits))
     # On any one qubit, another setting may need a longer rotation than this one.
-    spare = 2 * _GATE_WEIGHT
-    amounts = (
-        max(loads.values()) + _INITIALISATION_WEIGHT + spare,
-        circuit.num_nonlocal_gates(),
-        gates.get("rz", 0),
-        gates.get("sx", 0),
-    )
+    spare = 2 * _GATE_WEIGHT + layers * (3 * _WEIGHTS["rz"] + 2 * _WEIGHTS["sx"])
+    amounts = [
+        max(twirls, 1) * amount
+        for amount in (
+            max(loads.values()) + _INITIALISATION_WEIGHT + spare,
+            circuit.num_nonlocal_gates(),
+            gates.get("rz", 0) + 3 * layers * len(loads),
+            gates.get("sx", 0) + 2 * layers * len(loads),
+        )
+    ]
     for (name, limit), amount in zip(_GATE_LIMITS.items(), amounts, strict=True):
         if amount > limit:
             raise TomographyError(

@@ -7,26 +7,25 @@ from typing import Any
 import numpy as np
 from qiskit.circuit import QuantumCircuit
 from qiskit.converters import circuit_to_dag, dag_to_circuit
-from qiskit.primitives import BackendSamplerV2, StatevectorSampler
+from qiskit.primitives import BackendSamplerV2, BaseSamplerV2, StatevectorSampler
+from qiskit_experiments.framework import Job
 
 from qiskit_pbqst.errors import TomographyError
 from qiskit_pbqst.experiment.jobs.plan import Limits
 from qiskit_pbqst.experiment.jobs.providers.base import DEFAULT_SHOTS, Provider
+from qiskit_pbqst.experiment.jobs.templates import Pub, Row
 
 
 class UsersSampler(Provider):
     """Sends jobs through a sampler, within the limits of the provider behind it."""
 
-    def __init__(self, behind: Provider, options: Mapping[str, Any], sampler: Any) -> None:
+    def __init__(
+        self, behind: Provider, options: Mapping[str, Any], sampler: BaseSamplerV2
+    ) -> None:
         super().__init__(None, options)
         self._refuse_others((), "A sampler", "Set it on the sampler or its backend instead.")
         self._behind, self._sampler = behind, sampler
-        self.remedy_for_compiling = behind.remedy_for_compiling
-        if behind.cautions:
-            self.cautions.append(
-                "Unless the sampler's own options forbid it, this provider may run each circuit on "
-                "other physical qubits. Leave the sampler out, and call run(backend)."
-            )
+        self.cautions = behind.cautions
         owners = (sampler, getattr(sampler, "options", None))
         defaults = (getattr(owner, "default_shots", None) for owner in owners)
         self.shots = self.shots or next((each for each in defaults if isinstance(each, int)), None)
@@ -38,26 +37,34 @@ class UsersSampler(Provider):
         else:
             self._drop_seed(type(sampler).__name__)
 
-    def limits(self, circuits: Sequence[QuantumCircuit]) -> Limits:
+    def limits(self, rows: Sequence[Row]) -> Limits:
         """Return the limits of the provider behind the sampler."""
-        self._behind.check_sampler(circuits)
-        limits = self._behind.limits(circuits)
+        self._behind.check_sampler(self._sampler, [row.circuit for row in rows])
+        limits = self._behind.limits(rows)
         # A sampler that hides its backend may be a device's.
         is_hidden = self._behind.backend is None and type(self._sampler) is not StatevectorSampler
         return replace(limits, in_turn=limits.in_turn or is_hidden)
 
-    def send(self, circuits: list[QuantumCircuit], shots: int, seed: int | None) -> Any:
+    def check_as_written(self, circuits: Sequence[QuantumCircuit]) -> None:
+        """Refuse what the provider behind the sampler would."""
+        self._behind.check_as_written(circuits)
+
+    def adapted(self, circuit: QuantumCircuit) -> QuantumCircuit:
+        """Return a circuit as the sampler, and the provider behind it, need it."""
+        circuit = self._behind.adapted(circuit)
+        return _for_state_vector(circuit) if type(self._sampler) is StatevectorSampler else circuit
+
+    def send(self, pubs: list[Pub], shots: int, seed: int | None) -> Job:
         """Send the circuits as one job, and return it."""
         sampler = self._sampler
         if type(sampler) is StatevectorSampler:
             sampler = StatevectorSampler(seed=self._rng.spawn(1)[0])
-            circuits = list(map(_for_state_vector, circuits))
         elif seed is not None:
             options = vars(sampler.options) | {"seed_simulator": seed}
             sampler = BackendSamplerV2(backend=sampler.backend, options=options)
         # A sampler that does not tell its default shots is left to use them.
         is_default = self.shots is None and shots == DEFAULT_SHOTS
-        return sampler.run(circuits, shots=None if is_default else shots)
+        return sampler.run(pubs, shots=None if is_default else shots)
 
 
 def _for_state_vector(circuit: QuantumCircuit) -> QuantumCircuit:
