@@ -19,6 +19,8 @@ Bounds = tuple[float, float]
 Kind = Literal["bias-corrected", "calibrated", "posterior"]
 
 UNBOUNDED = (-math.inf, math.inf)
+#: Why the mean and spread over the draws are not calibrated.
+OF_THE_PRIOR = "rests on the prior"
 
 _ONE_SIGMA = math.erf(0.5**0.5)
 # An error bar is printed as two numbers if one side is this many times as long as the other.
@@ -163,7 +165,7 @@ class Estimate:
     def caveat(self) -> str:
         """In plain words, what must be said beside the error bar; or else nothing."""
         is_unexplained = not any(each.startswith(_UNCALIBRATED) for each in self._caveats)
-        of_prior = [f"{_UNCALIBRATED}rests on the prior"] * (self.kind == "posterior")
+        of_prior = [_UNCALIBRATED + OF_THE_PRIOR] * (self.kind == "posterior")
         return "; ".join([*of_prior * is_unexplained, *self._caveats])
 
     def with_caveat(self, text: str) -> "Estimate":

@@ -18,12 +18,14 @@ def diagnose(
 ) -> Diagnostics:
     """The verdicts on the measurements, the model and the chains."""
     found = cautions.incompleteness(counts.observations, best.data)
-    found += goodness.warnings
+    # What a neighbour does would be blamed on drift. The counts' own warning names it.
+    is_disturbed = bool(counts.provenance.disturbed_by)
+    found += () if is_disturbed else goodness.warnings
     if options.rank is not None and wants_more_than(best, options.rank):
         found.append(cautions.rank_too_low(options.rank))
     per_step, steps = run.stretch.per_step, run.steps
     diverged = per_step.totals[DIVERGENCES] if options.make_proposal().can_diverge else 0.0
-    if not goodness.fits_data:
+    if not (goodness.fits_data or is_disturbed):
         found.append(
             cautions.misfit(
                 counts.observations.noun, goodness.dispersion, options, goodness.over_corrected
@@ -47,4 +49,5 @@ def diagnose(
         warnings=tuple(found),
         over_corrected=goodness.over_corrected,
         is_checkable=goodness.is_checkable,
+        doubt="depends on a neighbour" if is_disturbed else goodness.doubt,
     )

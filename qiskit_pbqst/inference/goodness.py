@@ -15,6 +15,7 @@ from scipy.optimize import minimize
 from scipy.special import xlogy
 
 from qiskit_pbqst.inference.choice import choose_model
+from qiskit_pbqst.measurement.calibration import calibration_slopes
 from qiskit_pbqst.measurement.counts.observations import Observations
 from qiskit_pbqst.measurement.maps.base import Measurement
 from qiskit_pbqst.measurement.readout import Readout
@@ -43,6 +44,7 @@ class Goodness:
     is_checkable: bool = True
     #: What the model's own checks have to say.
     warnings: tuple[str, ...] = ()
+    doubt: str = ""
 
     @property
     def inflation(self) -> float:
@@ -84,13 +86,14 @@ def judge(best: BestFit, observations: Observations, readout: Readout | None) ->
     deviance = best.deviance
     if deviance > min(limit, over_corrected) and readout is not None and readout.is_uncertain:
         deviance = min(deviance, _deviance_over_calibrations(best, observations, readout))
-    doubts = best.model.doubts()
+    checks = best.model.doubts()
     return Goodness(
-        float(max(deviance / freedom, doubts.dispersion or 0)),
-        bool(deviance <= limit) and doubts.dispersion is None,
+        float(max(deviance / freedom, checks.dispersion or 0)),
+        bool(deviance <= limit) and checks.dispersion is None,
         bool(deviance > over_corrected),
         data.is_overdetermined,
-        doubts.warnings,
+        checks.warnings,
+        checks.doubt,
     )
 
 
@@ -108,7 +111,6 @@ def judge_marginals(observations: Observations, readout: Readout | None) -> Good
     def verdicts(width: int) -> Iterator[Goodness]:
         for block in np.array_split(measured, math.ceil(measured.size / width)):
             part = observations.marginal(block.tolist())
-            assert part is not None
             errors = None if readout is None else readout.marginal(block.tolist())
             yield judge(choose_model(part, errors).best_fit(), part, errors)
 
@@ -150,19 +152,20 @@ def _deviance_over_calibrations(
     best: BestFit, observations: Observations, readout: Readout
 ) -> float:
     """The least deviance, plus the calibration's own, as the error rates vary."""
-    step = 1e-3
 
     def profile(shifts: np.ndarray) -> tuple[float, np.ndarray]:
         found = choose_model(observations, readout.shifted(shifts)).best_fit(start=best.state)
-        slopes = []
-        # At the best state, the slope is that with the state held fixed.
-        for nudged in shifts + step * np.eye(shifts.size):
-            objective = choose_model(observations, readout.shifted(nudged)).objective("likelihood")
+
+        def deviance(other: Readout) -> float:
+            objective = choose_model(observations, other).objective("likelihood")
             value = objective.evaluate(objective.workspace(found.point), found.point)
-            slopes.append((2 * objective.matched_lam * value - found.deviance) / step)
-        return found.deviance + shifts @ shifts, np.array(slopes) + 2 * shifts
+            return 2 * objective.matched_lam * value
+
+        # At the best state, the slope is that with the state held fixed.
+        slopes = np.array([*calibration_slopes(deviance, readout, shifts)])
+        return found.deviance + shifts @ shifts, slopes + 2 * shifts
 
     rates, errors = (array.ravel() for array in readout.error_rates())
-    bounds = np.column_stack([-rates / errors, (1 - rates) / errors - step]).clip(-6, 6)
+    bounds = np.column_stack([-rates / errors, (1 - rates) / errors - 1e-3]).clip(-6, 6)
     options = {"maxfun": 25, "ftol": 1e-3}
     return minimize(profile, np.zeros(rates.size), jac=True, bounds=bounds, options=options).fun

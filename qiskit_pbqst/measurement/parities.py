@@ -8,6 +8,7 @@ import functools
 
 import numpy as np
 
+from qiskit_pbqst.measurement.calibration import calibration_slopes
 from qiskit_pbqst.measurement.readout import Readout
 
 
@@ -30,9 +31,7 @@ class Parities:
     def values(self, outcomes: np.ndarray, support: np.ndarray) -> np.ndarray:
         """The value of each outcome."""
         if self._readout is not None and self._readout.is_joint:
-            odd = np.bitwise_count(np.arange(2**self._num_qubits) & np.sum(1 << support)) & 1
-            by_outcome = (1 - 2.0 * odd) @ self._inverse
-            return by_outcome[outcomes @ 256 ** np.arange(outcomes.shape[1])]
+            return _joint_values(self._readout, outcomes, support)
         bits, gains = _bits(outcomes, support), self._gains[support]
         signs = (1 - 2.0 * np.bitwise_xor.reduce(bits, axis=1)) * np.prod(np.sign(gains))
         if self._readout is None:
@@ -50,25 +49,32 @@ class Parities:
             terms: Their :meth:`values`, each times any weight.
 
         Returns:
-            An array indexed (qubit, prepared), which is zero if the rates are taken as exact.
+            An entry for each rate, or none if the rates are taken as exact.
         """
+        readout = self._readout
+        if readout is None or not readout.is_uncertain:
+            return np.zeros(0)
+        if readout.is_joint:
+            weights = terms / self.values(outcomes, support)
+            slopes = calibration_slopes(lambda r: _joint_values(r, outcomes, support), readout)
+            return np.array([weights @ each for each in slopes])
+        # At any width, the derivative of a product is cheaper than its differences.
         shifts = np.zeros((self._num_qubits, 2))
-        if self._readout is None or not self._readout.is_uncertain:
-            return shifts
         total, of_ones = terms.sum(), np.einsum("s,sq->q", terms, _bits(outcomes, support))
         through_sum = (np.column_stack([total - of_ones, of_ones]) / self._shown[support]).sum(1)
         shifts[support] = through_sum[:, None] + np.outer(total / self._gains[support], [1, -1])
-        return shifts * self._rate_errors
+        return (shifts * self._rate_errors).ravel()
 
     @functools.cached_property
     def _rate_errors(self) -> np.ndarray:
         assert self._readout is not None
         return self._readout.error_rates()[1]
 
-    @functools.cached_property
-    def _inverse(self) -> np.ndarray:
-        assert self._readout is not None
-        return np.linalg.inv(self._readout.joint_matrix())
+
+def _joint_values(readout: Readout, outcomes: np.ndarray, support: np.ndarray) -> np.ndarray:
+    odd = np.bitwise_count(np.arange(2**readout.num_qubits) & np.sum(1 << support)) & 1
+    by_outcome = np.linalg.solve(readout.joint_matrix().T, 1 - 2.0 * odd)
+    return by_outcome[outcomes @ 256 ** np.arange(outcomes.shape[1])]
 
 
 def _bits(outcomes: np.ndarray, support: np.ndarray) -> np.ndarray:

@@ -6,10 +6,11 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from types import MappingProxyType
-from typing import Any, ClassVar, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, Protocol, Self
 
 import numpy as np
 
+from qiskit_pbqst.estimate import Bracket
 from qiskit_pbqst.kernels.pauli import to_matrix
 from qiskit_pbqst.measurement.dataset import Dataset
 from qiskit_pbqst.model.density import StateDensity
@@ -28,12 +29,47 @@ Ascent = Callable[[np.ndarray], float]
 Residuals = Callable[[np.ndarray], np.ndarray]
 
 
-class Doubts(NamedTuple):
+class ModelChecks(NamedTuple):
     """What a model's own checks have found."""
 
     #: If they show a misfit, the factor by which variances should grow.
     dispersion: float | None = None
     warnings: tuple[str, ...] = ()
+    #: A phrase on why no interval of the fit is calibrated, for a reason other than a misfit.
+    doubt: str = ""
+
+
+Doubts = ModelChecks
+
+
+class ModelErrorBars(Protocol):
+    """The error bars of a model whose mean counts are not linear in the matrix.
+
+    Each array's last axis runs over the matrix's Pauli coefficients.
+    """
+
+    @property
+    def coefficients(self) -> np.ndarray:
+        """An unbiased estimate, which need not be positive."""
+
+    @property
+    def noise(self) -> np.ndarray:
+        """R, where RᵀR is its covariance from the shots, widened for a misfit."""
+
+    @property
+    def gauge(self) -> np.ndarray:
+        """The same for what the counts cannot fix, and only the prior bounds."""
+
+    @property
+    def splits(self) -> np.ndarray:
+        """For each error that may be of preparation or of readout, the change at either extreme."""
+
+    @property
+    def shifts(self) -> np.ndarray:
+        """Rows of changes, of one standard error each, that the draws know nothing of."""
+
+    def fidelity(self, projector: np.ndarray) -> Bracket:
+        """The fidelity to a pure state, or to a unitary's Choi state."""
 
 
 class Model(ABC):
@@ -46,8 +82,6 @@ class Model(ABC):
 
     #: The options that it can take only with these values.
     required_options: ClassVar[Mapping[str, Any]] = MappingProxyType({})
-    #: The numba type of its density's workspace.
-    workspace_type: ClassVar[Any]
 
     def __init__(self, data: Dataset, rank: int | None = None) -> None:
         self.data, self.rank = data, rank
@@ -132,9 +166,13 @@ class Model(ABC):
         """How badly any coefficients fit, if their mean counts are not linear in them."""
         return None
 
-    def doubts(self) -> Doubts:
+    def doubts(self) -> ModelChecks:
         """The outcome of any checks of its own, beside those that every model gets."""
-        return Doubts()
+        return ModelChecks()
+
+    def error_bars(self, dispersion: float) -> ModelErrorBars | None:
+        """Its own, for counts with so many times the variance of shot noise, if it needs any."""
+        return None
 
     @abstractmethod
     def ascent(self, low: "BestFit") -> Ascent:

@@ -11,17 +11,28 @@ from qiskit_pbqst.kernels.pauli import to_coefficients, to_matrix
 from qiskit_pbqst.measurement.maps.factor_map import as_vectors, state_of
 from qiskit_pbqst.sampling.run import draws_per_chain
 
+#: The class of each form. A subclass enters itself.
+FORMS: dict[str, type["Draws"]] = {}
+
 
 @dataclass(frozen=True, eq=False)
 class Draws(ABC):
     """States drawn from the posterior. Every method goes through them chain by chain."""
 
-    #: The name under which they are saved, and listed in ``FORMS``.
+    #: The name under which they are saved.
     form: ClassVar[str]
 
     num_qubits: int
     #: Indexed (chain, draw, number), where the form says what a draw's numbers are.
     array: np.ndarray
+
+    def __init_subclass__(cls) -> None:
+        FORMS[cls.form] = cls
+
+    @property
+    def size(self) -> int:
+        """How many coefficients describe a draw, and so the mean."""
+        return 4**self.num_qubits
 
     @abstractmethod
     def matrices(self) -> Iterator[np.ndarray]:
@@ -157,9 +168,6 @@ class FactorDraws(Draws):
 
     def _noise(self) -> np.ndarray:
         return (1 - np.vecdot(self.rows, self.rows)).clip(0)
-
-
-FORMS: dict[str, type[Draws]] = {draws.form: draws for draws in (PauliDraws, FactorDraws)}
 
 
 def paulis_on(qubits: Sequence[int]) -> np.ndarray:

@@ -75,6 +75,7 @@ class FitAnchors:
         self._rank = estimator.best.rank if is_whole else None
         self.one_shot = estimator.dispersion / estimator.data.counts.sum()
         self.is_misfit = estimator.dispersion > 1
+        self.doubt = ""
         self._estimates = [subspace.state(fold.estimate) for fold in folds.folds]
         self._weights = np.array([fold.weight for fold in folds.folds])
         self.population_noise = functools.cache(self._noise_of_eigenvectors)
@@ -115,8 +116,7 @@ class FitAnchors:
     def sources(self, tangents: np.ndarray) -> Sources:
         """The shots, and how the readout calibration moves the mean tangent."""
         observable = self._subspace.observable(tangents.mean(axis=0))
-        shifts = self._estimator.shifts_of(self._folds)
-        return self._estimator.sources(observable @ shift for shift in shifts)
+        return self._estimator.sources(self._estimator.shifts_of(self._folds) @ observable)
 
     def spectrum_sources(self) -> list[Sources]:
         """Those of each eigenvalue, for which the first fold's eigenvectors stand."""

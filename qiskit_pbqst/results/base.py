@@ -1,16 +1,11 @@
 """What the posterior of a state and that of a process have in common."""
 
-import base64
 import dataclasses
 import functools
 import hashlib
-import io
-import os
-from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable, Mapping
-from pathlib import Path
-from types import MappingProxyType
-from typing import IO, TYPE_CHECKING, Any, ClassVar, Self
+from abc import abstractmethod
+from collections.abc import Callable, Hashable
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 from qiskit import QuantumCircuit
@@ -18,11 +13,11 @@ from qiskit.quantum_info import DensityMatrix, Statevector
 
 from qiskit_pbqst.errors import TomographyError, quoted
 from qiskit_pbqst.estimate import UNBOUNDED, Estimate
-from qiskit_pbqst.files import replace_atomically
+from qiskit_pbqst.inference.choice import choose_model
 from qiskit_pbqst.inference.pipeline import run_fit
-from qiskit_pbqst.inference.record import Diagnostics, Record
+from qiskit_pbqst.inference.record import Record
 from qiskit_pbqst.kernels.pauli import to_coefficients, to_matrix
-from qiskit_pbqst.results import comparison, report, storage, summary
+from qiskit_pbqst.results import comparison, report, summary
 from qiskit_pbqst.results.budget.correction import correcting_circuit
 from qiskit_pbqst.results.budget.residuals import data_of
 from qiskit_pbqst.results.budget.table import budget_table
@@ -31,6 +26,7 @@ from qiskit_pbqst.results.quantities.base import Quantity
 from qiskit_pbqst.results.quantities.distance import TraceDistance
 from qiskit_pbqst.results.quantities.fidelity import Fidelity
 from qiskit_pbqst.results.repeated import RepeatedErrorBars
+from qiskit_pbqst.results.result import SampledPosterior, read_only
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -39,18 +35,16 @@ if TYPE_CHECKING:
 _OWN_ERROR_BARS: dict[str, type[ErrorBars]] = {"repeats": RepeatedErrorBars}
 
 
-class BasePosterior(ABC):
+class BasePosterior(SampledPosterior):
     """Inside, either is a state: that of a process is its Choi state."""
 
-    #: What it is about, as the observations of its counts call that.
-    _noun: ClassVar[str]
     #: What the fidelity is called in a report.
     _fidelity_name: ClassVar[str]
     #: Qiskit's class for the matrices that it gives.
     _matrix_class: ClassVar[type]
 
     def __init__(self, record: Record) -> None:
-        self._record = record
+        super().__init__(record)
         self._error_bars = _OWN_ERROR_BARS.get(record.counts.observations.kind, ErrorBars)(record)
         self._estimates: dict[Hashable, Estimate] = {}
 
@@ -58,11 +52,6 @@ class BasePosterior(ABC):
     @abstractmethod
     def num_qubits(self) -> int:
         """The number of qubits."""
-
-    @property
-    def counts(self) -> Any:
-        """The counts that were fitted."""
-        return self._record.counts
 
     @property
     def mean(self) -> Any:
@@ -75,7 +64,7 @@ class BasePosterior(ABC):
     @functools.cached_property
     def std(self) -> np.ndarray:
         """The error bars of the real and imaginary parts of :attr:`mean`, as one complex matrix."""
-        return _read_only(self._shown(self._error_bars.of_entries()))
+        return read_only(self._shown(self._error_bars.of_entries()))
 
     @functools.cached_property
     def samples(self) -> np.ndarray:
@@ -88,7 +77,7 @@ class BasePosterior(ABC):
         shape = (2**draws.num_qubits,) * 2
         shown = map(self._shown, draws.matrices())
         matrices = np.fromiter(shown, np.dtype((complex, shape)), len(draws.rows))
-        return _read_only(matrices.reshape(*draws.array.shape[:2], *shape))
+        return read_only(matrices.reshape(*draws.array.shape[:2], *shape))
 
     def fidelity(self, target: Any = None) -> Estimate:
         """F = (Tr √(√σ·ρ·√σ))². For a process, ρ and σ are Choi matrices of trace 1.
@@ -106,6 +95,21 @@ class BasePosterior(ABC):
             projector = np.outer(state.data, state.data.conj())
             self._estimates[key] = self._error_bars.of_observable(projector, (0.0, 1.0), True)
         return self._estimates[key]
+
+    def uncorrected_fidelity(self, target: Any = None) -> Estimate | None:
+        """The fidelity as the detectors read it, or ``None`` if readout error was not corrected.
+
+        For a mixed target, or settings that do not determine the fidelity, the counts are fitted
+        once more.
+
+        Args:
+            target: What was intended.
+        """
+        if self._record.options.readout is None:
+            return None
+        if isinstance(target, BasePosterior) or not self._inverts(self._target(target)):
+            return self._refitted.fidelity(target)
+        return dataclasses.replace(self._as_read.fidelity(target), draws=np.empty(0))
 
     def trace_distance(self, target: Any = None) -> Estimate:
         """Half the sum of the absolute eigenvalues of ρ − σ, which are as for :meth:`fidelity`.
@@ -157,7 +161,10 @@ class BasePosterior(ABC):
     def estimate(
         self, function: Callable[[Any], float], bounds: tuple[float, float] = UNBOUNDED
     ) -> Estimate:
-        """Any real function of the state or process, over the draws. It is not calibrated.
+        """Any real function of the state or process, with an interval.
+
+        That is calibrated for a smooth function of a state of up to 5 qubits, or of a process of up
+        to 2. Any other gets the mean and spread over the draws, and the ``kind`` says which.
 
         Args:
             function: Takes a matrix of the class of :attr:`mean`, and returns a real number.
@@ -178,8 +185,8 @@ class BasePosterior(ABC):
     def report(self, target: Any = None, level: float = 0.95) -> str:
         """A paragraph for a methods section, which ends with every warning of the fit.
 
-        It gives the fidelity if there is a target, and the other main quantities. Where readout
-        error was corrected, the counts are fitted once more for the uncorrected fidelity.
+        It gives the fidelity if there is a target, with and without any correction of readout
+        error, and the other main quantities.
 
         Args:
             target: What was intended.
@@ -188,86 +195,9 @@ class BasePosterior(ABC):
         estimates, name = {}, self._fidelity_name
         if target is not None or self.counts.target is not None:
             estimates[f"{name} to the target"] = self.fidelity(target)
-            if self._record.options.readout is not None:
-                estimates[f"{name} without readout correction"] = self._uncorrected.fidelity(target)
+            if uncorrected := self.uncorrected_fidelity(target):
+                estimates[f"{name} without readout correction"] = uncorrected
         return report.paragraph(self._record, self.alpha, estimates | self._reported(target), level)
-
-    @classmethod
-    def load(cls, path: str | os.PathLike[str]) -> Self:
-        """Read a file that :meth:`save` wrote. Nothing in it is unpickled or run.
-
-        Raises:
-            TomographyError: If the file is damaged, in a newer format, or of the other class.
-        """
-        with Path(path).expanduser().open("rb") as file:
-            return cls._read(file, os.fspath(path))
-
-    @classmethod
-    def __json_decode__(cls, value: dict[str, str]) -> Self:
-        return cls._read(io.BytesIO(base64.b64decode(value["file"])), "The artifact")
-
-    @property
-    def options(self) -> Mapping[str, Any]:
-        """The options in full, so that ``fit(counts, **options)`` repeats the fit."""
-        return MappingProxyType(vars(self._record.options))
-
-    @property
-    def seed(self) -> int:
-        """The seed, which was drawn at random if none was given."""
-        return self._record.options.seed
-
-    @property
-    def lam(self) -> float:
-        """The λ that was used."""
-        return self._record.lam
-
-    @property
-    def alpha(self) -> float:
-        """The α that was used, or its posterior median if it was learnt."""
-        alpha = self._record.options.alpha
-        if alpha != "auto":
-            return alpha
-        # A fixed α of d comes back from its logarithm a rounding error away.
-        return float(f"{np.median(self._record.traces['alpha']):.12g}")
-
-    @property
-    def diagnostics(self) -> Diagnostics:
-        """Convergence, goodness of fit and warnings."""
-        return self._record.diagnostics
-
-    @property
-    def traces(self) -> dict[str, np.ndarray]:
-        """The loss, the purity, α and some matrix entries, each of shape (chains, steps)."""
-        return {name: _read_only(trace.view()) for name, trace in self._record.traces.items()}
-
-    def to_arviz(self) -> Any:
-        """The traces as the ``posterior`` group of ArviZ's data structure. Needs ``arviz``."""
-        try:
-            import arviz
-        except ImportError:
-            raise ImportError("to_arviz needs ArviZ: run pip install arviz.") from None
-        if arviz.__version__.startswith("0."):
-            return arviz.from_dict(posterior=self.traces)
-        return arviz.from_dict({"posterior": self.traces})
-
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write everything to one file. If that fails, a file already there is left as it was."""
-        with replace_atomically(path) as file:
-            storage.write(self._record, file)
-
-    def __json_encode__(self) -> dict[str, str]:
-        file = io.BytesIO()
-        storage.write(self._record, file)
-        return {"file": base64.b64encode(file.getbuffer()).decode()}
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self._record,)
-
-    def __repr__(self) -> str:
-        return summary.as_text(self._summary())
-
-    def _repr_html_(self) -> str:
-        return summary.as_html(self._summary())
 
     def _of(self, key: Hashable, quantity: Quantity) -> Estimate:
         if key not in self._estimates:
@@ -290,12 +220,13 @@ class BasePosterior(ABC):
     def _reported(self, target: Any) -> dict[str, Estimate]:
         """The quantities of a report, after the fidelity."""
 
-    @abstractmethod
-    def _results(self) -> summary.Rows:
-        """The rows of a summary that hold results."""
-
-    def _summary(self) -> summary.Rows:
-        return summary.rows(self._record, self.alpha, self._results())
+    def _readout_rows(self) -> summary.Rows:
+        """What the correction of readout error does to the fidelity, if one was made."""
+        if self._record.options.readout is None:
+            return []
+        state = self._target(None)  # Printing must not start a second fit.
+        plain = [("Uncorrected", str(self.uncorrected_fidelity()))] if self._inverts(state) else []
+        return plain + summary.calibration(self.fidelity())
 
     def _pure_target(self, target: Any, asked: str) -> np.ndarray:
         """The Pauli coefficients of a target that must be a pure state, or a unitary."""
@@ -312,28 +243,36 @@ class BasePosterior(ABC):
             raise TomographyError(f"A {self._noun} cannot be compared with a {other._noun}.")
         return other._error_bars
 
-    @classmethod
-    def _read(cls, file: IO[bytes], name: str) -> Self:
-        record = storage.read(file, name)
-        if (noun := record.counts.observations.noun) != cls._noun:
-            raise TomographyError(
-                f"{name} holds the posterior of a {noun}. Posterior.load reads that of a state, "
-                "and ProcessPosterior.load that of a channel."
-            )
-        return cls(record)
+    def _inverts(self, state: Statevector | DensityMatrix) -> bool:
+        """Whether the fidelity to a state is linear in the counts, so that it needs no draws."""
+        if not isinstance(state, Statevector) or self._record.options.method == "paper":
+            return False
+        return self._error_bars.determines(np.outer(state.data, state.data.conj()))
 
     @functools.cached_property
-    def _uncorrected(self) -> Self:
+    def _without_readout(self) -> Record:
         record = self._record
-        refitted = run_fit(record.counts, dataclasses.replace(record.options, readout=None))
-        return type(self)(dataclasses.replace(refitted, kept=record.kept))
+        options = dataclasses.replace(record.options, readout=None)
+        counts = record.counts.with_readout(False)
+        return dataclasses.replace(record, counts=counts, options=options)
+
+    @functools.cached_property
+    def _as_read(self) -> Self:
+        """Its mean is the matrix that the detectors show. Its draws stay the corrected ones."""
+        record, found = self._without_readout, self.diagnostics
+        ideal = choose_model(record.counts.observations, None, record.options.rank).data
+        mean = ideal.invert(self._error_bars.estimator.data.expected(record.mean))
+        fits_data = found.fits_data or found.over_corrected
+        found = dataclasses.replace(found, over_corrected=False, fits_data=fits_data)
+        return type(self)(dataclasses.replace(record, unknowns={"matrix": mean}, diagnostics=found))
+
+    @functools.cached_property
+    def _refitted(self) -> Self:
+        record = self._without_readout
+        refitted = dataclasses.replace(run_fit(record.counts, record.options), kept=record.kept)
+        return type(self)(refitted).doubted(self.diagnostics.doubt)
 
 
 def digest(state: Statevector | DensityMatrix) -> bytes:
     """A short key for a target."""
     return hashlib.sha256(state.data.tobytes()).digest()
-
-
-def _read_only(array: np.ndarray) -> np.ndarray:
-    array.flags.writeable = False
-    return array

@@ -30,7 +30,7 @@ def fidelity(first: ErrorBars, second: ErrorBars) -> Estimate:
     def draws() -> np.ndarray:
         return root.draws**2
 
-    if root._bracket is None:
+    if not isinstance(root._bracket, Bracket):
         std = 2 * root.value * root.std
         return Estimate(root.value**2, std, root.kind, draws, root.bounds, None, sources)
     low, value, high = np.clip(root._bracket[:3], 0, None)
@@ -38,7 +38,8 @@ def fidelity(first: ErrorBars, second: ErrorBars) -> Estimate:
     # The square bends upwards, which matters for the upper end of a fidelity near 0.
     noises = 2 * low * below, (2 * high + USUAL_SCORE * above) * above
     squared = Bracket(low**2, value**2, high**2, *noises, floor)
-    return bracketed(squared, root.kind, draws, root.bounds, sources)
+    found = bracketed(squared, root.kind, draws, root.bounds, sources)
+    return functools.reduce(Estimate.with_caveat, root._caveats, found)
 
 
 @single_threaded_blas()
@@ -58,7 +59,8 @@ def _between(first: ErrorBars, second: ErrorBars, quantity: Quantity) -> Estimat
     if first.anchors is None or second.anchors is None:
         return _from_draws(first, second, quantity, draws())
     bracket, sources = bracket_of(quantity, PairAnchors(first.anchors, second.anchors))
-    return bracketed(bracket, "calibrated", draws, quantity.bounds, sources)
+    doubt = first.doubt or second.doubt or first.anchors.doubt or second.anchors.doubt
+    return bracketed(bracket, "calibrated", draws, quantity.bounds, sources).doubted(doubt)
 
 
 def _over_draws(first: ErrorBars, second: ErrorBars, quantity: Quantity) -> np.ndarray:
@@ -74,8 +76,8 @@ def _from_draws(
 ) -> Estimate:
     """The mean and spread over pairs of draws, widened as the wider fit's would be."""
     own, other = to_matrix(first.mean), to_matrix(second.mean)
-    moved_own = first.readout_slopes(lambda state: quantity.value(np.array([state, other])))
-    moved_other = second.readout_slopes(lambda state: -quantity.value(np.array([own, state])))
+    moved_own = first.slopes(lambda state: quantity.value(np.array([state, other])))
+    moved_other = second.slopes(lambda state: -quantity.value(np.array([own, state])))
     sources = first.estimator.sources(map(float, moved_own)).less(
         second.estimator.sources(map(float, moved_other))
     )

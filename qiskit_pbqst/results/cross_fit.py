@@ -19,7 +19,7 @@ from qiskit_pbqst.measurement.maps.base import deal
 from qiskit_pbqst.measurement.maps.local_bases import LocalBases
 from qiskit_pbqst.model.base import Model
 from qiskit_pbqst.model.draws import Draws
-from qiskit_pbqst.results.linear import OneStep, shot_variance
+from qiskit_pbqst.results.linear import OneStep, shot_variance, skew
 from qiskit_pbqst.sampling.workers import side_by_side
 
 FOLDS = 5
@@ -47,6 +47,19 @@ class CrossFit(ABC):
         """The mean estimate of one observable a fold."""
         pairs = zip(self.folds, observables, strict=True)
         return float(sum(fold.weight * (observable @ fold.estimate) for fold, observable in pairs))
+
+    @property
+    def estimate(self) -> np.ndarray:
+        """The unbiased estimate of every coefficient."""
+        return np.array([fold.weight for fold in self.folds]) @ [f.estimate for f in self.folds]
+
+    def doubt(self, observables: np.ndarray) -> str:
+        """Why the intervals of these rows of observables are not calibrated, or else nothing."""
+        return ""
+
+    @abstractmethod
+    def covariance(self, rows: np.ndarray, dispersion: float) -> tuple[np.ndarray, np.ndarray]:
+        """The covariance of rows·:attr:`estimate`, and the skew of each."""
 
     @abstractmethod
     def variance(self, observables: Sequence[np.ndarray], dispersion: float) -> float:
@@ -90,9 +103,29 @@ class OverShots(CrossFit):
         variances = [shot_variance(self._data, each, self._expected) for each in scores]
         return dispersion * float(np.mean(variances))
 
+    def covariance(self, rows: np.ndarray, dispersion: float) -> tuple[np.ndarray, np.ndarray]:
+        """The model's correlations, with variances by the model or the counts, as in the other."""
+        data, expected, seen, modelled = self._data, self._expected, [], []
+        centred = np.array([data.constraint.centred(row, self._mean) for row in rows])
+        # Where each row must be solved by iteration, the first fold stands for all.
+        for solver in self._solvers[: FOLDS if self._solvers[0].is_dense else 1]:
+            scores = solver.scores(centred)
+            seen.append([data.measurement.variance(each, data.counts) for each in scores])
+            root = [data.measurement.deviations(each, expected) for each in scores] * expected**0.5
+            modelled.append(root.reshape(len(rows), -1) @ root.reshape(len(rows), -1).T)
+        covariance = np.mean(modelled, axis=0)
+        variances = np.maximum(np.mean(seen, axis=0), covariance.diagonal())
+        skews = skew(data, scores, expected)
+        return _with_variances(covariance, dispersion * variances), dispersion * skews
+
     def response(self, change: np.ndarray) -> np.ndarray:
         """That of the first fold, which stands for all."""
         return self._solvers[0].invert(change)
+
+
+def _with_variances(covariance: np.ndarray, variances: np.ndarray) -> np.ndarray:
+    factors = np.sqrt(variances / covariance.diagonal().clip(1e-300))
+    return factors[:, None] * covariance * factors
 
 
 def _split(
@@ -200,6 +233,12 @@ class OverBases(CrossFit):
         student = stdtrit(freedom, 0.95) / NormalDist().inv_cdf(0.95)
         believed = self._states.expectations(np.mean(observables, axis=0)).var()
         return float(max(seen + unseen / self._num_draws, believed) * student**2)
+
+    def covariance(self, rows: np.ndarray, dispersion: float) -> tuple[np.ndarray, np.ndarray]:
+        """The posterior's correlations, with the variances of :meth:`variance`."""
+        believed = np.atleast_2d(np.cov([*map(self._states.expectations, rows)]))
+        variances = np.array([self.variance([row] * FOLDS, dispersion) for row in rows])
+        return _with_variances(believed, variances), np.zeros(len(rows))
 
     def response(self, change: np.ndarray) -> np.ndarray:
         """The shadow of the change."""

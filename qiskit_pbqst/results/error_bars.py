@@ -1,22 +1,32 @@
 """The estimate of any quantity: calibrated where the data allow, and else from the draws."""
 
+import contextlib
 import functools
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
+from qiskit.exceptions import QiskitError
 
-from qiskit_pbqst.estimate import Bounds, Bracket, Estimate, bracketed
+from qiskit_pbqst.errors import TomographyError
+from qiskit_pbqst.estimate import OF_THE_PRIOR, Bounds, Bracket, Estimate, bracketed
 from qiskit_pbqst.inference.record import Record
 from qiskit_pbqst.kernels.blas import single_threaded_blas
 from qiskit_pbqst.kernels.pauli import to_coefficients, to_matrix
+from qiskit_pbqst.measurement.constraint import Constraint
+from qiskit_pbqst.model.base import ModelErrorBars
 from qiskit_pbqst.results.anchors import FitAnchors
 from qiskit_pbqst.results.brackets import bracket_of, spectrum_brackets
 from qiskit_pbqst.results.estimator import Estimator
+from qiskit_pbqst.results.joint import JointEstimate
+from qiskit_pbqst.results.linear import with_white_noise
 from qiskit_pbqst.results.quantities.base import Quantity
+from qiskit_pbqst.results.quantities.function import MOST_QUBITS, SmoothFunction
 from qiskit_pbqst.results.subspace import Subspace
 from qiskit_pbqst.unbiased import unbiased
+
+_FEW_DRAWS = 12
 
 
 class ErrorBars:
@@ -37,70 +47,125 @@ class ErrorBars:
         widening = self.estimator.dispersion * max(record.sharpness, 1)
         #: The factor on a variance over the draws.
         self.inflation = widening if self._corrects else 1.0
+        #: Why no interval of this fit is calibrated, or else nothing.
+        self.doubt = record.diagnostics.caveat
+
+    @functools.cached_property
+    def own(self) -> ModelErrorBars | None:
+        """The model's own, if its mean counts are not linear in the matrix."""
+        return self.estimator.model.error_bars(self.estimator.dispersion)
+
+    @property
+    def anchor(self) -> np.ndarray:
+        """The coefficients of a valid matrix at which to linearise a function."""
+        return self.mean if self.own is None else self.estimator.best.coefficients
+
+    def determines(self, matrix: np.ndarray) -> bool:
+        """Whether the settings, taken as given, determine Tr(matrix·ρ)."""
+        return self.estimator.determines(self._subspace.observable(matrix))
+
+    @single_threaded_blas()
+    def linear(self, rows: np.ndarray) -> JointEstimate:
+        """rows·c, for a matrix whose rows are observables or the gradients of smooth functions."""
+        estimator, lifted = self.estimator, np.array([*map(self._subspace.lifted, rows)])
+        doubt, gauge, skews = self.doubt, np.zeros((len(rows), 0)), np.zeros(len(rows))
+        if own := self.own:
+            values, noise, gauge = rows @ own.coefficients, rows @ own.noise.T, rows @ own.gauge.T
+            of_shots, shifts = noise @ noise.T, np.zeros((0, rows.shape[1]))
+        elif self._corrects and (folds := estimator.cross_fit):
+            values, shifts = lifted @ folds.estimate, estimator.shifts_of(folds)
+            of_shots, skews = folds.covariance(lifted, estimator.dispersion)
+            doubt = doubt or folds.doubt(lifted)
+        else:
+            values, shifts, doubt = rows @ self.mean, estimator.shifts, OF_THE_PRIOR
+            of_shots = self.inflation * np.cov([*map(self.draws.expectations, rows)])
+        slopes = lifted @ shifts.T
+        return JointEstimate(
+            values=values,
+            covariance=of_shots + slopes @ slopes.T,
+            gauge=gauge @ gauge.T,
+            skews=skews,
+            doubt=doubt,
+            sources=lambda index: estimator.sources(slopes[index]),
+            draws=lambda index: self.draws.expectations(rows[index]),
+        )
 
     @single_threaded_blas()
     def of_observable(self, matrix: np.ndarray, bounds: Bounds, is_projector: bool) -> Estimate:
         """Tr(matrix·ρ), free of the prior's bias if the method and the settings allow."""
         observable = to_coefficients(matrix) / len(matrix)
         draws = functools.partial(self.draws.expectations, observable)
-        fitted = float(observable @ self.mean)
-        pilot = self._subspace.lifted(_depolarised(observable, fitted)) if is_projector else None
-        found = (
-            self.estimator.linear(self._subspace.lifted(observable), pilot)
-            if self._corrects
-            else None
-        )
+        fitted, lifted = float(observable @ self.mean), self._subspace.lifted
+        if self.own and is_projector:
+            return self._calibrated(self.own.fidelity(matrix), draws, bounds)
+        pilot = lifted(with_white_noise(len(matrix) * observable, fitted)) if is_projector else None
+        is_linear = self._corrects and not self.own
+        found = self.estimator.unbiased(lifted(observable), pilot) if is_linear else None
         if found is None:
             return self._linear_from_draws(observable, bounds)
-        value, std = found.value, math.sqrt(found.variance)
+        value, std, doubt = found.value, math.sqrt(found.variance), self.doubt or found.doubt
         if self._is_unphysical(value, bounds):
             bracket = Bracket(min(value, fitted), fitted, max(value, fitted), std, std)
-            return bracketed(bracket, "calibrated", draws, bounds, found.sources)
-        return unbiased(value, std, bounds, found.skew, draws, found.sources)
+            return bracketed(bracket, "calibrated", draws, bounds, found.sources).doubted(doubt)
+        return unbiased(value, std, bounds, found.skew, draws, found.sources).doubted(doubt)
 
     @single_threaded_blas()
     def of_quantity(self, quantity: Quantity) -> Estimate:
         """A nonlinear quantity."""
         draws = functools.partial(quantity.over, self.draws)
-        if self.anchors is None:
-            return self._from_draws(draws()[:, None], quantity.value, quantity.bounds)[0]
-        bracket, sources = bracket_of(quantity, self.anchors)
-        return bracketed(bracket, "calibrated", draws, quantity.bounds, sources)
+        return self._bracketed(quantity, draws) or self._of_draws(
+            quantity.value, draws(), quantity.bounds
+        )
+
+    @single_threaded_blas()
+    def of_function(self, function: Callable[[np.ndarray], float], bounds: Bounds) -> Estimate:
+        """A user's function, which is calibrated if it is smooth."""
+        values = np.array([*map(function, self.draws.affordable().matrices())])
+        size, found = self.draws.num_qubits, None
+        if size <= MOST_QUBITS and self._corrects and len(values) > 1:
+            few = list(self.draws.thinned(_FEW_DRAWS).matrices())
+            constraint = Constraint(size, self.estimator.data.constraint.num_inputs)
+            best = self._subspace.state(self.estimator.best.coefficients)
+            # A function of every draw may still be undefined at the best fit, which is singular.
+            undefined = ArithmeticError, ValueError, QiskitError, TomographyError
+            with contextlib.suppress(*undefined), np.errstate(all="ignore"):
+                quantity = SmoothFunction(function, bounds, constraint, few, best)
+                found = self._bracketed(quantity, lambda: values)
+        return found or self._of_draws(function, values, bounds)
 
     @single_threaded_blas()
     def of_spectrum(self) -> list[Estimate]:
         """The eigenvalues, largest first."""
         spectra = functools.cache(self.draws.spectra)
         if self.anchors is None:
-            return self._from_draws(spectra(), _spectrum, (0.0, 1.0))
+            slopes = [*self.slopes(lambda state: np.linalg.eigvalsh(state)[::-1])]
+            return self._from_draws(spectra(), (0.0, 1.0), np.array(slopes))
 
         def draws_of(k: int) -> Callable[[], np.ndarray]:
             return lambda: spectra()[:, k]
 
-        sources = self.anchors.spectrum_sources()
+        sources, doubt = self.anchors.spectrum_sources(), self.doubt or self.anchors.doubt
         return [
-            bracketed(bracket, "calibrated", draws_of(k), bounds, sources[k])
+            bracketed(bracket, "calibrated", draws_of(k), bounds, sources[k]).doubted(doubt)
             for k, (bracket, bounds) in enumerate(spectrum_brackets(self.anchors))
         ]
 
     @single_threaded_blas()
-    def of_function(self, function: Callable[[np.ndarray], float], bounds: Bounds) -> Estimate:
-        """The mean and spread over the draws."""
-        values = np.array([[function(matrix)] for matrix in self.draws.affordable().matrices()])
-        return self._from_draws(values, function, bounds)[0]
-
-    @single_threaded_blas()
     def of_entries(self) -> np.ndarray:
         """The error bars of the real and imaginary parts of each entry, as one complex matrix."""
-        readout = sum(slope**2 for slope in self.readout_slopes(lambda matrix: matrix.view(float)))
-        return np.sqrt(self.inflation * self.draws.entry_variances() + readout).view(complex)
+        beyond = sum(slope**2 for slope in self.slopes(lambda matrix: matrix.view(float)))
+        return np.sqrt(self.inflation * self.draws.entry_variances() + beyond).view(complex)
 
     def of_coefficients(self) -> np.ndarray:
         """The error bar of each Pauli coefficient."""
-        readout = sum(shift**2 for shift in self._shifts)
-        variances = self.inflation * self.draws.coefficient_variances() + readout
+        beyond = sum(shift**2 for shift in self._shifts)
+        variances = self.inflation * self.draws.coefficient_variances() + beyond
         constraint = self._record.counts.observations.constraint
         return constraint.with_free(np.sqrt(constraint.free(variances)), 0.0)
+
+    def of_trace(self, name: str, bounds: Bounds) -> Estimate:
+        """The mean and spread of a quantity that the chains traced."""
+        return self._from_draws(self._record.traces[name].reshape(-1, 1), bounds, np.zeros(0))[0]
 
     def apart_from(self, other: "ErrorBars") -> "ErrorBars":
         """These error bars, with folds that are dealt independently of the other's.
@@ -110,31 +175,58 @@ class ErrorBars:
         """
         return self._redealt if self._record.options.seed == other._record.options.seed else self
 
-    @functools.cached_property
-    def _redealt(self) -> "ErrorBars":
-        options = replace(self._record.options, seed=self._record.options.seed + 1)
-        return type(self)(replace(self._record, options=options))
+    def slopes(self, function: Callable[[np.ndarray], object]) -> Iterator[np.ndarray]:
+        """How far each error that the draws leave out moves a function of the mean."""
 
-    def of_trace(self, name: str, bounds: Bounds) -> Estimate:
-        """The mean and spread of a quantity that the chains traced."""
-        values, sources = self._record.traces[name].ravel(), self.estimator.sources(())
-        std = math.sqrt(self.inflation * values.var())
-        return Estimate(float(values.mean()), std, "posterior", values, bounds, None, sources)
+        def at(coefficients: np.ndarray) -> np.ndarray:
+            return np.asarray(function(nearest(to_matrix(coefficients))))
+
+        nearest = self._record.counts.observations.constraint.nearest
+        centre = at(self.mean) if len(self._shifts) else np.zeros(())
+        for shift in self._shifts:
+            # Next to a pure state, the projection undoes the shift on one side.
+            up, down = at(self.mean + shift) - centre, centre - at(self.mean - shift)
+            yield np.where(np.abs(up) > np.abs(down), up, down)
+
+    @functools.cached_property
+    def anchors(self) -> FitAnchors | None:
+        """The cross-fitted states that calibrate a nonlinear quantity, if there can be any."""
+        folds = self.estimator.cross_fit if self._corrects and not self.own else None
+        return folds and FitAnchors(self.estimator, folds, self._subspace, self.draws)
+
+    def _bracketed(self, quantity: Quantity, draws: Callable[[], np.ndarray]) -> Estimate | None:
+        """The calibrated estimate, if there is one."""
+        if self.anchors is not None:
+            bracket, sources = bracket_of(quantity, self.anchors)
+            found = bracketed(bracket, "calibrated", draws, quantity.bounds, sources)
+            return found.doubted(self.doubt or self.anchors.doubt)
+        if not (self.own and quantity.is_gauge_free):
+            return None
+        best, floor = self.estimator.best.state, 1 / self.estimator.data.num_trials
+        linear = self.linear(to_coefficients(quantity.tangent(best, 0.0))[None] / len(best))
+        low, high = sorted([linear.values[0], quantity.value(best)])
+        bracket = linear.bracket(0)._replace(low=low, high=high, floor=floor)
+        return self._calibrated(bracket, draws, quantity.bounds)
+
+    def _calibrated(
+        self, bracket: Bracket, draws: Callable[[], np.ndarray], bounds: Bounds
+    ) -> Estimate:
+        sources = self.estimator.sources(())
+        return bracketed(bracket, "calibrated", draws, bounds, sources).doubted(self.doubt)
 
     def _linear_from_draws(self, observable: np.ndarray, bounds: Bounds) -> Estimate:
-        draws = self.draws.expectations(observable)
         slopes = np.array([observable @ shift for shift in self._shifts])
-        std = math.sqrt(self.inflation * draws.var() + slopes @ slopes)
-        value = float(np.clip(observable @ self.mean, *bounds))
-        return Estimate(
-            value, std, "posterior", draws, bounds, None, self.estimator.sources(slopes)
-        )
+        [estimate] = self._from_draws(self.draws.expectations(observable)[:, None], bounds, slopes)
+        return replace(estimate, value=float(np.clip(observable @ self.mean, *bounds)))
 
-    def _from_draws(
-        self, values: np.ndarray, function: Callable[[np.ndarray], object], bounds: Bounds
-    ) -> list[Estimate]:
-        """One estimate for each column of ``values``, which are ``function`` of each draw."""
-        slopes = np.reshape([*self.readout_slopes(function)], (-1, values.shape[1]))
+    def _of_draws(
+        self, function: Callable[[np.ndarray], float], values: np.ndarray, bounds: Bounds
+    ) -> Estimate:
+        return self._from_draws(values[:, None], bounds, np.array([*self.slopes(function)]))[0]
+
+    def _from_draws(self, values: np.ndarray, bounds: Bounds, slopes: np.ndarray) -> list[Estimate]:
+        """The mean and spread of each column of ``values``, whose rows are draws."""
+        slopes = slopes.reshape(-1, values.shape[1])
         stds = np.sqrt(self.inflation * values.var(axis=0) + np.sum(slopes**2, axis=0))
         means, sources = values.mean(axis=0).clip(*bounds), map(self.estimator.sources, slopes.T)
         return [
@@ -142,23 +234,15 @@ class ErrorBars:
             for mean, std, draws, own in zip(means, stds, values.T, sources, strict=True)
         ]
 
-    def readout_slopes(self, function: Callable[[np.ndarray], object]) -> Iterator[np.ndarray]:
-        """How far one standard error of each calibrated rate moves a function of the mean."""
-
-        def at(coefficients: np.ndarray) -> np.ndarray:
-            return np.asarray(function(nearest(to_matrix(coefficients))))
-
-        nearest = self._record.counts.observations.constraint.nearest
-        centre = at(self.mean) if self._shifts else np.zeros(())
-        for shift in self._shifts:
-            # Next to a pure state, the projection undoes the shift on one side.
-            up, down = at(self.mean + shift) - centre, centre - at(self.mean - shift)
-            yield np.where(np.abs(up) > np.abs(down), up, down)
+    @functools.cached_property
+    def _redealt(self) -> "ErrorBars":
+        options = replace(self._record.options, seed=self._record.options.seed + 1)
+        return type(self)(replace(self._record, options=options))
 
     @functools.cached_property
-    def _shifts(self) -> list[np.ndarray]:
-        """Ways in which the coefficients may be off, by one standard error, beyond the draws."""
-        return [shift[self._subspace.paulis] for shift in self.estimator.readout_shifts]
+    def _shifts(self) -> np.ndarray:
+        """Rows of ways in which the mean may be off by one standard error, beyond the draws."""
+        return self.own.shifts if self.own else self.estimator.shifts[:, self._subspace.paulis]
 
     def _is_unphysical(self, value: float, bounds: Bounds) -> bool:
         """Whether the model is at fault in a way that can put an unbiased value beyond any state.
@@ -168,23 +252,3 @@ class ErrorBars:
         diagnostics = self._record.diagnostics
         is_suspect = self._record.options.readout is not None or not bounds[0] <= value <= bounds[1]
         return diagnostics.over_corrected or (is_suspect and not diagnostics.fits_data)
-
-    @functools.cached_property
-    def anchors(self) -> FitAnchors | None:
-        """What calibrates a nonlinear quantity, or ``None`` if nothing can."""
-        folds = self.estimator.cross_fit if self._corrects else None
-        return (
-            None if folds is None else FitAnchors(self.estimator, folds, self._subspace, self.draws)
-        )
-
-
-def _spectrum(state: np.ndarray) -> np.ndarray:
-    return np.linalg.eigvalsh(state)[::-1].clip(0)
-
-
-def _depolarised(projector: np.ndarray, fidelity: float) -> np.ndarray:
-    """The target with as much white noise as gives it this fidelity."""
-    dim = round(projector.size**0.5)
-    state = dim * projector * np.clip((dim * fidelity - 1) / (dim - 1), 0, 1)
-    state[0] = 1
-    return state

@@ -1,6 +1,7 @@
 """What the counts of a fit say by themselves, free of the prior. Each part is built on demand."""
 
 import functools
+import itertools
 from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
@@ -9,6 +10,8 @@ import numpy as np
 from qiskit_pbqst.inference.choice import choose_model, model_of
 from qiskit_pbqst.inference.record import Record
 from qiskit_pbqst.kernels.pauli import to_matrix
+from qiskit_pbqst.measurement.calibration import calibration_slopes
+from qiskit_pbqst.measurement.counts.observations import Observations
 from qiskit_pbqst.measurement.dataset import Dataset
 from qiskit_pbqst.measurement.designs import design_of
 from qiskit_pbqst.measurement.designs.base import Design
@@ -24,13 +27,15 @@ _FEWEST_SHOTS = 6 * FOLDS
 _FEWEST_BASES = FOLDS
 
 
-class Linear(NamedTuple):
+class Unbiased(NamedTuple):
     """An unbiased estimate, its variance, and how that grows with the true value."""
 
     value: float
     variance: float
     skew: float
     sources: Sources
+    #: Why its interval is not calibrated, or else nothing.
+    doubt: str = ""
 
 
 class Estimator:
@@ -46,11 +51,13 @@ class Estimator:
         diagnostics = record.diagnostics
         #: How many times the variance of shot noise the counts have.
         self.dispersion = 1.0 if diagnostics.fits_data else diagnostics.dispersion
+        self._shifts_of_folds: dict[CrossFit, np.ndarray] = {}
 
     @functools.cached_property
     def model(self) -> Model:
         """That of the fit's likelihood."""
-        return self._model(self._record.options.readout)
+        options = self._record.options
+        return choose_model(self._record.counts.observations, options.readout, options.rank)
 
     @property
     def data(self) -> Dataset:
@@ -62,33 +69,43 @@ class Estimator:
         """The state of maximum likelihood."""
         return self.model.best_fit(self._rank, to_matrix(self._record.mean))
 
-    def linear(self, observable: np.ndarray, pilot: np.ndarray | None) -> Linear | None:
+    def unbiased(self, observable: np.ndarray, pilot: np.ndarray | None) -> Unbiased | None:
         """The estimate of observable·c, or ``None`` if none is unbiased.
 
         The pilot, if there is one, must not follow the noise in the counts.
         """
         data, design, mean = self.data, self._design, self._record.mean
         offsets = data.constraint.centred(observable, mean)
-        if not (self._can_condition(design) and design.determines(offsets)):
+        if not self.determines(observable):
             folds = self._over_bases
             if folds is None:
                 return None
             repeated = [observable] * FOLDS
-            sources = self.sources(observable @ shift for shift in self.shifts_of(folds))
-            return Linear(folds.value(repeated), self.variance(folds, repeated), 0.0, sources)
+            sources = self.sources(self.shifts_of(folds) @ observable)
+            value, variance = folds.value(repeated), self.variance(folds, repeated)
+            return Unbiased(value, variance, 0.0, sources, folds.doubt(observable[None]))
         expected = data.expected(mean)
         candidates = [design.scores(offsets)]
         if pilot is not None:
             candidates.append(OneStep(design, data.expected(pilot)).scores(offsets))
         scores = min(candidates, key=lambda each: data.measurement.variance(each, expected))
         value = observable @ mean + np.vdot(scores, data.counts - data.measurement.background)
-        slopes = np.array([observable @ shift for shift in self.readout_shifts])
+        slopes = self.shifts @ observable
         variance = self.dispersion * shot_variance(data, scores, expected) + slopes @ slopes
-        growth = self.dispersion * skew(data, scores, expected)
-        return Linear(float(value), variance, growth, self.sources(slopes))
+        growth = self.dispersion * float(skew(data, scores, expected))
+        return Unbiased(float(value), variance, growth, self.sources(slopes))
+
+    def determines(self, observable: np.ndarray, design: Design | None = None) -> bool:
+        """Whether observable·c has an unbiased estimate if the settings are taken as given.
+
+        Random bases are so taken only if they invert well, when that is the more precise.
+        """
+        design, is_random = design or self._design, self._record.counts.observations.random_bases
+        offsets = self.data.constraint.centred(observable, self._record.mean)
+        return (not is_random or design.inverts_stably) and design.determines(offsets)
 
     def sources(self, slopes: Iterable[float]) -> Sources:
-        """Those of an estimate that each of the :attr:`readout_shifts` moves by so much."""
+        """Those of an estimate that each of the :attr:`shifts` moves by so much."""
         return self._record.counts.sources(self._record.options.readout, slopes)
 
     @functools.cached_property
@@ -105,63 +122,49 @@ class Estimator:
         # A design that determines a random combination of the Paulis determines them all.
         size = self._record.mean[self._subspace.paulis].size
         probe = self._subspace.lifted(np.random.default_rng(0).uniform(1, 2, size))
-        probe = self.data.constraint.centred(probe, self._record.mean)
-        if not (self._can_condition(design) and design.determines(probe)):
+        if not self.determines(probe, design):
             return self._over_bases
         return OverShots(self.model, design, self._record.mean, self.dispersion, self._generator())
 
     def variance(self, folds: CrossFit, observables: Sequence[np.ndarray]) -> float:
         """That of ``folds.value(observables)``, with the uncertainty of a readout calibration."""
-        mean = np.mean(observables, axis=0)
-        readout = sum((mean @ shift) ** 2 for shift in self.shifts_of(folds))
-        return folds.variance(observables, self.dispersion) + readout
+        slopes = self.shifts_of(folds) @ np.mean(observables, axis=0)
+        return folds.variance(observables, self.dispersion) + slopes @ slopes
 
     @functools.cached_property
-    def readout_shifts(self) -> list[np.ndarray]:
-        """For each error rate that was measured, how one standard error of it moves the state."""
+    def shifts(self) -> np.ndarray:
+        """How one standard error of each calibrated number moves the state, as rows."""
 
         def response(change: np.ndarray) -> np.ndarray:
             measurement = self.data.measurement
             return self._design.solve(measurement.adjoint(measurement.cell_weights * change))
 
-        return self._shifts(response, self._model)
+        return self._shifts(response, is_by_basis=False)
 
-    @functools.cached_property
-    def shifts_of(self) -> Callable[[CrossFit], list[np.ndarray]]:
-        """Gives the :attr:`readout_shifts` of the estimates of some folds."""
-
-        @functools.cache
-        def shifts(folds: CrossFit) -> list[np.ndarray]:
-            return self._shifts(
-                folds.response, self._drawn if isinstance(folds, OverBases) else self._model
-            )
-
-        return shifts
+    def shifts_of(self, folds: CrossFit) -> np.ndarray:
+        """The :attr:`shifts` of the estimates of some folds."""
+        if folds not in self._shifts_of_folds:
+            found = self._shifts(folds.response, isinstance(folds, OverBases))
+            self._shifts_of_folds[folds] = found
+        return self._shifts_of_folds[folds]
 
     def _shifts(
-        self,
-        response: Callable[[np.ndarray], np.ndarray],
-        model: Callable[[Readout | None], Model],
-    ) -> list[np.ndarray]:
-        readout, step = self._record.options.readout, 1e-4
-        if readout is None or not readout.is_uncertain:
-            return []
+        self, response: Callable[[np.ndarray], np.ndarray], is_by_basis: bool
+    ) -> np.ndarray:
+        record, readout = self._record, self._record.options.readout
+        own = record.counts.observations
 
-        def expected(shifts: np.ndarray) -> np.ndarray:
-            data = model(readout.shifted(shifts)).data
-            return data.design.exposure * data.measurement.probabilities(self._record.mean)
+        def expected(readout: Readout | None, observations: Observations = own) -> np.ndarray:
+            if is_by_basis:
+                data = observations.dataset_by_basis(readout)
+            else:
+                data = choose_model(observations, readout, record.options.rank).data
+            return data.design.exposure * data.measurement.probabilities(record.mean)
 
-        steps = step * np.eye(2 * readout.num_qubits)
-        centre = expected(0 * steps[0])
-        return [response(centre - expected(shifts)) / step for shifts in steps]
-
-    def _model(self, readout: Readout | None) -> Model:
-        return choose_model(self._record.counts.observations, readout, self._record.options.rank)
-
-    def _drawn(self, readout: Readout | None) -> Model:
-        """The model with a row for each basis that was drawn."""
-        data = self._record.counts.observations.dataset_by_basis(readout)
-        return model_of(data, self._record.options.rank)
+        # The calibration's rates come first, since sources name those alone.
+        others = (expected(readout, each) - expected(readout) for each in own.perturbed())
+        changes = itertools.chain(calibration_slopes(expected, readout), others)
+        return np.reshape([response(-change) for change in changes], (-1, record.mean.size))
 
     @functools.cached_property
     def _design(self) -> Design:
@@ -171,16 +174,13 @@ class Estimator:
         is_same = np.array_equal(exposure, data.design.exposure)
         return data.design if is_same else design_of(data.measurement, exposure)
 
-    def _can_condition(self, design: Design) -> bool:
-        """Random bases may be taken as given, which is the more precise if they invert well."""
-        return not self._record.counts.observations.random_bases or design.inverts_stably
-
     @functools.cached_property
     def _over_bases(self) -> OverBases | None:
         drawn = self.data.times_drawn
         if drawn is None or drawn.sum() < _FEWEST_BASES:
             return None
-        model = self._drawn(self._record.options.readout)
+        options, observations = self._record.options, self._record.counts.observations
+        model = model_of(observations.dataset_by_basis(options.readout), options.rank)
         return OverBases(
             model, self._rank, self._record.mean, self._record.draws, self._generator()
         )

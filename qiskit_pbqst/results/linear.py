@@ -35,15 +35,19 @@ class OneStep:
         self._design, self._measurement = design, design.measurement
         # The extra count keeps an outcome that the pilot rules out from having endless weight.
         self._weights = design.exposure / (pilot_counts + 1)
-        self._is_dense = pilot_counts.size * 4**design.measurement.num_qubits <= _MOST_DENSE_ENTRIES
+        self.is_dense = pilot_counts.size * 4**design.measurement.num_qubits <= _MOST_DENSE_ENTRIES
 
     def scores(self, observable: np.ndarray) -> np.ndarray:
-        """The table s for which Σ s·(counts − background) has the mean observable·c."""
+        """The table s for which Σ s·(counts − background) has the mean observable·c.
+
+        Several observables, as rows, give a stack of tables.
+        """
+        if self.is_dense:  # The solution is then exact, and leaves nothing to linear inversion.
+            images = dpotrs(self._factor, observable.T)[0].T @ self._measurement.matrix.T
+            return self._weights * images.reshape(*observable.shape[:-1], *self._weights.shape)
+        if observable.ndim > 1:
+            return np.array([*map(self.scores, observable)])
         design, solution = self._design, self._solve(observable, _SCORE_TOLERANCE)
-        if self._is_dense:  # The solution is then exact, and leaves nothing to linear inversion.
-            return self._weights * (self._measurement.matrix @ solution).reshape(
-                self._weights.shape
-            )
         scores = self._weights * self._measurement.probabilities(solution)
         return scores + design.scores(observable - design.observable_of(scores))
 
@@ -57,7 +61,7 @@ class OneStep:
 
     def _solve(self, vector: np.ndarray, tolerance: float) -> np.ndarray:
         design, shape = self._design, (vector.size, vector.size)
-        if self._is_dense:
+        if self.is_dense:
             return dpotrs(self._factor, vector)[0]
 
         def information(direction: np.ndarray) -> np.ndarray:
@@ -78,14 +82,15 @@ class OneStep:
         return cholesky(information + ridge, check_finite=False)
 
 
-def skew(data: Dataset, scores: np.ndarray, expected: np.ndarray) -> float:
-    """The third cumulant of Σ scores·counts over its variance, if one shot in all were noise."""
-    measurement = data.measurement
+def skew(data: Dataset, scores: np.ndarray, expected: np.ndarray) -> np.ndarray:
+    """κ₃ / κ₂ of Σ scores·counts, if one shot in all were noise. It takes a stack of scores."""
     noise = data.expected(data.constraint.mixed)
     table = expected + noise / noise.sum()
-    deviations = measurement.deviations(scores, table)
-    variance = np.vdot(deviations**2, table)
-    return float(np.vdot(deviations**3, table) / variance) if variance > 1e-30 else 0.0
+    tables = scores.reshape(-1, *table.shape)
+    deviations = np.reshape([data.measurement.deviations(s, table) for s in tables], scores.shape)
+    terms = deviations**2 * table
+    variance, third = terms.sum(axis=(-2, -1)), np.sum(terms * deviations, axis=(-2, -1))
+    return np.where(variance > 1e-30, third, 0.0) / variance.clip(1e-30)
 
 
 def shot_variance(data: Dataset, scores: np.ndarray, expected: np.ndarray) -> float:
@@ -95,3 +100,9 @@ def shot_variance(data: Dataset, scores: np.ndarray, expected: np.ndarray) -> fl
     itself where the prior biases it.
     """
     return max(data.measurement.variance(scores, table) for table in (data.counts, expected))
+
+
+def with_white_noise(pure: np.ndarray, fidelity: float) -> np.ndarray:
+    """The coefficients of p·|ψ⟩⟨ψ| + (1 − p)·1/d, with the p that gives this fidelity to ψ."""
+    dim = round(pure.size**0.5)
+    return np.r_[1.0, np.clip((dim * fidelity - 1) / (dim - 1), 0, 1) * pure[1:]]

@@ -27,7 +27,7 @@ def marginal_record(record: Record, qubits: Sequence[int]) -> Record:
         record,
         counts=counts,
         options=replace(record.options, readout=readout, rank=rank if rank < dim else None),
-        mean=record.mean[paulis_on(kept)],
+        unknowns={"matrix": record.mean[paulis_on(kept)]},
         draws=record.draws.marginal(kept),
         kept=None,
         cut_from=record.cut_from or record.counts.num_qubits,

@@ -135,8 +135,25 @@ class Posterior(BasePosterior):
         has_target = self.counts.target is not None
         if not summary.is_quick(self._record):
             return summary.plain(self.mean.data, self._target(None) if has_target else None)
-        fidelity = self.fidelity() if has_target else None
-        return summary.estimated(fidelity, self.purity(), self.eigenvalues())
+        rows = []
+        if has_target:
+            rows = [("Fidelity", str(self.fidelity())), *self._readout_rows()]
+        return [*rows, ("Purity", str(self.purity())), *summary.spectrum(self.eigenvalues())]
+
+    def _details(self) -> dict[str, object]:
+        has_target = self.counts.target is not None
+        return {
+            "missing_settings": self.counts.missing,
+            "mse": self.mse() if has_target else None,
+            "maee": self.maee() if has_target else None,
+            "eigenvalues": self.eigenvalues(),
+        }
+
+    def _detail_rows(self) -> summary.Rows:
+        rows = summary.spectrum(self.eigenvalues())
+        if self.counts.target is not None:
+            rows.append(("Error", f"MSE {self.mse():.2e}, MAEE {self.maee():.2e}"))
+        return rows
 
     def _target(self, target: Any) -> Statevector | DensityMatrix:
         if target is None:

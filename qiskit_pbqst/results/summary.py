@@ -5,7 +5,7 @@ import html
 import numpy as np
 from qiskit.quantum_info import DensityMatrix, Statevector
 
-from qiskit_pbqst.estimate import Estimate
+from qiskit_pbqst.estimate import Estimate, decimals
 from qiskit_pbqst.inference.goodness import MISFIT_DISPERSION
 from qiskit_pbqst.inference.record import Diagnostics, Record
 
@@ -21,7 +21,7 @@ _LEADING_EIGENVALUES = 3
 _QUICK_QUBITS, _QUICK_CELLS = 6, 50_000
 
 
-def rows(record: Record, alpha: float, results: Rows) -> Rows:
+def rows(record: Record, alpha: float, results: Rows, includes: str) -> Rows:
     """Pairs of a label and its text."""
     counts, options, diagnostics = record.counts, record.options, record.diagnostics
     size = f"{counts.num_qubits}-qubit"
@@ -29,12 +29,13 @@ def rows(record: Record, alpha: float, results: Rows) -> Rows:
         size = f"qubits {list(record.kept)} of {counts.num_qubits}"
     model = f"{options.loss} loss, lam {record.lam:g}, alpha {alpha:.2g}"
     chains = f"R-hat {diagnostics.r_hat:.3f}, ESS {diagnostics.ess:.0f}"
+    scope = counts.observations.scope(options.readout)
     verdict = {True: "yes", False: "NO"}
     return [
         ("Posterior", f"{size}, {counts.describe()}"),
         ("Method", f"{options.method} ({model}), seed {options.seed}"),
         *results,
-        *([("Scope", scope)] if (scope := counts.observations.scope(options.readout)) else []),
+        ("Scope", scope or f"The results count the errors of {includes}."),
         ("Converged", f"{verdict[diagnostics.converged]} ({chains})"),
         ("Fits data", goodness_of_fit(diagnostics)),
         *(("Warning", message) for message in diagnostics.warnings),
@@ -47,13 +48,12 @@ def is_quick(record: Record) -> bool:
     return record.draws.num_qubits <= _QUICK_QUBITS and cells <= _QUICK_CELLS
 
 
-def estimated(fidelity: Estimate | None, purity: Estimate, eigenvalues: list[Estimate]) -> Rows:
-    """The main results of a state, with their error bars."""
-    return [
-        *([] if fidelity is None else [("Fidelity", str(fidelity)), *calibration(fidelity)]),
-        ("Purity", str(purity)),
-        ("Eigenvalues", ", ".join(map(str, eigenvalues[:_LEADING_EIGENVALUES]))),
-    ]
+def spectrum(eigenvalues: list[Estimate]) -> Rows:
+    """The leading eigenvalues, with the caveat that they share."""
+    leading = [f"{each:.{decimals(each)}f}" for each in eigenvalues[:_LEADING_EIGENVALUES]]
+    caveat = f" ({eigenvalues[0].caveat})" if eigenvalues[0].caveat else ""
+    shown = ", ".join(leading + ["..."] * (len(eigenvalues) > len(leading)))
+    return [("Eigenvalues", shown + caveat)]
 
 
 def calibration(fidelity: Estimate) -> Rows:

@@ -42,7 +42,7 @@ def test_estimates_carry_their_draws(posterior, draws):
     for estimate, function in quantities.values():
         values = [function(DensityMatrix(draw)) for draw in draws]
         assert estimate.draws == pytest.approx(values, abs=1e-7)
-    assert estimate.kind == "posterior"
+    assert estimate.kind == "calibrated"
     assert (estimate.value, estimate.std) == pytest.approx((np.mean(values), np.std(values)))
     assert estimate.interval(0.8) == pytest.approx(np.quantile(values, [0.1, 0.9]))
     np.testing.assert_allclose(posterior.std.real, draws.real.std(axis=0), rtol=0.01)

@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 
 from qiskit_pbqst import Posterior, TomographyCounts, TomographyError, TomographyWarning, fit
-from qiskit_pbqst.results import storage
 from tests import dense
 
 VERSION_1 = Path(__file__).with_name("version_1.npz")
@@ -65,7 +64,7 @@ def test_an_interrupted_save_leaves_the_old_file(posterior, tmp_path, monkeypatc
 
     path = tmp_path / "run.npz"
     path.write_bytes(b"old")
-    monkeypatch.setattr(storage, "write", interrupted)
+    monkeypatch.setattr(Posterior, "_write", interrupted)
     with pytest.raises(KeyboardInterrupt):
         posterior.save(path)
     assert [(each.name, each.read_bytes()) for each in tmp_path.iterdir()] == [("run.npz", b"old")]

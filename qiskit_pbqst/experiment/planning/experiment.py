@@ -88,11 +88,12 @@ class PlannedExperiment(LocalExperiment):
         goals = self._goals([each for each in circuits if each.is_measurement], model, group)
         is_focused = self._focus is not None
         is_described = readout_of is not None or (model is not None and model.unitaries is None)
-        if is_described or not self._mitigate_readout:
+        if is_described or not self._calibrates():
             readout = None if readout_of is None else readout_of(group)
             return Plan(goals, readout, is_focused=is_focused)
         readout = self._expected_readout([qubits[place] for place in group])
-        return Plan(goals, readout, True, self._calibration_shots, is_focused)
+        multiple = self._calibration_multiple(circuits) * self._chooses_calibration_shots
+        return Plan(goals, readout, True, self._calibration_shots, multiple, is_focused)
 
     def _described_readout(
         self, qubits: Sequence[int]

@@ -15,15 +15,14 @@ from scipy.optimize import brentq
 
 from qiskit_pbqst.errors import TomographyError
 from qiskit_pbqst.estimate import UNBOUNDED
+from qiskit_pbqst.measurement.calibration import calibration_slopes
 from qiskit_pbqst.measurement.dataset import Dataset
 from qiskit_pbqst.measurement.designs import design_of
 from qiskit_pbqst.measurement.maps.base import Measurement
 from qiskit_pbqst.measurement.maps.detectors import apply_per_qubit
 from qiskit_pbqst.measurement.readout import Readout
-from qiskit_pbqst.results.linear import OneStep, skew
+from qiskit_pbqst.results.linear import OneStep, skew, with_white_noise
 from qiskit_pbqst.unbiased import unbiased
-
-_STEP = 1e-4
 
 
 def _dephasing(axis: int, coherence: float) -> np.ndarray:
@@ -123,8 +122,7 @@ class Forecast:
 
     @functools.cached_property
     def _with_white_noise(self) -> np.ndarray:
-        kept = np.clip((self._dim * self._fidelity - 1) / (self._dim - 1), 0, 1)
-        return np.r_[1.0, kept * self._goal.target[1:]]
+        return with_white_noise(self._goal.target, self._fidelity)
 
     def _with_local_noise(self, noise: Callable[[float], np.ndarray]) -> np.ndarray:
         """The target with so much of this noise on every qubit that it has the right fidelity."""
@@ -150,18 +148,14 @@ class Forecast:
         of_rows = np.vecdot(self._measurement.deviations(self._scores, expected) ** 2, expected)
         return Variance(
             of_rows[rows] * self._shots / self._exposure[rows, 0],
-            self._of_calibration(state, expected),
-            skew(Dataset(self._measurement, expected), self._scores, expected),
+            self._of_calibration(state),
+            float(skew(Dataset(self._measurement, expected), self._scores, expected)),
         )
 
-    def _of_calibration(self, state: np.ndarray, expected: np.ndarray) -> np.ndarray:
-        readout = self._readout
-        if readout is None or not readout.is_uncertain:
-            return np.zeros(2)
+    def _of_calibration(self, state: np.ndarray) -> np.ndarray:
+        def estimate(readout: Readout) -> float:
+            read = self._goal.measurement_of(readout).probabilities(state)
+            return float(np.vdot(self._scores, self._exposure * read))
 
-        def shift(step: np.ndarray) -> float:
-            moved = self._goal.measurement_of(readout.shifted(step)).probabilities(state)
-            return float(np.vdot(self._scores, self._exposure * moved - expected)) / _STEP
-
-        shifts = np.array([shift(step) for step in _STEP * np.eye(2 * readout.num_qubits)])
-        return np.sum(shifts.reshape(-1, 2) ** 2, axis=0)
+        slopes = np.reshape([*calibration_slopes(estimate, self._readout)], (-1, 2))
+        return np.sum(slopes**2, axis=0)

@@ -45,6 +45,7 @@ class Plan:
         readout: The readout error that is expected, if it will be corrected.
         is_calibrated: Whether the run itself calibrates it.
         calibration_shots: The shots of each calibration circuit, if it has its own.
+        calibration_multiple: If not 0, each has so many times the others' mean instead.
         is_focused: Whether the shots go where they narrow the fidelities' intervals most.
     """
 
@@ -52,6 +53,7 @@ class Plan:
     readout: Readout | None = None
     is_calibrated: bool = False
     calibration_shots: int | None = None
+    calibration_multiple: int = 0
     is_focused: bool = False
 
     @single_threaded_blas()
@@ -94,9 +96,8 @@ class Plan:
         plan is for halfway between the best kind and the worst.
         """
         best, *_, worst = sorted(forecast.with_any_noise(), key=lambda each: each.std)
-        fixed = (
-            0 if self._num_calibrations else (best.of_calibration + worst.of_calibration).sum() / 2
-        )
+        grows = self._num_calibrations or self.calibration_multiple
+        fixed = 0 if grows else (best.of_calibration + worst.of_calibration).sum() / 2
         if fixed >= std**2:
             raise TomographyError(
                 f"The readout calibration alone gives a standard error of {fixed**0.5:.2g}, so no "
@@ -107,7 +108,9 @@ class Plan:
 
     @property
     def _num_calibrations(self) -> int:
-        return 2 * (self.is_calibrated and self.calibration_shots is None)
+        return 2 * (
+            self.is_calibrated and not (self.calibration_shots or self.calibration_multiple)
+        )
 
     @property
     def _size(self) -> int:
@@ -142,7 +145,8 @@ class Plan:
         calibration, own = np.split(shots, [self._num_calibrations])
         readout = self.readout
         if readout is not None and self.is_calibrated:
-            each = np.rint(self.calibration_shots or calibration).astype(np.int64)
+            each = self.calibration_shots or self.calibration_multiple * own.mean() or calibration
+            each = np.rint(each).astype(np.int64)
             readout = Readout(readout.matrices, np.broadcast_to(each, (readout.num_qubits, 2)))
         for goal, its_shots in zip(self.goals, own.reshape(-1, len(self.goals)).T, strict=True):
             yield Forecast(goal, its_shots, readout, fidelity)

@@ -10,21 +10,21 @@ from qiskit.quantum_info import SparsePauliOp
 
 from qiskit_pbqst.errors import TomographyError, TomographyWarning, some
 from qiskit_pbqst.estimate import Estimate
-from qiskit_pbqst.measurement.counts.basis_counts import LocalCounts, PauliCounts
-from qiskit_pbqst.measurement.counts.remarks import Remarked
+from qiskit_pbqst.measurement.counts.base import BaseCounts
+from qiskit_pbqst.measurement.counts.basis_counts import BasisCounts
 from qiskit_pbqst.measurement.parities import Parities
 from qiskit_pbqst.measurement.readout import as_readout
 from qiskit_pbqst.targets.pauli_sums import as_pauli_sum, name_of
 from qiskit_pbqst.unbiased import is_beyond, unbiased
 
 
-def expectation(measured: Remarked, operator: Any, readout: Any) -> Estimate:
+def expectation(measured: BaseCounts, operator: Any, readout: Any) -> Estimate:
     """Average each term over all the shots that measure it, and add up the terms.
 
     Terms that share shots are correlated, so the variance is summed over shots and not over terms.
     """
-    observations = measured._observations
-    if not isinstance(observations, PauliCounts | LocalCounts):
+    observations = measured.observations
+    if not isinstance(observations, BasisCounts):
         raise TomographyError(
             f"Counts of {observations.kind} have no Pauli basis for each qubit. Use "
             "fit(counts).expectation(operator)."
@@ -34,7 +34,7 @@ def expectation(measured: Remarked, operator: Any, readout: Any) -> Estimate:
     readout = None if readout is None else as_readout(readout, num_qubits)
     parities = Parities(num_qubits, readout)
 
-    value, shifts = constant, np.zeros((num_qubits, 2))
+    value, shifts = constant, np.zeros(())
     deviations = np.zeros(len(data.counts))
     # The mean and variance of the deviation that a shot of pure noise would have, by setting.
     stray_means, stray_variances = np.zeros((2, len(data.axes)))
@@ -46,7 +46,7 @@ def expectation(measured: Remarked, operator: Any, readout: Any) -> Estimate:
         mean, weight = counts @ values / shots, coefficient / shots
         value += coefficient * mean
         deviations[entries] += weight * math.sqrt(shots / max(shots - 1, 1)) * (values - mean)
-        shifts += parities.shifts(outcomes, support, weight * counts * values)
+        shifts = shifts + parities.shifts(outcomes, support, weight * counts * values)
         stray_means -= weight * mean * (signs != 0)
         stray_variances += weight**2 * (counts @ values**2 / shots) * (signs != 0)
 
