@@ -1,12 +1,13 @@
-"""Pseudo-Bayesian quantum state tomography for Qiskit.
+"""Pseudo-Bayesian tomography of quantum states, gates and layers, for Qiskit.
 
 The names exported here and by ``visualization`` are the public interface. The rest is internal.
 """
 
-import importlib
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from qiskit_pbqst import released_paths
+import lazy_loader
+
+from qiskit_pbqst import migrations
 from qiskit_pbqst.errors import TomographyError, TomographyWarning
 from qiskit_pbqst.estimate import Estimate
 from qiskit_pbqst.fitting import fit, fit_many
@@ -34,7 +35,7 @@ if TYPE_CHECKING:
     )
     from qiskit_pbqst.visualization.overview import draw_figures
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 __all__ = [
     "Diagnostics",
@@ -64,24 +65,15 @@ __all__ = [
 ]
 
 # qiskit-experiments and matplotlib take seconds to import, so they wait until they are needed.
-_LAZY = {
-    "PseudoBayesProcessTomography": "experiment",
-    "PseudoBayesProcessTomographyAnalysis": "experiment",
-    "PseudoBayesTomography": "experiment",
-    "PseudoBayesTomographyAnalysis": "experiment",
-    "StabilizerFidelity": "experiment",
-    "StabilizerFidelityAnalysis": "experiment",
-    "draw_figures": "visualization.overview",
-}
+__getattr__, _, _ = lazy_loader.attach(
+    __name__,
+    submod_attrs={
+        "experiment": [name for name in __all__ if name.startswith(("PseudoBayes", "Stabilizer"))],
+        "visualization.overview": ["draw_figures"],
+    },
+)
 
-
-released_paths.register()
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _LAZY:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(importlib.import_module(f"{__name__}.{_LAZY[name]}"), name)
+migrations.register_moved_modules()
 
 
 def __dir__() -> list[str]:

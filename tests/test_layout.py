@@ -7,9 +7,9 @@ import qiskit_pbqst
 
 PACKAGE = Path(qiskit_pbqst.__file__).parent
 ORDER = [
-    "errors", "files", "machine", "released_paths", "sources", "estimate", "unbiased", "kernels",
-    "targets", "measurement", "readers", "sampling", "model", "inference", "results", "fitting",
-    "visualization", "experiment", "cli",
+    "errors", "files", "archive", "machine", "sources", "estimate", "unbiased", "kernels",
+    "targets", "measurement", "readers", "sampling", "model", "migrations", "inference", "results",
+    "fitting", "visualization", "experiment", "cli",
 ]  # fmt: skip
 
 
