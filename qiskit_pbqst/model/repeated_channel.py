@@ -9,13 +9,14 @@ import numpy as np
 from qiskit_pbqst.errors import TomographyError, listed
 from qiskit_pbqst.kernels.pauli import to_matrix
 from qiskit_pbqst.measurement.dataset import Dataset, RepeatedDataset
-from qiskit_pbqst.model.base import BestFit, Doubts, Residuals
+from qiskit_pbqst.model.base import BestFit, ModelChecks, Residuals
 from qiskit_pbqst.model.channel import Channel
 from qiskit_pbqst.model.draws import Draws, PauliDraws
 from qiskit_pbqst.model.objective import Objective
 from qiskit_pbqst.model.repeats.checks import excess_of, misfitting_repeats
+from qiskit_pbqst.model.repeats.error_bars import RepeatedErrorBars
 from qiskit_pbqst.model.repeats.likelihood import Series
-from qiskit_pbqst.model.repeats.linearised import LinearGate, Linearised
+from qiskit_pbqst.model.repeats.linearised import Linearised
 from qiskit_pbqst.model.repeats.search import (
     Fitted,
     Start,
@@ -70,29 +71,6 @@ class RepeatedChannel(Channel):
     def near(self) -> Linearised:
         """The counts, linearised at the best fit."""
         return Linearised(self.series, self._fit.exact)
-
-    @property
-    def doubt(self) -> np.ndarray:
-        """Columns of turns, by each of which a gate that wrapped around may be off. Else zeros."""
-        return self._searched[1]
-
-    @functools.cached_property
-    def linear(self) -> LinearGate:
-        """The unbiased estimate. Its noise includes that of any neighbours' phases."""
-        gate = self.near.gate
-        noise = np.vstack([gate.noise, *self.neighbour_shifts])
-        return gate._replace(noise=noise, gauge=np.vstack([gate.gauge, *self.wrapping_shifts]))
-
-    @functools.cached_property
-    def neighbour_shifts(self) -> list[np.ndarray]:
-        """How one standard error of each parameter of the phases moves the coefficients."""
-        return [] if self.data.phases is None else [*map(self.near.shift_by, self.data.phases[1:])]
-
-    @property
-    def wrapping_shifts(self) -> list[np.ndarray]:
-        """The :attr:`doubt`, as changes of the coefficients."""
-        shifts = self.doubt.T @ self.near.gate_changes[self.series.layout.turn]
-        return [self.data.constraint.with_free(shift, 0.0) for shift in shifts if shift.any()]
 
     def best_fit(
         self,
@@ -152,10 +130,15 @@ class RepeatedChannel(Channel):
         """Those of the linearised counts, with preparation and readout left free."""
         return self.near.gate_residuals
 
-    def doubts(self) -> Doubts:
+    def error_bars(self, dispersion: float) -> RepeatedErrorBars:
+        """Those of the linearised counts."""
+        variants = [] if self.data.phases is None else [*self.data.phases[1:]]
+        return RepeatedErrorBars(self.near, dispersion, self._searched[1], variants)
+
+    def doubts(self) -> ModelChecks:
         """Repeats that misfit, and angles that the repeats leave open."""
         repeats, excess, found = self.data.repeats.tolist(), excess_of(self.near), []
-        if self.doubt.any():
+        if self._searched[1].any():
             found.append(
                 f"The gate's angle is ambiguous: it may have wrapped around within the repeats "
                 f"{repeats}, and several angles may fit about as well. The estimate is the "
@@ -166,7 +149,8 @@ class RepeatedChannel(Channel):
             found.append(
                 "One channel does not explain every number of repeats: the counts of "
                 f"{misfitting_repeats(self.near)} repeats misfit. The gate may drift, leak out of "
-                "the qubit's levels, or remember earlier gates, and then it has no single error."
+                "the qubit's levels, remember earlier gates or be coupled to another qubit, and "
+                "then it has no single error."
             )
         if np.linalg.eigvalsh(sum(self.near.turn_covariances))[-1] > _UNMEASURED_TURN**2:
             found.append(
@@ -174,7 +158,7 @@ class RepeatedChannel(Channel):
                 "coherent errors. Use more shots, and repeats that are one above a multiple of the "
                 "number that brings the gate back to the identity."
             )
-        return Doubts(excess if excess > 1 else None, tuple(found))
+        return ModelChecks(excess if excess > 1 else None, tuple(found))
 
     @property
     def _fit(self) -> Fitted:

@@ -9,10 +9,10 @@ from qiskit_pbqst.errors import TomographyError
 from qiskit_pbqst.kernels.pauli import to_coefficients
 from qiskit_pbqst.measurement.counts.channel_counts import ChannelCounts
 from qiskit_pbqst.measurement.dataset import Dataset
+from qiskit_pbqst.model.repeated_channel import RepeatedChannel
 from qiskit_pbqst.model.repeats.likelihood import Powers
 from qiskit_pbqst.results.linear import shot_variance
 from qiskit_pbqst.results.process_posterior import ProcessPosterior
-from qiskit_pbqst.results.repeated import RepeatedErrorBars
 from qiskit_pbqst.targets.channels import choi_state
 
 _CURVE_POINTS = 300
@@ -34,10 +34,10 @@ class Decay(NamedTuple):
 
 def decay_of(process: ProcessPosterior) -> Decay:
     """The decay from the target if that is unitary, and else from the gate's own unitary part."""
-    error_bars, counts = process._error_bars, process.counts.observations
-    if not isinstance(error_bars, RepeatedErrorBars):
+    model, counts = process._error_bars.estimator.model, process.counts.observations
+    if not isinstance(model, RepeatedChannel):
         raise TomographyError("This needs a fit of repeats, and these counts have one application.")
-    near, target = error_bars.model.near, process.counts.target
+    near, target = model.near, process.counts.target
     unitary = target.data if isinstance(target, Operator) else near.unitary
 
     def dataset(table: np.ndarray) -> Dataset:

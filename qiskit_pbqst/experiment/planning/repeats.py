@@ -44,7 +44,7 @@ def automatic_repeats(
     target = transpiler_target(parts.arguments or {})
     return chosen_repeats(
         [gate.data for gate in gates.values() if isinstance(gate, Operator)],
-        _listed_infidelity(parts.preparation, groups, target),
+        listed_infidelity(parts.preparation, groups, target),
         _most_repeats(parts.preparation, num_settings, backend),
     )
 
@@ -90,7 +90,7 @@ def _most_repeats(gate: QuantumCircuit, num_settings: int, backend: Backend | No
     return min(limits)
 
 
-def _listed_infidelity(
+def listed_infidelity(
     gate: QuantumCircuit, groups: Sequence[Sequence[int]], target: Target | None
 ) -> float:
     """Return the process infidelity that a device lists for a transpiled gate, or 0 if none.
