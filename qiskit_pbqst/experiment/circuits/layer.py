@@ -21,8 +21,9 @@ from qiskit_pbqst.targets.ideal_channel import IdealChannels
 
 # For each setting of one qubit, 3·input + basis, the one that its neighbours take. While + is read
 # in Y or r in X, they are in a superposition that is read in Z, which shows each one's ZZ by
-# itself. While + is read in X or r in Y, they are in 0 or 1, which costs no contrast.
-_OPPOSITE = (7, 2, 1, 5, 11, 3, 8, 0, 6, 10, 9, 4)
+# itself. While + is read in X or r in Y, they are in 0 or 1, which costs no contrast. The
+# other pairs show a coupling after SX and after H.
+_OPPOSITE = (5, 3, 7, 1, 11, 0, 8, 2, 6, 10, 9, 4)
 
 
 def gate_groups(circuit: QuantumCircuit) -> list[Group]:

@@ -1,0 +1,1 @@
+"""What gates that run side by side do to each other."""

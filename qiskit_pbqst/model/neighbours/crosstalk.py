@@ -1,0 +1,58 @@
+"""Which neighbours of a layer act on each other, and which of that a ZZ explains."""
+
+import itertools
+from collections.abc import Collection, Sequence
+
+import numpy as np
+
+from qiskit_pbqst.model.neighbours.angles import Angles
+from qiskit_pbqst.model.neighbours.dependence import dependent_pairs
+from qiskit_pbqst.model.neighbours.moments import Moments, Pair
+
+# An angle within so many standard errors of 0 changes no gate's fidelity by a part of its own.
+_SEEN = 3.0
+
+
+class Crosstalk:
+    """The verdict on each pair that has a covariance in `moments`.
+
+    Args:
+        moments: The outcomes.
+        edges: The pairs whose ZZ is wanted, whether or not it shows.
+        diagonal: The qubits of the groups whose gates commute with each Z.
+
+    Attributes:
+        angles: The fit of the ZZ between diagonal gates, if any are neighbours.
+    """
+
+    def __init__(self, moments: Moments, edges: Sequence[Pair], diagonal: Collection[int]) -> None:
+        self._group_of = moments.group_of
+        dependent = dependent_pairs(moments, [*moments.covariances])
+        fitted = [pair for pair in sorted({*edges, *dependent}) if set(pair) <= set(diagonal)]
+        self.angles = angles = Angles(moments, fitted) if fitted else None
+        self._seen: dict[Pair, int] = {}
+        misfits = []
+        for edge, pair in enumerate(fitted):
+            if not (angles and angles.fits_data[edge]):
+                misfits.append(pair)
+            elif abs(angles.values[edge]) > _SEEN * angles.stds[edge]:
+                self._seen[pair] = edge
+
+        # A ZZ also correlates a qubit's partner, and its other neighbours, with the one it joins.
+        coupled = {qubit for pair in self._seen for end in pair for qubit in self._group_of[end]}
+        self._unexplained = [p for p in dependent if p in misfits or not set(p) <= coupled]
+        # One neighbour of both a gate's qubits would correlate their phases.
+        for first, second in itertools.combinations(self._seen, 2):
+            ends = set(first) ^ set(second)
+            if len(ends) == 2 and ends == set(self._group_of[min(ends)]):
+                self._unexplained += [first, second]
+
+    def disturbers(self, group: Sequence[int]) -> list[int]:
+        """The qubits on which a group's counts depend, in a way that is not modelled."""
+        touching = [pair for pair in self._unexplained if set(pair) & set(group)]
+        return sorted(set().union(*touching) - set(group))
+
+    def phases(self, group: Sequence[int]) -> np.ndarray | None:
+        """As :meth:`Angles.phases`, or ``None`` if no ZZ of this group shows."""
+        edges = [edge for pair, edge in self._seen.items() if set(pair) & set(group)]
+        return self.angles.phases(group, edges) if self.angles and edges else None
