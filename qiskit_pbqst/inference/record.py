@@ -12,6 +12,7 @@ from qiskit_pbqst.archive import CLASSES, Arrays, Header, require
 from qiskit_pbqst.inference.options import Options
 from qiskit_pbqst.measurement.counts import BaseCounts
 from qiskit_pbqst.measurement.labels import checked_qubits
+from qiskit_pbqst.model.base import Model
 from qiskit_pbqst.model.draws import FORMS, Draws
 
 _UNKNOWN = "unknown_"
@@ -127,6 +128,8 @@ class Record(BaseRecord):
     kept: tuple[int, ...] | None = None
     #: For any other marginal, the number of qubits that were fitted.
     cut_from: int | None = None
+    #: That of the likelihood, if it is at hand, so that it need not be built again.
+    model: Model | None = None
 
     @property
     def mean(self) -> np.ndarray:

@@ -39,9 +39,6 @@ class ModelChecks(NamedTuple):
     doubt: str = ""
 
 
-Doubts = ModelChecks
-
-
 class ModelErrorBars(Protocol):
     """The error bars of a model whose mean counts are not linear in the matrix.
 

@@ -25,14 +25,10 @@ from qiskit_pbqst.results.error_bars import ErrorBars
 from qiskit_pbqst.results.quantities.base import Quantity
 from qiskit_pbqst.results.quantities.distance import TraceDistance
 from qiskit_pbqst.results.quantities.fidelity import Fidelity
-from qiskit_pbqst.results.repeated import RepeatedErrorBars
 from qiskit_pbqst.results.result import SampledPosterior, read_only
 
 if TYPE_CHECKING:
     import pandas as pd
-
-#: The kinds of counts whose means are not linear in the state.
-_OWN_ERROR_BARS: dict[str, type[ErrorBars]] = {"repeats": RepeatedErrorBars}
 
 
 class BasePosterior(SampledPosterior):
@@ -45,7 +41,7 @@ class BasePosterior(SampledPosterior):
 
     def __init__(self, record: Record) -> None:
         super().__init__(record)
-        self._error_bars = _OWN_ERROR_BARS.get(record.counts.observations.kind, ErrorBars)(record)
+        self._error_bars = ErrorBars(record)
         self._estimates: dict[Hashable, Estimate] = {}
 
     @property
@@ -254,7 +250,7 @@ class BasePosterior(SampledPosterior):
         record = self._record
         options = dataclasses.replace(record.options, readout=None)
         counts = record.counts.with_readout(False)
-        return dataclasses.replace(record, counts=counts, options=options)
+        return dataclasses.replace(record, counts=counts, options=options, model=None)
 
     @functools.cached_property
     def _as_read(self) -> Self:

@@ -200,12 +200,20 @@ class ErrorBars:
             bracket, sources = bracket_of(quantity, self.anchors)
             found = bracketed(bracket, "calibrated", draws, quantity.bounds, sources)
             return found.doubted(self.doubt or self.anchors.doubt)
-        if not (self.own and quantity.is_gauge_free):
+        if not self.own or quantity.is_steep:
             return None
+        # With no folds, the tangent is taken at the best fit.
         best, floor = self.estimator.best.state, 1 / self.estimator.data.num_trials
-        linear = self.linear(to_coefficients(quantity.tangent(best, 0.0))[None] / len(best))
-        low, high = sorted([linear.values[0], quantity.value(best)])
-        bracket = linear.bracket(0)._replace(low=low, high=high, floor=floor)
+        tangent = to_coefficients(quantity.tangent(best, floor)) / len(best)
+        linear, plain = self.linear(tangent[None]).bracket(0), quantity.value(best)
+        ends, splits = [linear.value, plain], np.zeros((0, 2))
+        if not quantity.is_gauge_free:
+            # The draws stray from the best fit as that does from the truth.
+            ends.append(linear.value + plain - draws().mean())
+            splits = self.own.splits @ tangent
+        low = min(ends) + splits.min(axis=1, initial=0).sum()
+        high = max(ends) + splits.max(axis=1, initial=0).sum()
+        bracket = linear._replace(low=low, high=high, floor=floor)
         return self._calibrated(bracket, draws, quantity.bounds)
 
     def _calibrated(

@@ -56,8 +56,8 @@ class Estimator:
     @functools.cached_property
     def model(self) -> Model:
         """That of the fit's likelihood."""
-        options = self._record.options
-        return choose_model(self._record.counts.observations, options.readout, options.rank)
+        options, observations = self._record.options, self._record.counts.observations
+        return self._record.model or choose_model(observations, options.readout, options.rank)
 
     @property
     def data(self) -> Dataset:

@@ -30,5 +30,6 @@ def marginal_record(record: Record, qubits: Sequence[int]) -> Record:
         unknowns={"matrix": record.mean[paulis_on(kept)]},
         draws=record.draws.marginal(kept),
         kept=None,
+        model=None,
         cut_from=record.cut_from or record.counts.num_qubits,
     )
