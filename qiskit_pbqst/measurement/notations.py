@@ -22,6 +22,12 @@ _LISTED = re.compile(rf"(?!\(1\))[(\[]\s*+{_DIGIT}(?:[\s,;]++{_DIGIT})*+[\s,]*+[
 _UNBRACKETED = re.compile(rf"{_DIGIT}(?:[\s,;]++{_DIGIT})*+")
 _NUMPY_TYPE = re.compile(r"np\.\w++\(([^()]*+)\)")
 _DECIMAL = re.compile(r"0|[1-9]\d{0,3999}", re.ASCII)
+_IN_DIGITS = re.compile(r"\|?(?:0x[0-9a-f]+|0b[01]+|\d[\d _.,]*)[>⟩〉]?", re.IGNORECASE)
+
+
+def looks_like_outcome(text: str) -> bool:
+    """Return whether a text is meant as an outcome in digits, valid or not."""
+    return _IN_DIGITS.fullmatch(text) is not None
 
 
 def values_of(outcome: object) -> tuple[int, ...] | None:

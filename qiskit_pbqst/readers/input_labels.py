@@ -1,7 +1,7 @@
 """The inputs of a process, as labs and spreadsheets spell them."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,6 @@ import numpy as np
 from qiskit_pbqst.errors import TomographyError, quoted
 from qiskit_pbqst.measurement.counts.projector_counts import STANDARD_KETS, kets_by_letter
 from qiskit_pbqst.readers.reading import Conventions
-from qiskit_pbqst.readers.tables.cells import clean
 
 _LETTERS = "01+-rl"
 _AXIS_NAMES = {
@@ -28,50 +27,55 @@ class InputLabels:
 
     Attributes:
         states: The state of each letter that is none of Qiskit's.
+        letters: The letter for each name of one qubit's state, in capitals.
     """
 
     def __init__(self, conventions: Conventions) -> None:
         self._is_mirrored = bool(conventions.qubit0_first)
         self.states: dict[str, Any] = {}
-        self._letters = dict(_USUAL)
+        self.letters = dict(_USUAL)
         typed = {letter.upper(): letter for letter in conventions.kets or ()}
         for name, ket in kets_by_letter(conventions.kets).items():
-            if (letter := standard_letter(ket)) is None:
+            if (letter := _standard_letter(ket)) is None:
                 letter = typed.get(name, name)
                 self.states[letter] = ket
-            self._letters[name] = letter
+            self.letters[name] = letter
         self._own = dict(conventions.inputs or {})
         self.states |= self._own
         # The user's own names are matched as typed, and before any other. Longer ones come first.
         own, usual = (
             [*map(re.escape, sorted(names, key=len, reverse=True))]
-            for names in (self._own, self._letters)
+            for names in (self._own, self.letters)
         )
         self._token = re.compile("|".join([*own, f"(?i:{'|'.join(usual)})"]))
 
-    def of_all(self, spellings: Collection[str], num_qubits: int) -> dict[str, str]:
-        """Return the label of each spelling in one file."""
-        padded = {each: _with_zeros(clean(each), num_qubits) for each in spellings}
-        labels = {each: self._label(each, text) for each, text in padded.items()}
-        shortened = [each for each in spellings if len(each) < len(padded[each])]
-        has_plus = any("+" in text for text in padded.values())
-        if shortened and has_plus and not any(re.fullmatch(r"\+[01]+", t) for t in padded.values()):
-            raise TomographyError(
-                f"The input {quoted(shortened[0])} is too short, and may have been "
-                f"{padded[shortened[0]]!r} or {'+' + padded[shortened[0]][1:]!r}: a spreadsheet "
-                "turns both into one number. Format the column as text, and fill it in again."
-            )
-        return labels
+    def reader(self, spellings: Collection[str], num_qubits: int) -> Callable[[str], str]:
+        """Return what gives the label of each of one file's `spellings`."""
+        padded = {each: _with_zeros(each, num_qubits) for each in spellings}
+        # A spreadsheet drops the plus of any number, and the minus of a zero. If the file uses a
+        # sign, only such a number that still has it shows that none was dropped.
+        may_have_lost = {
+            sign: re.compile(digits)
+            for sign, digits in {"+": "[01]+", "-": "0+"}.items()
+            if any(sign in text for text in padded.values())
+            if not any(re.fullmatch(rf"\{sign}{digits}", text) for text in spellings)
+        }
 
-    def looks_like_input(self, spelling: str) -> bool:
-        """Return whether a text spells an input, of any width."""
-        return bool(self._tokens(clean(spelling)))
+        def label(spelling: str) -> str:
+            text = padded[spelling]
+            for sign, digits in may_have_lost.items():
+                if not spelling.startswith(text) and digits.fullmatch(text):
+                    raise TomographyError(
+                        f"The input {quoted(spelling)} is too short, and may have been {text!r} or "
+                        f"{sign + text[1:]!r}: a spreadsheet turns both into one number. Format "
+                        "the column as text, and fill it in again."
+                    )
+            if spelling in self._own or not (tokens := self._tokens(text)):
+                return spelling  # If it is unknown, ProcessCounts says so.
+            letters = [each if each in self._own else self.letters[each.upper()] for each in tokens]
+            return "".join(letters[::-1] if self._is_mirrored else letters)
 
-    def _label(self, spelling: str, text: str) -> str:
-        if spelling in self._own or not (tokens := self._tokens(text)):
-            return spelling  # If it is unknown, ProcessCounts says so.
-        letters = [each if each in self._own else self._letters[each.upper()] for each in tokens]
-        return "".join(letters[::-1] if self._is_mirrored else letters)
+        return label
 
     def _tokens(self, text: str) -> list[str]:
         parts = _SEPARATORS.split(text)
@@ -79,7 +83,7 @@ class InputLabels:
         return tokens if "".join(tokens) == "".join(parts) else []
 
 
-def standard_letter(ket: np.ndarray) -> str | None:
+def _standard_letter(ket: np.ndarray) -> str | None:
     """Return Qiskit's letter for a normalised ket, if it has one."""
     for letter, standard in zip(_LETTERS, STANDARD_KETS.values(), strict=True):
         if np.isclose(abs(np.vdot(standard, ket)), np.linalg.norm(standard), rtol=1e-9):

@@ -1,4 +1,4 @@
-"""Counts and states from JSON."""
+"""JSON, with repeated keys kept, and the complex arrays in it."""
 
 import json
 import re
@@ -8,16 +8,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from qiskit_pbqst.errors import TomographyError, located, quoted
+from qiskit_pbqst.errors import TomographyError, quoted
 from qiskit_pbqst.measurement.histogram import check_count
-from qiskit_pbqst.readers.tables.cells import clean, parse_count
-
-MAX_NESTING = 64
+from qiskit_pbqst.readers.tables.cells import clean, parse_number
 
 _STARTS_LIKE_JSON = re.compile(
     r"""\s*+(?:(?://|```).*+\s*+)*+(?:\{\s*(?:["'}/]|\w+\s*:|$)|\[\s*(?:[\[\]{"'-]|$))"""
 )
-_NEXT_BRACKET = re.compile(r'(?:[^"\[\]{}]++|"(?:[^"\\]++|\\.)*+")*+([\[\]{}])')
 
 
 class Members(tuple[tuple[str, Any], ...]):
@@ -34,7 +31,6 @@ def looks_like_json(text: str) -> bool:
 
 def parse_json(text: str) -> Any:
     """Return a JSON document, with `Members` for each object."""
-    _check_nesting(text)
     try:
         return json.loads(text, object_pairs_hook=Members)
     except json.JSONDecodeError as error:
@@ -73,32 +69,24 @@ def plain(value: Any) -> Any:
     return members
 
 
-def count_value(value: Any) -> float:
+def count_value(value: object) -> float:
     """Return a count, which may be written as text."""
-    if isinstance(value, str):
-        return parse_count(clean(value), lambda: None)
-    return check_count(value)
+    return check_count(parse_number(clean(value), "count") if isinstance(value, str) else value)
 
 
-def histograms(members: Members, key_name: str) -> dict[str, Any]:
-    """Return ``{key: {outcome: count}}``, with the counts under repeated keys added up."""
-    result: dict[str, Any] = {}
-    for key, outcomes in members:
-        with located(f"{key_name} {quoted(key)}"):
-            if isinstance(outcomes, Members) and isinstance(result.setdefault(key, {}), dict):
-                _add_counts(result[key], outcomes)
-            elif key in result:
-                raise TomographyError("It is given twice, and not each time as {outcome: count}.")
-            else:
-                result[key] = {} if outcomes is None else outcomes
-    return result
+def histogram(value: Any) -> Any:
+    """Return an object ``{outcome: count}`` as a dict, and any other value as it is."""
+    if not isinstance(value, Members):
+        return value
+    return {outcome: count_value(count) for outcome, count in plain(value).items()}
 
 
-def outcome_counts(outcomes: Members) -> dict[str, float]:
-    """Return ``{outcome: count}``, with the counts of a repeated outcome added up."""
-    histogram: dict[str, float] = {}
-    _add_counts(histogram, outcomes)
-    return histogram
+def kets_of(value: object) -> dict[str, NDArray[np.complex128]]:
+    """Return an object ``{name: ket}``."""
+    if not isinstance(value, Members):
+        raise TomographyError(f'Expected kets such as {{"R": [1, "-1j"]}}, got {quoted(value)}.')
+    plain(value)
+    return {name: complex_array(ket, 1, f"The ket {quoted(name)}") for name, ket in value}
 
 
 def state_array(value: Any) -> NDArray[np.complex128]:
@@ -134,23 +122,6 @@ def _one_object_a_line(text: str) -> list[Members]:
     except ValueError:
         return []
     return records if all(isinstance(record, Members) for record in records) else []
-
-
-def _check_nesting(text: str) -> None:
-    depth = position = 0
-    while bracket := _NEXT_BRACKET.match(text, position):
-        position = bracket.end()
-        depth += 1 if bracket[1] in "[{" else -1
-        if depth > MAX_NESTING:
-            raise TomographyError(f"The JSON is nested beyond the limit of {MAX_NESTING} levels.")
-
-
-def _add_counts(histogram: dict[str, float], outcomes: Members) -> None:
-    for outcome, count in outcomes:
-        try:
-            histogram[outcome] = histogram.get(outcome, 0) + count_value(count)
-        except TomographyError as error:
-            raise TomographyError(f"outcome {quoted(outcome)}: {error}") from None
 
 
 def _number_array(value: Any, name: str) -> NDArray[np.complex128]:

@@ -15,23 +15,22 @@ from numpy.typing import NDArray
 from qiskit_pbqst.errors import TomographyError, located, quoted
 from qiskit_pbqst.measurement.counts import TomographyCounts
 from qiskit_pbqst.measurement.labels import check_num_qubits
-from qiskit_pbqst.readers.fields import kets_of
-from qiskit_pbqst.readers.json_reader import count_value, field
+from qiskit_pbqst.readers.json_reader import count_value, field, kets_of
 from qiskit_pbqst.readers.reading import Conventions
-from qiskit_pbqst.readers.tables.cells import POLARISATIONS
 
 _SECONDS_PER_WINDOW_UNIT = 1e-9
 
 
-def is_kwiat(document: Any) -> bool:
+def is_kwiat(document: object) -> bool:
     """Return whether a JSON document has the fields of this format."""
     marks = ("measurement_states", "measurement_densities", "n_detectors_per_qubit")
     return field(document, "data") is not None and any(field(document, each) for each in marks)
 
 
-def read_kwiat(document: Any, conventions: Conventions) -> TomographyCounts:
+def read_kwiat(document: object, conventions: Conventions) -> TomographyCounts:
     """Return the coincidences, with efficiencies in their times and accidentals as background."""
     conventions.refuse("a file that defines its own measurement_states", "kets")
+    conventions.refuse("a file of KwiatLab's", "process", "columns")
     _refuse_what_is_not_modelled(document)
     with located("measurement_states"):
         kets = kets_of(field(document, "measurement_states"))
@@ -50,17 +49,15 @@ def read_kwiat(document: Any, conventions: Conventions) -> TomographyCounts:
 
     labels, counts, times, background = map(list, zip(*rows, strict=True))
     used = {name: kets[name] for names in labels for name in names}
-    if used.keys() <= set(POLARISATIONS):
+    if used.keys() <= set(conventions.letters):
         projectors: Any = ["".join(names) for names in labels]
         conventions = replace(conventions, kets=used)
     else:
         projectors = np.array([_product([used[name] for name in names]) for names in labels])
-    return conventions.projector_counts(
-        projectors, counts, times, background if any(background) else None
-    )
+    return conventions.projector_counts(projectors, counts, times, background)
 
 
-def _refuse_what_is_not_modelled(document: Any) -> None:
+def _refuse_what_is_not_modelled(document: object) -> None:
     if field(document, "measurement_densities") is not None:
         raise TomographyError(
             "measurement_densities is not supported. Give kets, as measurement_states."
@@ -79,7 +76,7 @@ def _refuse_what_is_not_modelled(document: Any) -> None:
             )
 
 
-def _names(entry: Any, kets: dict[str, NDArray[np.complex128]], width: Any) -> list[str]:
+def _names(entry: object, kets: dict[str, NDArray[np.complex128]], width: object) -> list[str]:
     names = field(entry, "basis")
     if not (isinstance(names, list | str) and names):
         raise TomographyError("'basis' must name a state for each photon.")
@@ -96,7 +93,7 @@ def _names(entry: Any, kets: dict[str, NDArray[np.complex128]], width: Any) -> l
     return list(names)
 
 
-def _measured(entry: Any, document: Any, width: int) -> tuple[float, float, float]:
+def _measured(entry: object, document: object, width: int) -> tuple[float, float, float]:
     """Return an entry's coincidences, its effective time, and the accidentals to expect."""
     listed = field(entry, "counts")
     if not isinstance(listed, list) or len(listed) != 2**width - 1:
@@ -121,14 +118,14 @@ def _measured(entry: Any, document: Any, width: int) -> tuple[float, float, floa
     return counts[-1], time * intensity * efficiency, accidentals
 
 
-def _positive(entry: Any, name: str) -> float:
+def _positive(entry: object, name: str) -> float:
     value = field(entry, name)
     if value is not None and not (isinstance(value, int | float) and 0 < value < 1e300):
         raise TomographyError(f"{name} must be a positive number, got {quoted(value)}.")
     return 1.0 if value is None else float(value)
 
 
-def _of_detectors(document: Any, name: str, entry: Any, usual: float) -> float:
+def _of_detectors(document: object, name: str, entry: object, usual: float) -> float:
     """Return the value for an entry's detectors, from a table with an axis for each photon."""
     if (value := field(document, name)) is None:
         return usual
@@ -148,7 +145,7 @@ def _of_detectors(document: Any, name: str, entry: Any, usual: float) -> float:
     return float(table[tuple(map(int, detectors))])
 
 
-def _real_array(value: Any, name: str) -> NDArray[np.float64]:
+def _real_array(value: object, name: str) -> NDArray[np.float64]:
     try:
         return np.array(value, dtype=float)
     except (TypeError, ValueError, OverflowError):

@@ -10,7 +10,6 @@ from qiskit.quantum_info import Pauli
 from qiskit_pbqst import (
     TomographyCounts,
     TomographyError,
-    TomographyWarning,
     load_counts,
     maximum_likelihood,
 )
@@ -72,10 +71,7 @@ def test_an_array_of_bits_starts_with_qubit_0(tmp_path):
 
 
 def test_from_bases_names_from_bits_when_it_is_given_bits():
-    for bits in (BITS, BITS.tolist()):
-        with pytest.warns(TomographyWarning, match="from_bits"):
-            assert TomographyCounts.from_bases(LABELS, bits).warnings
-    for bits in (1 - 2 * BITS, BITS[:, None], BITS == 1):
+    for bits in (BITS, BITS.tolist(), 1 - 2 * BITS, BITS[:, None], BITS == 1):
         with pytest.raises(TomographyError, match="from_bits"):
             TomographyCounts.from_bases(LABELS, bits)
     assert TomographyCounts.from_bases(LABELS, 3 * BITS).total_shots == 400

@@ -9,7 +9,7 @@ from qiskit.quantum_info import DensityMatrix, random_unitary
 
 from qiskit_pbqst import TomographyCounts, TomographyError, load_counts, maximum_likelihood
 from qiskit_pbqst.measurement.readout import as_readout
-from qiskit_pbqst.readers.loading import load_readout
+from qiskit_pbqst.readers.target_files import load_readout
 from tests.readers.samples import PAIR, pairs
 
 RNG = np.random.default_rng(1)
@@ -87,9 +87,9 @@ def test_a_joint_readout_matrix_follows_the_qubit_order(write, tmp_path):
     ("arrays", "message"),
     [
         ({"unitaries": UNITARIES, "outcomes": np.array([[0], None], object)}, "never unpickled"),
-        ({"arr_0": SHOTS}, r"arrays are called \['arr_0'\]"),
+        ({"arr_0": SHOTS}, r"archive of \['arr_0'\]"),
         ({"outcomes": SHOTS}, "'outcomes' needs a list 'bases'"),
-        ({"unitaries": UNITARIES}, "'bases' needs a list 'outcomes'"),
+        ({"unitaries": UNITARIES}, "no 'counts' or 'outcomes'"),
         ({"unitaries": UNITARIES[0], "outcomes": SHOTS}, "'unitaries' must have 4 axes"),
         ({"unitaries": 2 * UNITARIES, "outcomes": SHOTS}, "unitary"),
         ({"unitaries": UNITARIES, "effects": EFFECTS, "counts": HISTOGRAMS}, "exclude each other"),

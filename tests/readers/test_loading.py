@@ -8,7 +8,8 @@ from qiskit.quantum_info import DensityMatrix, Statevector
 
 from qiskit_pbqst import TomographyError
 from qiskit_pbqst.readers import text
-from qiskit_pbqst.readers.loading import load_counts, load_readout, load_target
+from qiskit_pbqst.readers.loading import load_counts
+from qiskit_pbqst.readers.target_files import load_readout, load_target
 from tests.readers.samples import (
     COUNTS,
     KET,
@@ -50,6 +51,13 @@ SAME_COUNTS = {
     "case and spaces": long_table(lambda b, o, c: f' {b.lower()}\xa0, "{o}" ,\t{c} '),
     "floats": long_table("{},{},{:.1f}".format),
     "three decimals": long_table("{};{};{:.3f}".format, SEMICOLONS),
+    "a comma after each row": long_table("{},{},{},".format),
+    "a comma after each wide row": wide_table(extra=[""]).replace(",111,", ",111"),
+    "a row that is commented out": long_table("1,{},{},{}".format, "run," + HEAD) + "# 1,XXX,0,5",
+    **{
+        heading: wide_table(["basis", *map(heading.format, OUTCOMES)])
+        for heading in ("{} count", "{}_counts", "{} (counts)", "count {}", "N({})")
+    },
     "exponents": long_table("{},{},{:.18e}".format),
     "decimal commas": long_table("{};{};{},0".format, SEMICOLONS),
     "quoted thousands": long_table('{},{},"{:,}"'.format),
@@ -129,6 +137,39 @@ def test_other_numbers_in_the_file_settle_the_decimal_mark(write):
     assert load_counts(write("projector;count;time\nH;1.483;2,5\nV;7;1")).total_shots == 1490
 
 
+@pytest.mark.parametrize(
+    ("cells", "delimiter", "expected"),
+    [
+        (["0", "1.000"], ",", None),
+        (["0", "1.000"], ";", None),
+        (["2.000", "1.000"], ",", None),
+        (["2,000", "1,000"], ",", None),
+        (["2,000", "1,000"], ";", None),
+        (["2", "1,000"], "\t", None),
+        (["2", "1,000"], ",", [2, 1000]),
+        (["2,024", "1,000"], ",", [2024, 1000]),
+        (["2,0", "1.000"], ";", [2, 1000]),
+        (["2.0", "1.000"], ",", [2, 1]),
+        (["2", "1 000"], ";", [2, 1000]),
+    ],
+)
+def test_one_rule_holds_for_every_column_of_whole_numbers(cells, delimiter, expected, write):
+    def read(header, rows, **options):
+        lines = [header, *(row.format(f'"{cell}"') for row, cell in zip(rows, cells, strict=True))]
+        return load_counts(write("\n".join(lines).replace("|", delimiter)), **options)
+
+    for numbers in (
+        lambda: read("basis|outcome|count", ["X|0|{}", "Y|0|{}"]).shots[:2],
+        lambda: read("basis|outcome|frequency|shots", ["X|0|1|{}", "Y|0|1|{}"]).shots[:2],
+        lambda: read("input|basis|0|1|repeats", ["0|Z|5|5|{}"] * 2, process=True).repeats,
+    ):
+        if expected is None:
+            with pytest.raises(TomographyError, match=r"row \d: .* is ambiguous"):
+                numbers()
+        else:
+            assert sorted(numbers()) == sorted(expected)
+
+
 def test_qubit0_first_covers_the_counts_and_the_target(write):
     mirrored = {b[::-1]: {o[::-1]: c for o, c in row.items()} for b, row in MAPPING.items()}
     target = pairs(Statevector(KET).reverse_qargs().data)
@@ -146,11 +187,11 @@ def test_qubit0_first_covers_the_counts_and_the_target(write):
         ("some notes\n", "No header was found"),
         ("XX,00,5\n", "row 1: Counts come before any header"),
         ("XX,00,5\n" + HEAD + "XX,01,5\n", "row 1: Counts come before any header"),
-        ("basis,outcome,shots\nX,0,5\n", "row 1: The header has no 'count' column"),
-        ("basis,outcome,N\nX,0,5\nX,1,5\n", "no 'count' column. If the column 'N' holds"),
+        ("basis,outcome,shots\nX,0,5\n", "row 1: .* The header has no 'count' column"),
+        ("basis,outcome,N\nX,0,5\nX,1,5\n", "columns={'N': 'count'}"),
         ("basis,outcome\nX,0\nX,1\n", "no 'count' column, and the rows are not single shots"),
         ("basis,result\nXX,1\nZZ,-1\n", "expectation values, with no counts"),
-        ("basis,up,down\nX,40,60\n", "row 1: The headings beside the basis"),
+        ("basis,up,down\nX,40,60\n", "row 1: The header has no 'outcome' or 'count'"),
         (HEAD + "X,1,5\nX,(1),5\n", r"row 3: Unknown outcome '\(1\)'"),
         ("basis,P0,P1\nX,40,60\n", "'P0' holds frequencies"),
         ("basis,outcome,count,Count\n", "row 1: The header is ambiguous"),
@@ -167,11 +208,18 @@ def test_qubit0_first_covers_the_counts_and_the_target(write):
         (HEAD + "X,0,\n", "row 2: The count is empty"),
         (HEAD + "X,0,many\n", "row 2: The count 'many' is not a number"),
         (HEAD + "X,0,9\nX,0,-5\n", "row 3: The count -5 is negative"),
-        (HEAD + "X,0,NaN\n", "row 2: The count nan is not finite"),
+        (HEAD + "X,0,NaN\n", "row 2: The count 'NaN' is not a number"),
         (HEAD + "X,0,4\nX,1,2.5\nX,1,2.5\n", "row 3: The count '2.5' is fractional"),
         (HEAD + "X,0,1,024\n", r"row 2: The row has 4 cell\(s\) and the header has 3"),
+        ("basis,outcome,count,note\nX,0,18,050,\nX,1,1,950,\n", "row 2: .* quotation marks"),
+        ("basis,outcome,count,a,b\nX,0,950,,\nX,1,1,950,,\n", "row 3: .* quotation marks"),
+        ("basis,00,01,10,11\nXX,1,2,3,4\nZZ,1,432,,5,\n", "row 3: .* quotation marks"),
+        ("projector,count,time,note\nH,100,1,5,\n", "row 2: .* quotation marks"),
+        ("basis,0,1\nX,1,2\n#REF!,1,2\n", "row 3: Unknown basis '#REF!'"),
+        ("outcome,XX,XY,XQ\n00,1,2,3\n", "Not every basis"),
+        ('{"X": [1, 2, 3]}', "basis 'X': Expected {outcome: count}"),
         (HEAD + "X,0,5\nX,1", r"row 3: The row has 2 cell\(s\)"),
-        (HEAD + "X,0,5\0\0\nX,1,5\n", "row 2: A null character"),
+        (LONG + "X,0,5\0\0\n", "row 218: A null character"),
         (HEAD + "\x1b[2J,0,5\n", r"row 2: Unknown basis '\\x1b\[2J'"),
         ("pauli,expectation\nXX,1\nZZ,1\n", "expectation values, with no counts"),
         ("Observable;Value;Error\nXI;0,02;0,01\nZZ;-0,9;0,01\n", "expectation values, with no"),
@@ -181,22 +229,22 @@ def test_qubit0_first_covers_the_counts_and_the_target(write):
         (HEAD + "X,0," + "1" * 200_000, "row 2: The row cannot be read"),
         ("basis;0;1\nX;1.000;24\n", "row 2: The count '1.000' is ambiguous: it may be 1 or 1000"),
         ('basis,0,1,note\nX,1,2,"oops\nY,3,4,\n', "row 2: A quotation mark is not closed"),
-        ("basis,00,01,1O,11\nXX,1,2,3,4\n", "row 1: No column is headed '10'.* '1O'"),
-        ("basis,00,01,10,\nXX,1,2,3,4\n", "row 1: No column is headed '11', and column 5"),
-        ("basis,00,01,01,11\nXX,1,2,3,4\n", "row 1: Outcome '01' heads two columns"),
+        ("basis,00,01,1O,11\nXX,1,2,3,4\n", "row 1: The column '1O' holds .* Not every outcome"),
+        ("basis,00,01,10,\nXX,1,2,3,4\n", "row 1: The column number 5 holds"),
+        ("basis,00,01,01,11\nXX,1,2,3,4\n", "row 1: An outcome heads two columns"),
         ('{"X": {"0": 5},\n "Y": {"0": }}', "row 2, column 13: Invalid JSON"),
         ("{'X': {'0': 5}}", "a printed dict is not JSON"),
-        ('{"X": {"0": -5, "0": 9}}', "Basis 'X': outcome '0': The count -5 is negative"),
+        ('{"X": {"0": -5, "0": 9}}', "basis 'X', outcome '0': The count -5 is negative"),
         ('{"X": {"0": ' + "9" * 5000 + "}}", "thousands of digits"),
-        ('{"XX": {"0": 5}}', "Basis XX: Mixed widths"),
+        ('{"XX": {"0": 5}}', "basis 'XX', outcome '0': Mixed widths"),
         ('{"counts": {}, "counts": {}}', "'counts' is given 2 times"),
         ('{"num_qubits": 2, "counts": {"X": {"0": 5}}}', "num_qubits is 2, but"),
         ('{"counts": {"X": {"0": 5}}, "target": [1, 0, 0]}', r"target has shape \(3,\)"),
         ('{"counts": {"X": {"0": 5}}, "target": [1, null]}', "finite numbers"),
-        ('[{"X": 1}]', "Expected the counts as an object"),
-        ("[" * 100_000, "nested beyond the limit of 64"),
+        ('[{"X": 1}]', "Expected a mapping"),
+        ("[" * 100_000, "nested too deeply"),
         (b"PK\x03\x04rest", "workbook"),
-        (LONG.encode("utf-16")[:-1], "not valid UTF-16"),
+        (LONG.encode("utf-16")[:-1], "the file is damaged"),
     ],
     ids=lambda value: ascii(value[:40]),
 )

@@ -108,6 +108,51 @@ def test_qubit0_first_covers_inputs_bases_outcomes_and_the_target(form, write):
         assert counts.target.equiv(GATE)
 
 
+@pytest.mark.parametrize("heading", ["reps", "repetitions", "Repeats (n)", "n_reps"])
+def test_repeats_have_several_headings(heading):
+    table = pd.concat([frame(**{heading: 1}), frame(TWICE, **{heading: 2})])
+    assert load_counts(table, process=True) == ProcessCounts.from_repeats({1: DATA, 2: TWICE})
+
+
+def test_a_minus_zero_that_is_still_there_shows_that_none_was_lost(write):
+    counts = load_counts(write("input,basis,00,11\n0,ZZ,5,5\n-0,ZZ,5,5"), process=True)
+    assert counts.inputs == ("00", "-0")
+
+
+def test_the_outcomes_of_an_instrument_in_every_form(write):
+    data = {"01": DATA, "10": TWICE}
+    expected = ProcessCounts.from_outcomes(data)
+    table = pd.concat(frame(own, selected=bits, shots=1000) for bits, own in data.items())
+    as_numbers = table.astype({"selected": float}).to_csv()
+    for content in (table.to_csv(), as_numbers, json.dumps({"num_qubits": 2, "outcomes": data})):
+        assert load_counts(write(content), process=True) == expected
+    for name in ("input", "basis", "outcome", "selected"):
+        table[name] = table[name].str[::-1]
+    assert load_counts(table, process=True, qubit0_first=True) == expected
+    with pytest.raises(TomographyError, match="give counts"):
+        load_counts(table, process=True, shots=500)
+
+
+def test_a_measurement_that_is_repeated_keeps_every_outcome(write):
+    def outputs(seed):
+        counts = np.random.default_rng(seed).integers(1, 99, (4, 3, 2)).tolist()
+        return {
+            label: {b: {"0": k, "1": n} for b, (k, n) in zip("XYZ", own, strict=True)}
+            for label, own in zip("01+r", counts, strict=True)
+        }
+
+    outcomes = {0: [""], 1: ["0", "1"], 2: ["00", "01", "11"]}
+    data = {r: {s: outputs([r, k]) for k, s in enumerate(own)} for r, own in outcomes.items()}
+    table = pd.concat(
+        frame(own, repeats=repeats, selected=int(bits) if bits else np.nan)
+        for repeats in data
+        for bits, own in data[repeats].items()
+    )
+    for content in (table.to_csv(), json.dumps({"repeats": data})):
+        counts = load_counts(write(content), process=True)
+        assert counts == ProcessCounts.from_outcomes(data, repeated=True)
+
+
 def test_own_inputs(write):
     data, states = {"t": {"Z": {"0": 64, "1": 36}}, "1": {"Z": {"1": 9}}}, {"t": [0.8, 0.6]}
     expected = ProcessCounts(data, inputs=states)
@@ -118,12 +163,14 @@ def test_own_inputs(write):
 
 
 def test_unlike_runs_of_a_process_draw_one_warning():
-    with pytest.warns(TomographyWarning, match="column 'day' were pooled"):
-        counts = load_counts(pd.concat([frame(day=1), frame(TWICE, day=2)]), process=True)
+    with pytest.raises(TomographyError, match="by='day'"):
+        load_counts(pd.concat([frame(day=1), frame(TWICE, day=2)]), process=True)
+    with pytest.warns(TomographyWarning, match="were pooled"):
+        counts = load_counts(pd.concat([frame(), frame(TWICE)]), process=True)
     assert len(counts.warnings) == 1
     assert pickle.loads(pickle.dumps(counts)).warnings == counts.warnings
     with pytest.warns(TomographyWarning):
-        outputs = load_counts(pd.concat([frame(day=1), frame(TWICE, day=2)]), by="input")
+        outputs = load_counts(pd.concat([frame(), frame(TWICE)]), by="input")
     assert ProcessCounts.from_repeats({1: outputs, 2: TWICE}).warnings == counts.warnings
 
 
@@ -166,9 +213,14 @@ def test_a_process_that_is_read_as_a_state_names_the_remedy(write):
         ("input,basis,0,1\nZpZp,Z,5,5", "equal numbers"),
         ("input,basis,0,1\n0,Z,5,5\n,X,5,5", "row 3: The column 'input' is blank"),
         ("input,basis,00,11\n1,ZZ,5,5\n0+,ZZ,5,5", r"may have been '01' or '\+1'"),
+        ("input,basis,00,11\n0,ZZ,5,5\n-1,ZZ,5,5", "row 2: .* may have been '00' or '-0'"),
+        ("input,basis,00,11\n0.0,ZZ,5,5\n0-,ZZ,5,5", "may have been '00' or '-0'"),
+        ("input,basis,0,1,repetitions\n0,Z,5,5,10\n1,Z,5,15,20", "equals the shots"),
+        ("input,basis,0,1,selected\n0,Z,5,5,0\n0,Z,5,5,", "row 3: The column 'selected' is blank"),
+        ("input,basis,0,1,selected,shots\n0,Z,3,5,0,9\n0,X,4,5,0,9", "row 2: .* do not add up"),
         ("input,basis,0,1,repeats\n0,Z,5,5,1\n0,Z,5,5,-2", "negative or fractional"),
         ("input,basis,0,1,repeats\n0,Z,5,5,4", "two different numbers"),
-        ("input,basis,0,1,shots\n0,Z,5,5,10\n0,X,5,,10", "'input' = '0': .* do not add up"),
+        ("input,basis,0,1,shots\n0,Z,5,5,10\n0,X,5,,10", "row 3: The counts do not add up"),
         ('{"counts": {"0": {"Z": {"0": 5}}}, "repeats": 5}', "'repeats' takes the place"),
         ('{"counts": {"0": {"Z": {"0": 5}}}, "target": [[1, 0], [0, 2]]}', "no channel"),
     ],
@@ -182,4 +234,6 @@ def test_the_measured_processes_are_read(measured_data):
     belem = load_counts(measured_data / "processes" / "belem.json", process=True)
     assert (belem.num_qubits, np.count_nonzero(belem.shots), belem.target.dim) == (3, 1784, (8, 8))
     ion = load_counts(measured_data / "processes" / "ion_x_repeats.json", process=True)
+    perth = load_counts(measured_data / "instruments" / "ibm_measurement.json", process=True)
+    assert (perth.outcomes, perth.total_shots) == (("0", "1"), 18 * 8192)
     assert (ion.repeats[0], ion.repeats[-1], ion.shots.max()) == (0, 8192, 100)

@@ -60,7 +60,9 @@ def save(draw, path, header, rows):
         [row[column] for column in order]
         for row in [list(map(case, header)), *draw(st.randoms()).sample(rows, len(rows))]
     )
-    path.write_bytes(text.getvalue().encode(draw(st.sampled_from(["utf-8", "utf-16", "cp1252"]))))
+    path.write_bytes(
+        text.getvalue().encode(draw(st.sampled_from(["utf-8", "utf-16", "utf-16-le", "cp1252"])))
+    )
     return path
 
 
@@ -70,7 +72,7 @@ def assert_read_as(path, expected):
     assert not counts.warnings
 
 
-@seeded
+@settings(seeded, max_examples=80)
 @given(TABLES, st.sampled_from([*OUTCOMES, *IN_TABLES]), st.sampled_from(NUMBERS), st.data())
 def test_pauli_tables(path, table, notation, number, data):
     outcome, mapping = (OUTCOMES | IN_TABLES)[notation], as_mapping(table)

@@ -1,1 +1,1 @@
-"""Tables of counts: delimited text, workbooks and data frames. Start with `data_sets`."""
+"""Tables of counts: rows of cells → header → one long DataFrame → counts. See `data_sets`."""

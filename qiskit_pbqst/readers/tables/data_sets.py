@@ -1,141 +1,127 @@
-"""The data sets in a table: one for each value of some columns, or all its rows pooled."""
+"""The data sets in a table: its long form, checked, and summed over the rows that repeat."""
 
 import contextlib
-import functools
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
+import numpy as np
+import pandas as pd
+
 from qiskit_pbqst.errors import TomographyError, located, quoted
-from qiskit_pbqst.measurement.counts import ProcessCounts, TomographyCounts
-from qiskit_pbqst.measurement.counts.pooling import Entry
+from qiskit_pbqst.measurement.counts import BaseCounts, ProcessCounts, TomographyCounts
 from qiskit_pbqst.readers.input_labels import InputLabels
-from qiskit_pbqst.readers.processes import IS_A_PROCESS, process_counts
-from qiskit_pbqst.readers.reading import Conventions, Reading
-from qiskit_pbqst.readers.tables import headings, pooled_runs, unread
-from qiskit_pbqst.readers.tables.groups import group_values, input_values
-from qiskit_pbqst.readers.tables.layouts import PauliHeader, ProjectorHeader
-from qiskit_pbqst.readers.tables.pauli_tally import PauliTally
-from qiskit_pbqst.readers.tables.projector_tally import ProjectorTally
-from qiskit_pbqst.readers.tables.rows import TextTable
-from qiskit_pbqst.readers.tables.totals import total_row_warnings
+from qiskit_pbqst.readers.reading import Conventions, Group
+from qiskit_pbqst.readers.tables import guards, runs, totals
+from qiskit_pbqst.readers.tables.long_form import long_form, summed
+from qiskit_pbqst.readers.tables.table import Table
 
-Tally = PauliTally | ProjectorTally
-#: A data set's value in each column that the table is split by.
-Group = tuple[Hashable, ...]
+_BASIS_AND_BIT = {"0": "Z0", "1": "Z1", "+": "X0", "-": "X1", "r": "Y0", "l": "Y1"}
 
 
-def read_table(table: TextTable, conventions: Conventions) -> dict[Group, Reading]:
+def read_table(table: Table) -> dict[Group, BaseCounts]:
     """Return each group's data set, in file order. An unsplit table has the one group ``()``."""
-    if not table.header.count_columns:
-        unread.refuse_lost_counts(table)
-    labels = InputLabels(conventions)
-    values = {column: group_values(table, column) for column in table.group_columns}
-    if conventions.process:
-        inputs, *repeats = table.process_columns
-        values[inputs] = input_values(table, inputs, labels)
-        values |= {column: group_values(table, column) for column in repeats}
-
-    def key_of(cells: Sequence[str]) -> Group:
-        return tuple([values[column][cells[column]] for column in values])
-
-    tallies = _tallies(table, key_of)
-    if conventions.process:
-        # An input may be listed with no shots, in a grid that was only partly measured.
-        tallies = {key: tally for key, tally in tallies.items() if not tally.is_empty} or tallies
-    counts: dict[Group, Any] = {}
-    for key, tally in tallies.items():
-        with _located(table, key):
-            counts[key] = tally.take_counts(conventions)
-    pooled, run_columns = _pooling_warnings(table, tallies, key_of)
-    _refuse_pooled_inputs(table, run_columns, labels)
-    counts = {key: each.with_warnings(*pooled.get(key, ())) for key, each in counts.items()}
-    if conventions.process:
-        counts = _processes(table, counts, labels)
-
-    shared = unread.unread_warnings(table, run_columns) + total_row_warnings(table)
-    notes = unread.column_notes(table)
-    return {
-        group: Reading(each.with_warnings(*shared).with_notes(*notes))
-        for group, each in counts.items()
-    }
-
-
-def _tallies(table: TextTable, key_of: Callable[[Sequence[str]], Group]) -> dict[Group, Tally]:
-    tallies: dict[Group, Tally] = defaultdict(_tally_maker(table))
-    for row, cells in table.rows():
-        try:
-            tallies[key_of(cells)].add(row, cells)
-        except TomographyError as error:
-            raise TomographyError(f"row {row}: {error}") from None
-    if not tallies:
-        raise TomographyError(
-            f"There is no data: no counts follow the header in row {table.header.row}."
-        )
-    return dict(tallies)
-
-
-def _processes(
-    table: TextTable, outputs: dict[Group, TomographyCounts], labels: InputLabels
-) -> dict[Group, ProcessCounts]:
-    """Gather the outputs of each group, whose keys end in their input and any repeats."""
-    size = len(table.group_columns)
-    groups: dict[Group, dict[tuple[Any, str], TomographyCounts]] = defaultdict(dict)
-    for key, counts in outputs.items():
-        label, *repeats = key[size:]
-        groups[key[:size]][repeats[0] if repeats else None, str(label)] = counts
-    processes = {}
-    for group, own in groups.items():
-        with _located(table, group):
-            processes[group] = process_counts(own, labels)
-    return processes
-
-
-def _refuse_pooled_inputs(table: TextTable, run_columns: set[int], labels: InputLabels) -> None:
-    """Refuse to pool the unlike outputs of a process into one state."""
-    columns = table.header.columns
-    for column in run_columns:
-        spellings = (cells[column] for _, cells in table.rows())
-        is_input = headings.names(headings.INPUT, columns.names[column])
-        if is_input and all(map(labels.looks_like_input, set(spellings))):
-            raise TomographyError(
-                f"{IS_A_PROCESS} To fit each output as a state, pass by={columns.title(column)} "
-                "(--by)."
+    inputs = InputLabels(table.conventions)
+    long, groups = long_form(table, inputs)
+    shared = totals.missed_totals(table)
+    if not table.has_projectors and table.roles["count"]:
+        shared += totals.settle_shots(table, long)
+    if groups[1:]:
+        runs.refuse_copies(table, long)
+    data_sets = {}
+    parts = (own for _, own in long.groupby("group")) if groups[1:] else [long]
+    for group, own in zip(groups, parts, strict=True):
+        titles = map(table.columns.title, table.roles["by"])
+        place = ", ".join(f"{a} = {quoted(b)}" for a, b in zip(titles, group, strict=True))
+        with located(place) if place else contextlib.nullcontext():
+            warnings = runs.pooling_warnings(table, own) + shared
+            if table.has_projectors:
+                warnings += guards.clock_warnings(table, own)
+            counts = (
+                _process(table, own, inputs) if table.conventions.process else _state(table, own)
             )
+        data_sets[group] = counts.with_warnings(*warnings)
+    guards.check_columns(table, long)
+    notes = guards.column_notes(table) if table.has_projectors else []
+    return {group: counts.with_notes(*notes) for group, counts in data_sets.items()}
 
 
-def _located(table: TextTable, key: Group) -> contextlib.AbstractContextManager[None]:
-    titles = map(table.header.columns.title, table.group_columns + table.process_columns)
-    place = ", ".join(f"{a} = {quoted(b)}" for a, b in zip(titles, key, strict=False))
-    return located(place) if key else contextlib.nullcontext()
+def read_kets_table(table: Table, kets: np.ndarray) -> TomographyCounts:
+    """Return the counts of a table whose rows are those of some kets, whatever its labels say."""
+    long, _ = long_form(table, InputLabels(table.conventions))
+    guards.check_columns(table, long)
+    return table.conventions.projector_counts(kets, long["count"], long.time, long.background)
 
 
-def _tally_maker(table: TextTable) -> Callable[[], Tally]:
-    if isinstance(table.header, ProjectorHeader):
-        return functools.partial(ProjectorTally, table, table.header)
-    assert isinstance(table.header, PauliHeader)
-    return functools.partial(PauliTally, table, table.header, set())
+def _state(table: Table, long: pd.DataFrame) -> TomographyCounts:
+    sums = summed(long)
+    if not table.has_projectors:
+        return _in_bases(sums.itertuples(), table.conventions)
+    has_times = table.column("time") is not None or sums.time.nunique() > 1
+    return table.conventions.projector_counts(
+        sums.outcome.tolist(),
+        sums["count"].tolist(),
+        sums.time.tolist() if has_times else None,
+        sums.background.tolist(),
+    )
 
 
-def _pooling_warnings(
-    table: TextTable, tallies: dict[Group, Tally], group_of: Callable[[Sequence[str]], Group]
-) -> tuple[dict[Group, list[str]], set[int]]:
-    """Return a warning for each data set that pools unlike runs, and the columns that they name."""
-    if not any(tally.has_repeats for tally in tallies.values()):
-        return {}, set()
-    repeated: dict[Group, list[tuple[Entry, list[str]]]] = defaultdict(list)
-    for _, cells in table.rows():
-        if (tally := tallies.get(group := group_of(cells))) and tally.has_repeats:
-            repeated[group] += [(entry, cells) for entry in tally.entries(cells)]
+def _in_bases(rows: Iterable[Any], conventions: Conventions) -> TomographyCounts:
+    histograms: dict[str, dict[str, float]] = defaultdict(dict)
+    shots = {}
+    for row in rows:
+        if row.outcome == "+1":  # Even if it never came up, −1 shows that this is an eigenvalue.
+            histograms[row.basis].setdefault("-1", 0)
+        histograms[row.basis][row.outcome] = row.count
+        if hasattr(row, "shots"):
+            shots[row.basis] = row.shots
+    if shots and conventions.shots is None:
+        conventions = replace(conventions, shots=shots)
+    return conventions.pauli_counts(histograms)
 
-    warnings, named = {}, set()
-    for group, pooled in repeated.items():
-        entries, rows = zip(*pooled, strict=True)
-        lists_zeros = tallies[group].lists_zeros
-        if unlike := pooled_runs.unlike_columns(table, entries, rows, lists_zeros):
-            titles = [table.header.columns.typed[column] for column in unlike]
-            warnings[group] = [pooled_runs.unlike_runs(titles)]
-            named.update(unlike)
-        elif table.header.count_columns and pooled_runs.repeats_differ(entries, lists_zeros):
-            warnings[group] = [pooled_runs.UNLIKE_REPEATS]
-    return warnings, named
+
+def _process(table: Table, long: pd.DataFrame, inputs: InputLabels) -> ProcessCounts:
+    sums = summed(long)
+    sums = sums.assign(repeats=sums.get("repeats", 1), selected=sums.get("selected", ""))
+    sums = _as_bases(sums, inputs) if table.has_projectors else sums
+    is_instrument = table.column("selected") is not None
+    if is_instrument and (table.conventions.shots is not None or "shots" in sums):
+        raise TomographyError(
+            "With a column 'selected', give counts, and not frequencies and shots."
+        )
+    rows = defaultdict(list)
+    for row in sums.itertuples():
+        rows[row.repeats, row.selected, row.input].append(row)
+    data: dict[float, Any] = defaultdict(lambda: defaultdict(dict))
+    # The kets are those of the inputs.
+    conventions = replace(table.conventions, kets=None)
+    for (repeats, selected, label), own in rows.items():
+        # An input may be listed with no shots, in a grid that was only partly measured.
+        if any(row.count for row in own):
+            with located(f"Input {quoted(label)}"):
+                data[repeats][selected][label] = _in_bases(own, conventions)
+    is_repeated = data.keys() - {1} != set()
+    if is_instrument:
+        outcomes = data if is_repeated else data[1]
+        return ProcessCounts.from_outcomes(outcomes, inputs=inputs.states, repeated=is_repeated)
+    if is_repeated:
+        return ProcessCounts.from_repeats({k: v[""] for k, v in data.items()}, inputs=inputs.states)
+    return ProcessCounts(data[1][""], inputs=inputs.states)
+
+
+def _as_bases(sums: pd.DataFrame, inputs: InputLabels) -> pd.DataFrame:
+    """Return projectors as the outcomes of bases, which they are given each basis's total."""
+    meanings = {name: _BASIS_AND_BIT.get(letter, "??") for name, letter in inputs.letters.items()}
+    spelt = sums.outcome.map(lambda label: "".join(map(meanings.__getitem__, label)))
+    sums = sums.assign(basis=spelt.str[::2], outcome=spelt.str[1::2])
+    times = sums.groupby(["setting", "selected", "basis"]).time
+    is_whole = (times.transform("size") == 2 ** sums.basis.str.len()) & ~spelt.str.contains("[?]")
+    is_plain = (times.transform("max") < sums.time * (1 + 1e-5)) & (sums.background == 0)
+    for label in sums.input[~(is_whole & is_plain)][:1]:
+        raise TomographyError(
+            f"Input {quoted(label)}: The projectors of a process must make up whole bases, such as "
+            "H with V, which are each counted for one time and have no background. Otherwise, fit "
+            "each output as a state, with by='input' (--by)."
+        )
+    return sums

@@ -1,44 +1,79 @@
-"""Tables that pandas has written as JSON or as a list of dicts, in any of its orientations."""
+"""The rows of cells in JSON: tables in any orientation of pandas, and nested histograms."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Iterator, Mapping, Sequence
 
+from qiskit_pbqst.errors import TomographyError, quoted
 from qiskit_pbqst.readers.json_reader import Members, plain
 from qiskit_pbqst.readers.tables import headings
+from qiskit_pbqst.readers.tables.cells import Row, as_cell, clean
 
-Rows = list[list[Any]]
 
-
-def record_rows(document: Any) -> Rows | None:
+def record_rows(document: object) -> list[Row] | None:
     """Return the header and rows of a document that is a table, or ``None`` for any other."""
+    records = [row for record in _records(document) for row in _unfolded(record)]
+    titles = list(dict.fromkeys(title for record in records for title in record))
+    if not any(_holds_labels(list(record.values())) for record in records):
+        return None
+    return [list(map(as_cell, row)) for row in [titles, *(map(r.get, titles) for r in records)]]
+
+
+def depth(value: object) -> int:
+    """Return how many levels of objects there are above the counts. A list is the last level."""
+    if isinstance(value, Members) and value and isinstance(value[0][1], Members | list | None):
+        return 1 + max(depth(each) for _, each in value)
+    return int(isinstance(value, Members | list))
+
+
+def nested_rows(value: object, levels: Sequence[str], path: Sequence[str] = ()) -> Iterator[Row]:
+    """Yield the keys above each count, and then the count. The last level is the outcome."""
+    is_last = len(path) == len(levels) - 1
+    if is_last and isinstance(value, list) and len(value).bit_count() == 1:
+        width = len(value).bit_length() - 1
+        value = Members((f"{outcome:0{width}b}", count) for outcome, count in enumerate(value))
+    if isinstance(value, Members) and is_last:
+        yield from ([*path, clean(key), as_cell(count) or "null"] for key, count in value)
+    elif isinstance(value, Members):
+        for key, each in value:
+            yield from nested_rows(each, levels, [*path, clean(key)])
+    elif value is not None:
+        place = "".join(f"{name} {quoted(key)}: " for name, key in zip(levels, path, strict=False))
+        rest = levels[len(path) :]
+        form = "".join(f"{{{name}: " for name in rest) + "count" + "}" * len(rest)
+        raise TomographyError(f"{place}Expected {form}, got {quoted(value)}.")
+
+
+def _records(document: object) -> list[Mapping[object, object]]:
     if isinstance(document, list):
-        is_table = bool(document) and all(isinstance(each, Mapping | Members) for each in document)
-        return _of_records(plain(document)) if is_table else None
-    if not isinstance(document, Members) or not document:
-        return None
-    parts = dict(document)
+        is_table = all(isinstance(each, Mapping | Members) for each in document)
+        return plain(document) if is_table else []
+    parts = dict(document) if isinstance(document, Members) else {}
     if parts.keys() == {"schema", "data"}:
-        return record_rows(parts["data"])
+        return _records(parts["data"])
     if parts.keys() - {"index"} == {"columns", "data"}:
-        return _of_split(parts)
-    columns = [_cells(value) for value in parts.values()]
-    if any(each is None for each in columns) or not any(map(_holds_labels, columns)):
-        return None
+        titles, rows = parts["columns"], parts["data"]
+        try:
+            labelled = zip(parts.get("index", [""] * len(rows)), rows, strict=True)
+            return [dict(zip(["", *titles], [k, *row], strict=True)) for k, row in labelled]
+        except (TypeError, ValueError):
+            raise TomographyError(
+                "'data' must have a row for each index, as long as 'columns'."
+            ) from None
+    if any(depth(each) != 1 for each in parts.values()):
+        return []
     if all(key.isdecimal() for key in parts):
-        return record_rows(list(parts.values()))
-    if len({len(each or ()) for each in columns}) > 1 or not _heads_a_table(parts):
-        return None
-    return [list(parts), *map(list, zip(*filter(None, columns), strict=True))]
+        return _records(list(parts.values()))
+    # With plural names, lists are the fields of `fields.py`.
+    is_headed = headings.columns_of(headings.PROJECTOR + headings.BASIS, list(parts))
+    if not is_headed or {"projectors", "bases"} & set(map(headings.simplified, parts)):
+        return []
+    columns = {
+        k: plain(v) if isinstance(v, Members) else dict(enumerate(v)) for k, v in parts.items()
+    }
+    keys = dict.fromkeys(key for column in columns.values() for key in column)
+    return [{title: column.get(key) for title, column in columns.items()} for key in keys]
 
 
-def _of_records(records: list[Mapping[Any, Any]]) -> Rows | None:
-    flat = [row for record in records for row in _unfolded(record)]
-    titles = list(dict.fromkeys(title for row in flat for title in row))
-    rows = [[row.get(title) for title in titles] for row in flat]
-    return [titles, *rows] if any(map(_holds_labels, rows)) else None
-
-
-def _unfolded(record: Mapping[Any, Any]) -> list[Mapping[Any, Any]]:
+def _unfolded(record: Mapping[object, object]) -> list[Mapping[object, object]]:
     """Return a record such as ``{"basis": "X", "counts": {"0": 9}}`` as a row for each outcome."""
     for key, value in record.items():
         if isinstance(value, Mapping) and headings.names(headings.COUNT, str(key)):
@@ -46,30 +81,5 @@ def _unfolded(record: Mapping[Any, Any]) -> list[Mapping[Any, Any]]:
     return [record]
 
 
-def _of_split(parts: Mapping[str, Any]) -> Rows | None:
-    titles, rows, index = parts["columns"], parts["data"], parts.get("index")
-    if not (isinstance(rows, list) and all(isinstance(each, list) for each in [titles, *rows])):
-        return None
-    if isinstance(index, list) and len(index) == len(rows):
-        return [["", *titles], *([label, *row] for label, row in zip(index, rows, strict=True))]
-    return [titles, *rows]
-
-
-def _cells(value: Any) -> list[Any] | None:
-    """Return the values of a list or an object, if none of them holds further values."""
-    if not isinstance(value, list | Members):
-        return None
-    cells = [each for _, each in value] if isinstance(value, Members) else value
-    return None if any(isinstance(each, list | Members) for each in cells) else cells
-
-
-def _holds_labels(cells: list[Any] | None) -> bool:
-    return any(isinstance(cell, str) and cell[:1].isalpha() for cell in cells or ())
-
-
-def _heads_a_table(parts: Mapping[str, Any]) -> bool:
-    """Return whether named lists are columns. With plural names they are fields, read as such."""
-    if not headings.columns_of(headings.PROJECTOR + headings.BASIS, list(parts)):
-        return False
-    are_lists = all(isinstance(value, list) for value in parts.values())
-    return not (are_lists and {"projectors", "bases"} & set(map(headings.simplified, parts)))
+def _holds_labels(cells: list[object]) -> bool:
+    return any(isinstance(cell, str) and cell[:1].isalpha() for cell in cells)

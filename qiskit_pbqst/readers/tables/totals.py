@@ -1,111 +1,122 @@
-"""Checking counts against the totals that their table states, which shows a lost row."""
+"""What the counts of a table add up to: frequencies, stated shots and rows of totals."""
 
-from collections import defaultdict
-from collections.abc import Sequence
+import numpy as np
+import pandas as pd
 
-from qiskit_pbqst.errors import TomographyError
+from qiskit_pbqst.errors import TomographyError, quoted
+from qiskit_pbqst.measurement.histogram import is_whole, sums_to_one
 from qiskit_pbqst.readers.tables import headings
-from qiskit_pbqst.readers.tables.cells import parse_count
-from qiskit_pbqst.readers.tables.layouts import PauliHeader
-from qiskit_pbqst.readers.tables.rows import TextTable
+from qiskit_pbqst.readers.tables.body import matches
+from qiskit_pbqst.readers.tables.cells import looks_like_number, readings
+from qiskit_pbqst.readers.tables.table import Table
 
 # Counts that were worked out from rounded frequencies miss their shots by less than this share.
 _ROUNDING = 1e-3
 
 
-class StatedShots:
-    """The sum of each basis's counts, beside the shots that a column states for it."""
+def settle_shots(table: Table, long: pd.DataFrame) -> list[str]:
+    """Check the values of each basis against its shots, and return any warning.
 
-    def __init__(self, table: TextTable, column: int) -> None:
-        self._table, self._column = table, column
-        #: By basis, and then by the stated shots, since a basis may be repeated with others.
-        self._sums: dict[str, dict[int, float]] = defaultdict(lambda: defaultdict(float))
-        self._latest: dict[str, int] = {}
-        self._restates_counts = True
-
-    def add(self, basis: str, weight: float, cells: Sequence[str]) -> None:
-        """Take note of one count. A blank cell stands for the shots stated elsewhere."""
-        sums = self._sums[basis]
-        if shots := round(_number(self._table, cells[self._column])):
-            self._latest[basis] = shots
-            self._restates_counts &= shots == weight
-            sums[shots] += sums.pop(0, 0.0)
-        sums[self._latest.get(basis, 0)] += weight
-
-    def of_frequencies(self) -> dict[str, int] | None:
-        """Return the shots of each basis, if the column gives just one number for each."""
-        is_clear = all(len(sums) == 1 and 0 not in sums for sums in self._sums.values())
-        return dict(self._latest) if is_clear and self._is_named_shots else None
-
-    def warnings(self) -> list[str]:
-        """Refuse counts that miss their shots, or warn if the column may mean something else."""
-        stated = [
-            (basis, shots, total)
-            for basis, sums in self._sums.items()
-            for shots, total in sums.items()
-            if shots
-        ]
-        in_all = sum(total for _, _, total in stated)
-        # Repeats of a basis add up to a multiple of its shots.
-        misses = [
-            (abs(total - shots * max(round(total / shots), 1)) / shots, basis, shots, total)
-            for basis, shots, total in stated
-            if (round(total) % shots or not total) and shots != round(in_all)
-        ]
-        some_agree = len(misses) < len(stated)
-        if not misses or self._restates_counts or not (some_agree or self._is_named_shots):
-            return []
-        share, basis, shots, total = max(misses)
-        columns = self._table.header.columns
-        message = (
-            f"The counts do not add up to the column {columns.title(self._column)}: those of basis "
-            f"{basis} sum to {total:.0f}, and it says {shots}. Look for a row that is lost, "
-            "doubled or mistyped. If shots were discarded on purpose, pass "
-            f"{columns.remedy(self._column, None)}."
+    Percentages become frequencies, and frequencies get the column "shots" if the table has one.
+    """
+    word, settings = table.layout.word, long["count"].groupby(long.setting)
+    totals, sizes = settings.transform("sum"), settings.transform("size")
+    names_shares = headings.names(headings.PROBABILITY + headings.FREQUENCY, word)
+    # Each whole percentage may have been rounded by a half.
+    if names_shares and ((abs(totals - 100) <= (sizes / 2).clip(2, 10)) | (totals == 0)).all():
+        long["count"] /= totals.clip(lower=1)
+        totals = totals.clip(upper=1)
+    table.refuse(
+        ~is_whole(long["count"]) & ~sums_to_one(totals),
+        lambda k: (
+            f"The count {quoted(table.cells['count'][k])} is fractional. Counts are whole numbers, "
+            f"and frequencies sum to 1; basis {long.basis[k]} sums to {totals[k]:.6g}. If the "
+            "table holds several runs, split it with by= (--by)."
+        ),
+    )
+    are_shares = totals.any() and (sums_to_one(totals) | (totals == 0)).all()
+    stated, is_strict = _stated_shots(table, long)
+    if are_shares and is_strict and (stated.groupby(long.setting).nunique() == 1).all():
+        long["shots"] = stated
+    # To a statistician a frequency is a count, so that word alone does not decide.
+    elif table.conventions.shots is None and (
+        headings.names(headings.PROBABILITY, word) or (names_shares and are_shares)
+    ):
+        raise TomographyError(
+            f"The column {table.columns.title(table.roles['count'][0])} holds frequencies, not "
+            "counts. Error bars depend on the number of shots in each setting: give it with "
+            "shots= (--shots). If they are counts, head the column 'count'."
         )
-        if some_agree and self._is_named_shots and share >= _ROUNDING:
-            raise TomographyError(message)
-        return [message]
-
-    @property
-    def _is_named_shots(self) -> bool:
-        return not headings.names(headings.TOTAL, self._table.header.columns.names[self._column])
+    return (
+        [] if are_shares or stated.isna().all() else _missed_shots(table, long, stated, is_strict)
+    )
 
 
-def total_row_warnings(table: TextTable) -> list[str]:
+def missed_totals(table: Table) -> list[str]:
     """Return a warning if a row of totals states more counts than the rows above it hold."""
-    header = table.header
-    has_bases_across = isinstance(header, PauliHeader) and header.basis_column is None
-    totals = {
-        row: cells
-        for row, cells in table.total_rows.items()
-        if has_bases_across or not headings.columns_of(headings.SHOTS[:1], cells)
-    }
-    if not totals:
-        return []
-    rows = {**dict(table.rows()), **totals}
-    for column in header.count_columns:
-        # A total may cover the rows since any earlier total, or all those of the table.
-        running, starts = 0.0, [0.0]
-        whole = sum(_number(table, rows[row][column]) for row in rows if row not in totals)
-        for row in sorted(rows):
-            value = _number(table, rows[row][column])
-            if row not in totals:
-                running += value
-                continue
-            sums = [whole, *(running - start for start in starts)]
-            if 0 < sums[-1] < value and all(abs(value - each) >= 1 for each in sums):
+    # Unless the bases head the columns, a row of shots is no sum of its column.
+    rows = [
+        number
+        for number, *cells in table.totals.itertuples()
+        if table.layout.across == "basis" or not headings.columns_of(headings.SHOTS[:1], cells)
+    ]
+    for column in table.roles["count"] if rows else ():
+        running = np.r_[0, table.wide[column].map(_largest_reading).cumsum()]
+        above = running[table.wide.index.searchsorted(rows)]
+        for place, number in enumerate(rows):
+            # A total may cover the rows since any earlier total, or all those of the table.
+            sums = np.r_[running[-1], above[place] - np.r_[0, above[:place]]]
+            total = _largest_reading(table.totals[column][number])
+            if 0 < sums[-1] < total and (abs(total - sums) >= 1).all():
                 return [
-                    f"The total in row {row} is {value:.0f}, but the counts above it sum to "
+                    f"The total in row {number} is {total:.0f}, but the counts above it sum to "
                     f"{sums[-1]:.0f}. Look for a row that is lost or mistyped."
                 ]
-            starts.append(running)
     return []
 
 
-def _number(table: TextTable, cell: str) -> float:
-    """Return the number in a cell, or 0 if it has none."""
-    try:
-        return parse_count(cell, table.decimal_mark)
-    except TomographyError:
-        return 0.0
+def _largest_reading(cell: str) -> float:
+    """Return a count as it was read, since ``1.000`` is 1 only among the likes of ``0.000``."""
+    return max(readings(cell).values(), default=0.0)
+
+
+def _stated_shots(table: Table, long: pd.DataFrame) -> tuple[pd.Series, bool]:
+    """Return the shots beside each count, and whether they cannot be a total of another kind."""
+    if (column := table.column("shots")) is None:
+        return pd.Series(np.nan, long.index), False
+    cells = table.cells[column][matches(table.cells[column], looks_like_number)]
+    stated = table.numbers(cells, "number of shots", whole=True).round().reindex(long.index)
+    # A blank cell stands for the shots that are stated elsewhere.
+    stated = stated.where(stated > 0).groupby(long.setting).ffill().groupby(long.setting).bfill()
+    is_total = headings.names(
+        headings.TOTAL, table.columns.declared.get(column) or table.columns.typed[column]
+    )
+    return stated, not (is_total or table.is_json)
+
+
+def _missed_shots(
+    table: Table, long: pd.DataFrame, stated: pd.Series, is_strict: bool
+) -> list[str]:
+    """Refuse counts that miss their shots, or warn if the column may mean something else."""
+    sums = long.assign(shots=stated, index=long.index).groupby(["setting", "shots"], as_index=False)
+    sums = sums.agg(total=("count", "sum"), group=("group", "first"), first=("index", "first"))
+    # The grid of a process may list settings that were not measured.
+    sums = sums[sums.total > 0] if table.conventions.process else sums
+    # Repeats of a basis add up to a multiple of its shots, which may also be the whole run's.
+    share = abs(sums.total / sums.shots - (sums.total / sums.shots).round().clip(lower=1))
+    share = share.where(sums.shots != sums.total.groupby(sums.group).transform("sum"), 0)
+    some_agree = (share < 1e-12).groupby(sums.group).transform("any")
+    restates_counts = (stated == long["count"])[long["count"] > 0].all()
+    share = share[(share >= 1e-12) & (some_agree | is_strict)]
+    if restates_counts or share.empty:
+        return []
+    worst, column = sums.loc[share.idxmax()], table.roles["shots"][0]
+    message = (
+        f"The counts do not add up to the column {table.columns.title(column)}: those of basis "
+        f"{long.basis[worst['first']]} sum to {worst.total:.0f}, and it says {worst.shots:.0f}. "
+        "Look for a count that is lost, doubled or mistyped. If shots were discarded on purpose, "
+        f"pass {table.columns.remedy(column, None)}."
+    )
+    is_lost = (share >= _ROUNDING) & some_agree[share.index] & is_strict
+    table.refuse(pd.Series(is_lost.any(), [int(worst["first"])]), message)
+    return [message]

@@ -46,27 +46,46 @@ def test_corrections_are_read_in_their_units(form, write):
         np.testing.assert_allclose(getattr(read, name), getattr(expected, name))
 
 
-@pytest.mark.parametrize("heading", ["gate time", "temperature", "Zufall", "rate", ""])
-def test_a_column_of_numbers_that_is_not_read_is_named(heading, write):
-    with pytest.warns(TomographyWarning, match=f"column ('{heading}'|number 3) holds.*columns="):
-        counts = load_counts(write(table(f"projector,count,{heading}", COUNTS, TIMES)))
-    assert len(counts.warnings) == 1
+@pytest.mark.parametrize("heading", ["gate time", "tau", "Zufall", "rate", ""])
+def test_a_column_of_numbers_is_refused_until_it_has_a_role(heading, write):
+    path = write(table(f"projector,count,{heading}", COUNTS, TIMES))
+    with pytest.raises(TomographyError, match=f"column ('{heading}'|number 3) holds.*columns="):
+        load_counts(path)
+    for role, times in [("time", TIMES), (None, None)]:
+        counts = load_counts(path, columns={heading: role})
+        assert counts == TomographyCounts.from_projectors(LABELS, COUNTS, times)
 
 
-def test_a_field_or_a_pauli_column_that_is_not_read_is_named(write, tmp_path):
+def test_so_is_a_field_of_numbers(write, tmp_path):
     fields = {"projectors": LABELS, "counts": COUNTS.tolist(), "gate": TIMES.tolist()}
     np.savez(tmp_path / "run.npz", **fields)
     for path in (write(json.dumps(fields)), tmp_path / "run.npz"):
-        with pytest.warns(TomographyWarning, match="field 'gate'"):
+        with pytest.raises(TomographyError, match="'gate' holds numbers"):
             load_counts(path)
-    with pytest.warns(TomographyWarning, match="column 'accidentals' was not read"):
-        load_counts(write("basis,outcome,count,accidentals\nZ,0,90,5\nZ,1,10,5"))
+        expected = TomographyCounts.from_projectors(LABELS, COUNTS, TIMES)
+        assert load_counts(path, columns={"gate": "time"}) == expected
+
+
+@pytest.mark.parametrize(
+    ("content", "heading"),
+    [
+        ("basis,outcome,count,background\nZ,0,90,5\nZ,1,10,5", "background"),
+        ("basis,outcome,count,eff\nZ,0,90,0.9\nZ,1,10,0.5", "eff"),
+        ("dark counts,basis,0,1\n5,Z,90,10", "dark counts"),
+        ("basis,0,1,background 0\nZ,90,10,5", "background 0"),
+        ('{"counts": {"Z": {"0": 90, "1": 10}}, "accidentals": 5}', "accidentals"),
+    ],
+)
+def test_a_correction_that_bases_cannot_have_is_refused(content, heading, write):
+    with pytest.raises(TomographyError, match=f"'{heading}' holds .* Bases have no background"):
+        load_counts(write(content))
+    assert load_counts(write(content), columns={heading: None}) == TomographyCounts({"Z": [90, 10]})
 
 
 def test_rates_and_times_count_in_a_table_of_bases_too(write):
     rows = "basis,outcome,Coincidence/s,time\nZ,0,4.5,20\nZ,1,0.5,{}"
     assert load_counts(write(rows.format(20))) == TomographyCounts({"Z": [90, 10]})
-    with pytest.warns(TomographyWarning, match="basis Z differ in the column 'time'"):
+    with pytest.raises(TomographyError, match=r"row 3: .* differ in the column 'time'"):
         load_counts(write(rows.format(40)))
 
 
@@ -96,8 +115,8 @@ def test_columns_that_are_plainly_something_else_are_only_listed(write):
         ("projector,Coincidence/s,x", None, "'Coincidence/s' is a rate"),
         ("projector,count,background/s", None, "'background/s' is a rate"),
         ("projector,rate,time (ms)", None, "'rate' has no unit"),
-        ("projector,count,x", {"y": "time"}, "names 'y', and the table has no such column"),
-        ("projector,count,x", {"x": "clock"}, "calls 'x' 'clock'. Choose from"),
+        ("projector,count,x", {"y": "time"}, "has no column 'y'"),
+        ("projector,count,x", {"x": "clock"}, "'clock'.* The roles are"),
         ("projector,count,x", {"x": "shots"}, "has no use for"),
         ("projector,count,x", ["x"], "columns must be a mapping"),
     ],

@@ -3,12 +3,13 @@ import warnings
 import numpy as np
 import pytest
 
-from qiskit_pbqst import TomographyError, TomographyWarning, load_counts
+from qiskit_pbqst import TomographyCounts, TomographyError, TomographyWarning, load_counts
 from qiskit_pbqst.measurement.counts import pooling
-from qiskit_pbqst.measurement.counts.pooling import Entry, Pool
+from qiskit_pbqst.measurement.counts.pooling import Pool
 from tests import dense
 from tests.readers.samples import PAIR, PROJECTORS, as_mapping, photon_counts, rows_of
 
+DAYS = {"Mon": 45, "Tue": 8}
 ZERO, ONE = np.diag([1.0, 0]), np.diag([0, 1.0])
 
 
@@ -35,12 +36,15 @@ def sampled(state, shots, seed):
         {0: sampled(ZERO, 1000, 1), 10: sampled(ONE, 1000, 2)},
         {0: [[500, 500], [500, 500], [1000, 0]], 10: [[1000, 0], [500, 500], [500, 500]]},
         {0: sampled(ZERO, 100, 1), 10: sampled(ONE, 10_000, 2)},
+        {0: [[150, 50], [100, 100], [100, 100]], 10: [[4500, 5500], [5000, 5000], [5000, 5000]]},
         {k: sampled(0.01 * k * np.eye(4) + (1 - 0.04 * k) * PAIR, 4000, k) for k in range(5)},
     ],
 )
-def test_pooling_unlike_runs_names_the_column(tables, write):
-    with pytest.warns(TomographyWarning, match="column 'delay_us' were pooled.*by='delay_us'"):
-        pooled = load_counts(write(runs(tables)))
+def test_unlike_runs_that_a_column_names_are_pooled_only_on_request(tables, write):
+    with pytest.raises(TomographyError, match=r"column 'delay_us' differ.*by='delay_us'"):
+        load_counts(write(runs(tables)))
+    with pytest.warns(TomographyWarning, match="mixture of different states"):
+        pooled = load_counts(write(runs(tables)), columns={"delay_us": None})
     np.testing.assert_array_equal(pooled.counts, np.sum(list(tables.values()), axis=0))
 
 
@@ -70,8 +74,7 @@ def test_false_alarms_are_no_more_than_stated_even_in_sparse_counts(width, shots
     for _ in range(150):
         table = rng.multinomial(shots, rng.dirichlet(np.full(width, 0.5)))
         labels, outcomes = np.nonzero(table)
-        observed = [Entry("Z", k, n) for k, n in zip(outcomes, table[table > 0], strict=True)]
-        alarms += Pool(observed, lists_zeros=False).runs_differ(labels)
+        alarms += Pool(0 * labels, outcomes, table[table > 0]).runs_differ(labels)
     assert 1 <= alarms <= 15
 
 
@@ -84,7 +87,7 @@ def test_photon_runs_may_differ_in_brightness_time_and_background_but_not_in_sta
     first = "day,projector,count,time,background\n" + run("a", 3000, np.ones(36), 0)
     with warnings.catch_warnings(action="error"):
         load_counts(write(first + run("b", 1000, np.linspace(1, 4, 36), 300)))
-    with pytest.warns(TomographyWarning, match="column 'day'"):
+    with pytest.raises(TomographyError, match="by='day'"):
         load_counts(write(first + run("b", 3000, np.ones(36), 0, PAIR.T)))
 
 
@@ -112,9 +115,22 @@ def test_by_splits_in_file_order_with_numbers_as_numbers(spellings, keys, write)
 
 def test_what_one_column_leaves_pooled_a_second_splits(write):
     path = write("qubit;time;basis;0;1\n3;0,5;Z;90;10\n3;1;Z;20;80\n4;0,5;Z;50;50\n")
-    with pytest.warns(TomographyWarning, match="Data set 3: .* column 'time'"):
-        assert list(load_counts(path, by="qubit")) == [3, 4]
+    with pytest.raises(TomographyError, match=r"'qubit' = 3: .* by='time'"):
+        load_counts(path, by="qubit")
     assert list(load_counts(path, by=["qubit", "time"])) == [(3, 0.5), (3, 1), (4, 0.5)]
+
+
+def test_data_sets_may_differ_in_width(write):
+    groups = load_counts(write("n,basis,outcome,count\n1,Z,1,5\n2,XZ,1,7\n"), by="n")
+    assert groups == {1: TomographyCounts({"Z": {"1": 5}}), 2: TomographyCounts({"XZ": {"01": 7}})}
+
+
+def test_a_sweep_is_seen_in_single_shots_and_in_a_projectors_time(write):
+    shots = "".join(f"{day},Z,0\n" * k + f"{day},Z,1\n" * (50 - k) for day, k in DAYS.items())
+    with pytest.raises(TomographyError, match="by='day'"):
+        load_counts(write("day,basis,outcome\n" + shots))
+    with pytest.raises(TomographyError, match="by='time'"):
+        load_counts(write("time,H,V,D,R\n1,900,100,500,500\n5,200,800,500,500\n"))
 
 
 def test_a_time_that_is_swept_is_no_counting_time(write):
@@ -143,9 +159,9 @@ def test_a_split_that_cannot_be_made_is_refused(content, by, message, write):
         load_counts(write(content), by=by)
 
 
-def test_the_measured_sweep_splits_and_warns_if_it_is_pooled(measured_data):
+def test_the_measured_sweep_splits_and_is_not_pooled(measured_data):
     path = measured_data / "photons_sweep.csv"
     groups = load_counts(path, by="angle_deg")
     assert (len(groups), next(iter(groups)), len(groups[55].settings)) == (18, 55, 36)
-    with pytest.warns(TomographyWarning, match="column 'angle_deg'"):
+    with pytest.raises(TomographyError, match="by='angle_deg'"):
         load_counts(path)

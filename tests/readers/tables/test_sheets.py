@@ -75,15 +75,23 @@ def test_dates_may_be_titles_notes_and_groups(workbook):
 @pytest.mark.parametrize(
     ("rows", "by", "message"),
     [
-        ([*SMALL, ["Y", 1, datetime.date(2024, 1, 10)]], None, "cell C4 .* made it a date"),
-        ([["basis", 0, 1, datetime.date(2024, 1, 1)], ["X", 1, 2, 3]], None, "cell D1 .* a date"),
+        (
+            [*SMALL, ["Y", 1, datetime.date(2024, 1, 10)]],
+            None,
+            "row 4: The count '2024-01-10' is not",
+        ),
+        (
+            [["basis", 0, 1, datetime.date(2024, 1, 10)], ["XX", 1, 2, 3]],
+            None,
+            "row 1: .*'2024",
+        ),
         (
             [["t", *SMALL[0]], [1, *SMALL[1]], [datetime.date(2024, 5, 1), *SMALL[2]]],
             "t",
-            "cell A3 .* a date",
+            "row 3: .* a date",
         ),
-        ([*SMALL, ["Y", 1, "=B2+B3"]], None, "cell C4: Its formula has no stored value"),
-        ([*SMALL, ["#REF!", 1, 2]], None, "cell A4: It holds '#REF!'"),
+        ([*SMALL, ["Y", 1, "=B2+B3"]], None, "row 4: The count '=B2.B3' is not"),
+        ([*SMALL, ["#REF!", 1, 2]], None, "row 4: Unknown basis '#REF!'"),
         ([["title\nof two lines"], *SMALL, ["Y", -1, 2]], None, "row 5: The count -1 is negative"),
     ],
 )

@@ -101,3 +101,45 @@ def test_stacked_tables_of_unlike_states_draw_the_warning(write):
     ):
         with pytest.warns(TomographyWarning, match="mixture of different states"):
             load_counts(write(content))
+
+
+RUN = "X,941,59\nY,522,478\nZ,561,439\n"
+OTHER = "X,950,50\nY,510,490\nZ,548,452\n"
+PAIRS = long_table(table=dense.sample_counts(PAIR, 400, seed=1)).split("\n", 1)[1]
+BITS = np.random.default_rng(1).integers(2, size=3000)
+COPIES = {
+    "wide": "basis,0,1\n" + RUN + RUN,
+    "with its header": ("basis,0,1\n" + RUN) * 2,
+    "sorted": "basis,0,1\n" + "\n".join(sorted((RUN + RUN).split())),
+    "beside another run": "basis,0,1\n" + RUN + OTHER + RUN,
+    "under two names": "run,basis,0,1\n" + "".join(f"{k},{r}\n" for k in "ab" for r in RUN.split()),
+    "some bases": "basis,outcome,count\n" + PAIRS + "\n".join(PAIRS.split()[:12]),
+    "projectors": "projector,count\n" + rows_of(PROJECTORS, photon_counts(300, 1)) * 2,
+    "shots": "basis,outcome\n" + rows_of("XYZ" * 1000, BITS) * 2,
+    "json": "{" + ",".join(['"X": [941, 59], "Y": [522, 478], "Z": [561, 439]'] * 2) + "}",
+}
+
+
+@pytest.mark.parametrize("form", COPIES)
+def test_a_run_that_is_listed_twice_is_refused(form, write):
+    with pytest.raises(TomographyError, match="same run is listed twice"):
+        load_counts(write(COPIES[form]))
+
+
+def test_a_sweep_of_small_runs_that_is_pasted_twice_is_refused(write):
+    rows = "".join(f"{k},X,{30 + k},{30 - k}\n{k},Z,30,30\n" for k in range(6))
+    with pytest.raises(TomographyError, match="same run is listed twice"):
+        load_counts(write("delay,basis,0,1\n" + rows * 2), by="delay")
+
+
+@pytest.mark.parametrize("run", ["X,3,2\nY,2,3\nZ,4,1\n", "X,9000,0\nZ,0,9000\n"])
+def test_runs_that_may_agree_by_chance_are_pooled(run, write):
+    once = load_counts(write("basis,0,1\n" + run)).counts
+    np.testing.assert_array_equal(load_counts(write("basis,0,1\n" + run * 2)).counts, 2 * once)
+
+
+def test_among_many_true_runs_some_may_agree(write):
+    zeros = np.random.default_rng(1).binomial(1000, [0.95, 0.5, 0.5], (600, 3))
+    assert len(np.unique(zeros, axis=0)) < len(zeros)
+    rows = rows_of("XYZ" * 600, zeros.ravel(), 1000 - zeros.ravel(), row="{},{},{}".format)
+    assert load_counts(write("basis,0,1\n" + rows)).counts[:, 0].tolist() == zeros.sum(0).tolist()
