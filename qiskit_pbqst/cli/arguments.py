@@ -10,7 +10,7 @@ from qiskit_pbqst.errors import printable
 from qiskit_pbqst.inference.options import METHODS
 from qiskit_pbqst.model.losses import LOSSES
 from qiskit_pbqst.model.starts import STARTS
-from qiskit_pbqst.readers.tables.columns import ROLES
+from qiskit_pbqst.readers.tables.headings import ROLES
 from qiskit_pbqst.results.tables import QUANTITIES
 from qiskit_pbqst.sampling.proposals import PROPOSALS
 
@@ -24,6 +24,7 @@ FILE is JSON, or a table as text or .xlsx, most often in one of these forms:
 
 The rightmost character is qubit 0, and bit 0 is the eigenvalue +1. For a
 process, give --process, and add a column "input" with labels such as 0+ or ZpXp.
+A column "selected" holds the outcome of the process's own measurement.
 The manual's "File formats" has the other forms: local bases, POVMs, .npz, a
 sampler's result and KwiatLab's JSON."""
 
@@ -67,9 +68,9 @@ def build_parser() -> argparse.ArgumentParser:
 
     demo = commands.add_parser(
         "demo",
-        help="run a 3-qubit tomography on a noisy simulator",
-        description="Run a 3-qubit tomography on a noisy simulator, and compare the paper's "
-        "estimator with the default on the same counts.",
+        help="run a 3-qubit tomography on a fake device",
+        description="Run a 3-qubit tomography on a fake device, and show the result with and "
+        "without the default correction of readout error.",
     )
     demo.add_argument(
         "--shots", type=_positive, default=1000, metavar="N", help="shots a setting (default: 1000)"
@@ -219,7 +220,7 @@ def _add_sampler(parser: argparse.ArgumentParser) -> None:
 def _column(text: str) -> tuple[str, str | None]:
     heading, equals, role = text.rpartition("=")
     role = role.strip().lower()
-    if not equals or role not in (*ROLES, "none", "ignore", ""):
+    if not equals or role not in (*ROLES, "none"):
         raise argparse.ArgumentTypeError(
             f"expected HEADING=ROLE, with a role of {', '.join(ROLES)} or none, got {text!r}"
         )

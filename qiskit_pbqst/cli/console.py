@@ -1,15 +1,16 @@
-"""Writing to the terminal. Errors and warnings take one line each, on standard error."""
+"""The terminal: its streams and its signals. Errors and warnings take one line each."""
 
 import codecs
 import contextlib
 import io
 import os
+import signal
 import sys
-import warnings
+import threading
 from collections.abc import Iterator
 from typing import TextIO
 
-from qiskit_pbqst.errors import TomographyWarning, printable
+from qiskit_pbqst.errors import TomographyError, printable
 
 _ASCII_SPELLINGS = str.maketrans({"±": "+/-", "×": "x", "α": "alpha", "λ": "lambda", "√": "sqrt"})
 
@@ -18,8 +19,7 @@ def tolerate_narrow_encodings() -> None:
     """Spell in ASCII what the terminal cannot show, so that no result is lost to one character."""
 
     def respell(error: UnicodeError) -> tuple[str, int]:
-        if not isinstance(error, UnicodeEncodeError):
-            raise error
+        assert isinstance(error, UnicodeEncodeError)
         text = error.object[error.start : error.end].translate(_ASCII_SPELLINGS)
         return text.encode("ascii", "backslashreplace").decode(), error.end
 
@@ -29,48 +29,39 @@ def tolerate_narrow_encodings() -> None:
             stream.reconfigure(errors="pbqst")
 
 
-class UnwritableOutputError(Exception):
-    """Standard output takes no more. Its cause is the system's error."""
+@contextlib.contextmanager
+def interrupted_by_signals() -> Iterator[None]:
+    """End as on Ctrl-C when a scheduler or a closed terminal stops the command."""
+    with contextlib.ExitStack() as restore:
+        is_main = threading.current_thread() is threading.main_thread()
+        for number in [each for each in signal.Signals if each.name in ("SIGTERM", "SIGHUP")]:
+            if is_main and signal.getsignal(number) != signal.SIG_IGN:  # As under nohup.
+                before = signal.signal(number, signal.default_int_handler)
+                restore.callback(signal.signal, number, before)
+        yield
 
 
 def print_result(text: str) -> None:
     """Print on standard output, at once."""
     try:
-        print(text, flush=True)
+        _print(text, sys.stdout)
+    except BrokenPipeError:
+        raise
     except OSError as error:
-        _discard(sys.stdout)
-        raise UnwritableOutputError(error.strerror or error) from error
+        raise TomographyError(f"Cannot write to standard output: {error.strerror}.") from None
 
 
-def print_error(message: str) -> None:
-    """Print an error."""
-    _print_aside(f"pbqst: error: {message}")
-
-
-def _print_aside(text: str) -> None:
+def print_error(message: str, kind: str = "error") -> None:
     """Print on standard error. A terminal that has gone must not cost any result."""
+    with contextlib.suppress(OSError):
+        _print(printable(f"pbqst: {kind}: {message}"), sys.stderr)
+
+
+def _print(text: str, stream: TextIO) -> None:
     try:
-        print(printable(text), file=sys.stderr)
+        print(text, file=stream, flush=True)
     except OSError:
-        _discard(sys.stderr)
-
-
-def _discard(stream: TextIO) -> None:
-    """Send a stream that has failed nowhere, or Python's own flush at exit would fail again."""
-    with contextlib.suppress(OSError, AttributeError), open(os.devnull, "w") as nowhere:  # noqa: PTH123
-        os.dup2(nowhere.fileno(), stream.fileno())
-
-
-@contextlib.contextmanager
-def reported_warnings(subject: str) -> Iterator[list[str]]:
-    """Print each distinct warning as it is raised, and yield the growing list of them."""
-    messages: list[str] = []
-
-    def report(message: Warning | str, *_location: object, **_more: object) -> None:
-        if str(message) not in messages:
-            messages.append(str(message))
-            _print_aside(f"pbqst: warning: {subject}: {message}")
-
-    with warnings.catch_warnings(action="always", category=TomographyWarning):
-        warnings.showwarning = report  # type: ignore[assignment]
-        yield messages
+        # Otherwise Python's own flush at exit would fail again.
+        with contextlib.suppress(OSError):
+            os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+        raise

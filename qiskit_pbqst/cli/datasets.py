@@ -4,174 +4,107 @@ import argparse
 import functools
 import os
 import re
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Hashable, Iterator, Sequence
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
+
+from numpy.typing import ArrayLike
+from qiskit.quantum_info import Operator, Statevector
 
 from qiskit_pbqst.cli.targets import NAMED_TARGETS, named_target
 from qiskit_pbqst.errors import TomographyError, located, quoted
 from qiskit_pbqst.measurement.counts import BaseCounts
 from qiskit_pbqst.measurement.labels import MAX_QUBITS
-from qiskit_pbqst.readers.loading import (
-    column_names,
-    load_kets,
-    load_readout,
-    load_target,
-    read_source,
-)
-from qiskit_pbqst.readers.reading import Conventions, Reading
+from qiskit_pbqst.readers.loading import read_source
+from qiskit_pbqst.readers.reading import Conventions
+from qiskit_pbqst.readers.target_files import load_kets, load_readout, load_target
 
 
-@dataclass(frozen=True)
-class DataSet:
-    """The counts of one fit.
-
-    Attributes:
-        file: Where they are.
-        group: Their value in each column of ``--by``.
-        qubits: The qubits that are fitted, or ``None`` for all.
-        read: Gives the counts with their target and readout error, or raises the file's error.
-    """
+class DataSet(NamedTuple):
+    """One fit's file, its value in each column of ``--by``, its qubits, and what was read."""
 
     file: str
-    group: dict[str, Any]
-    qubits: tuple[int, ...] | None
-    read: Callable[[], Reading]
+    group: dict[str, Hashable]
+    qubits: tuple[int, ...]
+    counts: BaseCounts | TomographyError
 
     @property
     def title(self) -> str:
         """What to call it in text."""
         parts = [self.file, *(f"{column} = {value}" for column, value in self.group.items())]
-        return ", ".join(parts + ([f"qubits {self.qubit_list}"] if self.qubits else []))
+        return ", ".join(parts + [f"qubits {self.qubit_list}"] * bool(self.qubits))
 
     @property
     def qubit_list(self) -> str:
         """The qubits, as in ``0 1``, which no spreadsheet takes for a number or a date."""
-        return " ".join(map(str, self.qubits or ()))
+        return " ".join(map(str, self.qubits))
 
-    @property
-    def identity(self) -> dict[str, Any]:
-        """The keys that start its JSON record."""
-        parts = {"file": self.file, "group": self.group, "qubits": self.qubits}
-        return {key: value for key, value in parts.items() if value or key == "file"}
+    def short_name(self, arguments: argparse.Namespace) -> str:
+        """Return what tells it from the others, for the name of an output."""
+        parts = [Path(self.file).stem] * (len(arguments.files) > 1) + [*self.group.values()]
+        parts += ["q" + self.qubit_list.replace(" ", "_")] * (len(arguments.qubits) > 1)
+        return "-".join(map(str, parts))
 
 
-class Inputs:
-    """The input files of one command. Each is read once, since it may be a pipe."""
+def read_data_sets(arguments: argparse.Namespace) -> Iterator[DataSet]:
+    """Yield the data sets in order. Each file is read once, since it may be a pipe."""
+    process, order, target = arguments.process, arguments.qubit0_first, arguments.target
+    if process and arguments.qubits:
+        raise TomographyError("--qubits picks part of a state, and a process is fitted whole.")
+    if arguments.readout is not None and not os.path.exists(arguments.readout):  # noqa: PTH110
+        raise TomographyError(f"--readout {arguments.readout}: No such file.")
+    named = None if target is None else named_target(target, process)
+    if not (target is None or named or os.path.exists(target)):  # noqa: PTH110
+        names = "a gate, such as cz" if process else f"one of {', '.join(NAMED_TARGETS)}"
+        raise TomographyError(f"--target {target}: It is neither a file nor {names}.")
+    readout_for = functools.cache(lambda n: load_readout(arguments.readout, n, qubit0_first=order))
+    target_for = named or functools.cache(
+        lambda n: load_target(target, n, qubit0_first=order, process=process)
+    )
+    kets, columns = _kets(arguments.kets), dict(arguments.column) or None
+    conventions = Conventions(
+        arguments.shots, order, kets, arguments.random_bases, columns, process
+    )
 
-    def __init__(self, arguments: argparse.Namespace) -> None:
-        self._arguments = arguments
-        if arguments.process and arguments.qubits:
-            raise TomographyError("--qubits picks part of a state, and a process is fitted whole.")
-        self._by = column_names(arguments.by)
-        self._shared_files = _shared_files(arguments)
-        kets = _kets(arguments.kets)
-        conventions = Conventions(
-            arguments.shots,
-            arguments.qubit0_first,
-            kets,
-            arguments.random_bases,
-            dict(arguments.column),
-            arguments.process,
-        )
-        self._read_file = functools.lru_cache(1)(
-            lambda file: read_source(file, conventions, self._by, arguments.sheet)
-        )
-        order = {"qubit0_first": arguments.qubit0_first}
-        self._load_readout = functools.cache(functools.partial(load_readout, **order))
-        self._load_target = functools.cache(
-            functools.partial(load_target, **order, process=arguments.process)
-        )
-
-    @property
-    def files(self) -> list[str]:
-        """Every file that is read."""
-        return self._arguments.files + self._shared_files
-
-    @property
-    def is_one_data_set(self) -> bool:
-        """Whether the command line can name only one, whatever its file holds."""
-        return len(self._arguments.files) == 1 and not self._by and len(self._arguments.qubits) < 2
-
-    def data_sets(self) -> list[DataSet]:
-        """Return the data sets in order. Only a file that must be split is read already."""
-        return [
-            DataSet(file, group, qubits, functools.partial(self._completed, file, read, qubits))
-            for file in self._arguments.files
-            for group, read in self._groups(file)
-            for qubits in self._arguments.qubits or [None]
-        ]
-
-    def short_name(self, data_set: DataSet) -> str:
-        """Return what tells a data set from the others, for the name of an output."""
-        parts = [Path(data_set.file).stem] if len(self._arguments.files) > 1 else []
-        parts += map(str, data_set.group.values())
-        if len(self._arguments.qubits) > 1:
-            parts.append("q" + data_set.qubit_list.replace(" ", "_"))
-        return "-".join(parts)
-
-    def _groups(self, file: str) -> list[tuple[dict[str, Any], Callable[[], Reading]]]:
-        if not self._by:
-            return [({}, lambda: self._read_file(file)[()])]
-        try:
-            readings = self._read_file(file)
-        except TomographyError as error:
-            return [({}, functools.partial(_raise, error))]
-        return [
-            (
-                dict(zip(self._by, group, strict=True)),
-                functools.partial(readings.__getitem__, group),
-            )
-            for group in readings
-        ]
-
-    def _completed(
-        self, file: str, read: Callable[[], Reading], qubits: Sequence[int] | None
-    ) -> Reading:
-        reading = read()
-        with located(file):
-            if self._arguments.readout is not None:
-                readout = self._load_readout(self._arguments.readout, reading.counts.num_qubits)
-                reading = reading._replace(readout=readout)
-            if qubits is not None:
-                reading = reading.marginal(qubits)
-            # A saved posterior remembers the target that it was reported against.
-            return reading._replace(counts=self._with_target(reading.counts))
-
-    def _with_target(self, counts: BaseCounts) -> BaseCounts:
-        name = self._arguments.target
+    def completed(counts: BaseCounts, qubits: Sequence[int]) -> BaseCounts:
+        if arguments.readout is not None:
+            counts = counts.with_readout(readout_for(counts.num_qubits))
+        counts = counts.marginal(qubits) if qubits else counts  # type: ignore[attr-defined]
         if counts.num_qubits > MAX_QUBITS:
             raise TomographyError(
                 f"The data are for {counts.num_qubits} qubits, and at most {MAX_QUBITS} can be "
                 "fitted at once. Pick a marginal, such as --qubits 0,1."
             )
-        if name is None:
-            return counts if counts.target is None else counts.with_target(counts.target)
-        named = named_target(name, self._arguments.process)
-        target = named(counts.num_qubits) if named else self._load_target(name, counts.num_qubits)
-        with located(name):
-            return counts.with_target(target)
+        meant = counts.target if target is None else target_for(counts.num_qubits)
+        with located(target or "target"):
+            counts = counts if meant is None else counts.with_target(meant)
+        if arguments.budget and not isinstance(counts.target, Statevector | Operator):
+            raise TomographyError("--budget needs a target that is a pure state or a unitary.")
+        return counts
+
+    for file in arguments.files:
+        try:
+            groups = read_source(file, conventions, arguments.by, arguments.sheet)
+        except TomographyError as error:
+            yield from (DataSet(file, {}, qubits, error) for qubits in arguments.qubits or [()])
+            continue
+        for group, counts in groups.items():
+            for qubits in arguments.qubits or [()]:
+                data_set = DataSet(
+                    file, dict(zip(arguments.by, group, strict=True)), qubits, counts
+                )
+                try:
+                    with located(data_set.title):
+                        data_set = data_set._replace(counts=completed(counts, qubits))
+                except TomographyError as error:
+                    data_set = data_set._replace(counts=error)
+                yield data_set
 
 
-def _shared_files(arguments: argparse.Namespace) -> list[str]:
-    """Return the files of calibration, target and kets. The first two must exist."""
-    readout, target = arguments.readout, arguments.target
-    if target is not None and named_target(target, arguments.process):
-        target = None
-    if readout is not None and not _exists(readout):
-        raise TomographyError(f"--readout {readout}: No such file.")
-    if target is not None and not _exists(target):
-        names = "a gate, such as cz" if arguments.process else f"one of {', '.join(NAMED_TARGETS)}"
-        raise TomographyError(f"--target {target}: It is neither a file nor {names}.")
-    kets = [text for text in arguments.kets if _exists(text)]
-    return [name for name in (readout, target) if name is not None] + kets
-
-
-def _kets(texts: Sequence[str]) -> dict[str, Any] | None:
-    kets: dict[str, Any] = {}
+def _kets(texts: Sequence[str]) -> dict[str, ArrayLike] | None:
+    kets: dict[str, ArrayLike] = {}
     for text in texts:
-        if "=" not in text or _exists(text):
+        if "=" not in text or os.path.exists(text):  # noqa: PTH110 (Path's raises on a long name)
             kets |= load_kets(text)
             continue
         for definition in re.split(r"[\s;,]+(?=\w\s*=)", text.strip()):
@@ -184,11 +117,3 @@ def _kets(texts: Sequence[str]) -> dict[str, Any] | None:
                     "R=1,-i."
                 ) from None
     return kets or None
-
-
-def _exists(name: str) -> bool:
-    return os.path.exists(name)  # noqa: PTH110 (Path's raises on a name that is too long)
-
-
-def _raise(error: TomographyError) -> Reading:
-    raise error

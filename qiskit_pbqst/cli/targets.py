@@ -37,7 +37,6 @@ def _w(num_qubits: int) -> Statevector:
 
 NAMED_TARGETS: dict[str, Callable[[int], Statevector]] = {"bell": _bell, "ghz": _ghz, "w": _w}
 
-_GATE_ALIASES = {"cnot": "cx", "toffoli": "ccx", "hadamard": "h"}
 _GATE = re.compile(r"(\w+)\s*(?:\(([\w.,+\-*/^() ]*)\))?")
 
 
@@ -45,10 +44,10 @@ def named_target(name: str, process: bool) -> Callable[[int], Statevector | Oper
     """Return what makes the target of this name on so many qubits, if it is a name."""
     if not process:
         return NAMED_TARGETS.get(name.lower())
-    if name.lower() in ("identity", "idle", "id", "i"):
+    if name.lower() == "identity":
         return lambda num_qubits: Operator(np.eye(2**num_qubits))
-    found = _GATE.fullmatch(name.lower().replace("π", "pi"))
-    gate = found and get_standard_gate_name_mapping().get(_GATE_ALIASES.get(found[1], found[1]))
+    found = _GATE.fullmatch(name.lower())
+    gate = found and get_standard_gate_name_mapping().get(found[1])
     if found is None or not isinstance(gate, Gate):
         return None
     angles = [_angle(text) for text in found[2].split(",")] if found[2] else []

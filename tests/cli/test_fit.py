@@ -1,6 +1,7 @@
 import io
 import json
 import re
+import signal
 import subprocess
 import sys
 from pathlib import Path
@@ -9,7 +10,7 @@ import numpy as np
 import pytest
 from qiskit.quantum_info import Statevector
 
-from qiskit_pbqst.cli import fit_files, main
+from qiskit_pbqst.cli import main
 from qiskit_pbqst.cli.targets import NAMED_TARGETS
 from qiskit_pbqst.results.posterior import Posterior
 from tests import dense
@@ -148,15 +149,8 @@ def test_inputs_of_one_name_get_outputs_of_their_own(result):
     assert sorted(path.name for path in Path().glob("*.npz")) == ["p-1-run.npz", "p-2-run.npz"]
 
 
-def test_an_interrupted_sweep_prints_what_it_has_finished(pbqst, monkeypatch):
-    real_fit = fit_files.fit
-
-    def fit_until_the_table(reading, **options):
-        if reading.counts.target is None:
-            raise KeyboardInterrupt
-        return real_fit(reading, **options)
-
-    monkeypatch.setattr(fit_files, "fit", fit_until_the_table)
+def test_an_interrupted_sweep_prints_what_it_has_finished(pbqst, before_the_last_fit):
+    before_the_last_fit(lambda: signal.raise_signal(signal.SIGINT))
     status, out, err = pbqst("fit", "run.json", "table.csv", "--json", "--seed", 1)
     assert (status, err) == (130, "pbqst: error: Interrupted.\n")
     assert [record["file"] for record in json.loads(out)] == ["run.json"]
@@ -205,8 +199,8 @@ def test_a_file_name_stays_text_in_the_summary_and_the_picture(pbqst):
         ("fit run.json --save out.png --plot ./out.png", 1, "would overwrite another output"),
     ],
 )
-def test_a_user_error_is_one_line_before_any_sampling(argv, status, message, pbqst, monkeypatch):
-    monkeypatch.setattr(fit_files, "fit", lambda *_, **__: pytest.fail("sampling started"))
+@pytest.mark.usefixtures("_no_sampling")
+def test_a_user_error_is_one_line_before_any_sampling(argv, status, message, pbqst):
     write_json("one.json", {"X": {"0": 1}, "Y": {"0": 1}, "Z": {"0": 1}})
     Path("folder").mkdir()
     Path("link.npz").symlink_to("run.json")
@@ -225,23 +219,14 @@ def test_fit_imports_none_of_the_slow_libraries():
     assert imported.isdisjoint({"qiskit_experiments", "qiskit_aer", "matplotlib"})
 
 
-def test_the_demo_compares_both_estimators_with_the_prepared_state(pbqst):
-    status, out, _ = pbqst("demo")
-    paper, _, default, std = map(
-        float, re.search(r"Fidelity +(\S+) ± (\S+) .* (\S+) ± (\S+)", out).groups()
-    )
-    truth = float(re.search(r"has fidelity (\S+)", out)[1])
+def test_the_demo_shows_that_the_default_corrects_the_readout(pbqst):
+    status, out, _ = pbqst("demo", "--shots", 300)
+    truth = float(re.search(r"has fidelity ([\d.]+)", out)[1])
+    default, uncorrected, paper = np.array(re.findall(r"(\S+) to (\d\S+)", out), float)
     assert status == 0
-    assert abs(default - truth) < 3 * std < abs(paper - truth)
-    for error in ("MSE", "MAEE"):
-        of_paper, of_default = map(float, re.search(rf"{error} +(\d\S+) +(\S+)", out).groups())
-        assert of_default < of_paper
-
-
-def test_a_seed_repeats_the_demo(pbqst):
-    first, again, other = (pbqst("demo", "--seed", seed)[1] for seed in ("1", "1", str(2**70)))
-    assert first == again != other
-    assert "Fidelity" in other
+    assert default[0] < truth <= default[1]
+    assert uncorrected[1] < truth - 0.1
+    assert paper.mean() < default.mean()
 
 
 def test_readout_error_is_removed_from_a_measured_bell_state(result, measured_data):

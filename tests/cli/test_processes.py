@@ -11,7 +11,6 @@ from qiskit.circuit.library import CXGate, RXGate
 from qiskit.quantum_info import PTM, Operator, SuperOp, process_fidelity
 
 from qiskit_pbqst import ProcessPosterior
-from qiskit_pbqst.cli import fit_files
 from qiskit_pbqst.cli.targets import named_target
 from tests import channels
 from tests.readers.samples import pairs
@@ -59,7 +58,7 @@ def test_a_target_may_be_a_circuit_or_a_unitary(pbqst):
         pbqst("fit", "gate.csv", "--process", "--target", name, "--save", "p.npz", *SHORT)
         assert ProcessPosterior.load("p.npz").counts.target.equiv(GATE)
         Path("p.npz").unlink()
-    assert named_target("cnot", process=True)(2) == Operator(CXGate())
+    assert named_target("cx", process=True)(2) == Operator(CXGate())
     assert named_target("identity", process=True)(2) == Operator(np.eye(4))
 
 
@@ -99,8 +98,8 @@ def test_a_sweep_of_processes_becomes_a_table(pbqst):
         ("--process --table sweep.csv", "That file holds counts"),
     ],
 )
-def test_a_mistake_is_refused_before_any_sampling(argv, message, pbqst, monkeypatch):
-    monkeypatch.setattr(fit_files, "fit", lambda *_, **__: pytest.fail("sampling started"))
+@pytest.mark.usefixtures("_no_sampling")
+def test_a_mistake_is_refused_before_any_sampling(argv, message, pbqst):
     Path("bad.qasm").write_text("OPENQASM 2.0;\nqreg q[1];\nfoo q[0];")
     status, out, err = pbqst("fit", "gate.csv", *argv.split())
     assert (status, out) == (1, "")

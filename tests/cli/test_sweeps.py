@@ -87,27 +87,20 @@ def test_a_run_that_fits_nothing_leaves_an_earlier_table(argv, pbqst):
 
 
 @pytest.mark.skipif(not hasattr(signal, "SIGHUP"), reason="needs POSIX signals")
-@pytest.mark.parametrize("name", ["SIGINT", "SIGTERM", "SIGHUP"])
-def test_a_signal_leaves_the_table_of_what_has_finished(name, pbqst, monkeypatch):
-    number, calls, real_fit = getattr(signal, name), [], fit_files.fit
-
-    def fit_twice(*arguments, **options):
-        calls.append(arguments)
-        if len(calls) == 3:
-            signal.raise_signal(number)
-        return real_fit(*arguments, **options)
-
+@pytest.mark.parametrize("name", ["SIGTERM", "SIGHUP"])
+def test_a_signal_leaves_the_table_of_what_has_finished(name, pbqst, before_the_last_fit):
     def unhandled(*_):
         pytest.fail("the command did not handle the signal")
 
-    monkeypatch.setattr(fit_files, "fit", fit_twice)
+    number = getattr(signal, name)
+    before_the_last_fit(lambda: signal.raise_signal(number))
     write_sweep("run.csv", [1, 2, 3])
     before = signal.signal(number, unhandled)
     try:
         status, _, _ = pbqst("fit", "run.csv", "--by", "delay", "--table", "out.csv", *SHORT)
     finally:
         assert signal.signal(number, before) is unhandled
-    assert (status, pd.read_csv("out.csv").delay.tolist()) == (128 + number, [1, 2])
+    assert (status, pd.read_csv("out.csv").delay.tolist()) == (130, [1, 2])
 
 
 @pytest.mark.parametrize(("code", "expected"), [(errno.ENOSPC, 1), (errno.EPIPE, 141)])
@@ -119,7 +112,7 @@ def test_an_unwritable_output_leaves_the_table_of_what_has_finished(code, expect
     write_sweep("run.csv", [1, 2])
     with contextlib.redirect_stdout(Full()):
         status, _, err = pbqst("fit", "run.csv", "--by", "delay", "--table", "out.csv", *SHORT)
-    assert (status, pd.read_csv("out.csv").delay.tolist()) == (expected, [1])
+    assert (status, pd.read_csv("out.csv").delay.tolist()) == (expected, [1, 2])
     assert ("Cannot write to standard output: It is full" in err) == (expected == 1)
 
 
@@ -129,11 +122,20 @@ def test_column_says_what_a_column_holds(pbqst):
     assert "with 'a=b' as the time, not using the column 'T'" in out
 
 
-def test_an_unsplit_sweep_warns(pbqst):
+def test_a_readers_warning_is_printed_and_kept(pbqst):
     write_sweep("run.csv", [1, 2])
-    _, out, err = pbqst("fit", "run.csv", "--json", *SHORT)
-    assert "column 'delay'" in json.loads(out)["warnings"][0]
-    assert "--by" in err
+    _, out, err = pbqst("fit", "run.csv", "--column", "delay=none", "--json", *SHORT)
+    assert "mixture" in json.loads(out)["warnings"][0]
+    assert err.count("mixture") == 1
+
+
+def test_a_long_sweep_keeps_its_order_over_several_batches(pbqst, monkeypatch):
+    monkeypatch.setattr(fit_files, "num_cores", lambda: 1)
+    write_sweep("run.csv", range(6))
+    pbqst("fit", "run.csv", "--by", "delay", "--target", "ghz", "--table", "out.tsv", *SHORT)
+    table = pd.read_csv("out.tsv", sep="\t")
+    np.testing.assert_allclose(table.fidelity, 0.5 + 0.4 / (table.delay + 1), atol=0.005)
+    assert table.delay.tolist() == list(range(6))
 
 
 def test_marginals_of_wide_counts_keep_their_readout_error(pbqst):
@@ -185,6 +187,7 @@ def test_text_and_json_show_the_posteriors_numbers_for_every_kind(kind, pbqst):
 @pytest.mark.parametrize(
     ("argv", "message"),
     [
+        ("", "by='delay' (--by)"),
         ("--by day", "no column 'day'"),
         ("--by delay --table out.txt", "must end in one of .csv"),
         ("--table run.csv", "would overwrite the input"),
@@ -194,11 +197,11 @@ def test_text_and_json_show_the_posteriors_numbers_for_every_kind(kind, pbqst):
         ("--quantity purity", "is for a sweep"),
         ("--kets R=1,x", "Expected a letter and two amplitudes"),
         ("--sheet a", "is for an .xlsx workbook"),
-        ("--qubits 3", "3"),
+        ("--by delay --qubits 3", "Qubit 3"),
     ],
 )
-def test_a_mistake_is_refused_before_any_sampling(argv, message, pbqst, monkeypatch):
-    monkeypatch.setattr(fit_files, "fit", lambda *_, **__: pytest.fail("sampling started"))
+@pytest.mark.usefixtures("_no_sampling")
+def test_a_mistake_is_refused_before_any_sampling(argv, message, pbqst):
     write_sweep("run.csv", [1, 2])
     write_sweep("other.csv", [1])
     status, out, err = pbqst("fit", "run.csv", *argv.split())
