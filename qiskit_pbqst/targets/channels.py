@@ -11,7 +11,7 @@ import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.circuit import Instruction
 from qiskit.exceptions import QiskitError
-from qiskit.quantum_info import Choi, DensityMatrix, Operator, Statevector, SuperOp
+from qiskit.quantum_info import PTM, Chi, Choi, DensityMatrix, Operator, Statevector, SuperOp
 from qiskit.quantum_info.operators.base_operator import BaseOperator
 from qiskit.quantum_info.operators.channel.quantum_channel import QuantumChannel
 from scipy.linalg import polar
@@ -44,6 +44,8 @@ def as_channel(target: Any, num_qubits: int) -> Operator | Choi:
     if array.shape == (dim, dim):
         return _checked_unitary(array)
     if array.shape == (dim * dim, dim * dim):
+        if not isinstance(target, BaseOperator):
+            _check_unambiguous(array)
         return _checked_choi(array, dim)
     raise TomographyError(
         f"The target has the wrong size: a process on {num_qubits} qubit(s) needs a {dim} × {dim} "
@@ -85,6 +87,8 @@ def _as_operator(target: Any) -> Any:
         circuit.append(target, circuit.qubits, circuit.clbits)
         target = circuit
     if isinstance(target, QuantumCircuit):
+        if target.num_clbits and (bare := target.remove_final_measurements(inplace=False)).size():
+            target = bare
         try:
             return Operator.from_circuit(target)
         except QiskitError:  # Resets and noise are channels too.
@@ -120,6 +124,16 @@ def _checked_choi(array: np.ndarray, dim: int) -> Operator | Choi:
         f"The target is no channel on {dim.bit_length() - 1} qubit(s), or has the wrong size: "
         f"taken as a Choi matrix, it {fault}."
     )
+
+
+def _check_unambiguous(array: np.ndarray) -> None:
+    for kind in Chi, PTM, SuperOp:
+        other = Choi(kind(array))
+        if other.is_cptp(atol=TOLERANCE) and np.abs(other.data - array).max() > TOLERANCE:
+            raise TomographyError(
+                f"The target is a bare array that may be a {kind.__name__} matrix, and would be "
+                f"read as a Choi matrix. Say which: give Choi(array) or {kind.__name__}(array)."
+            )
 
 
 def _halves_swapped(matrices: np.ndarray) -> np.ndarray:

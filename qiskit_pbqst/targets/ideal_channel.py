@@ -40,4 +40,4 @@ class IdealChannels:
         dim = 2 ** len(inputs)
         if isinstance(state, Statevector):
             return as_channel(state.data.reshape(dim, dim) * dim**0.5, len(inputs))
-        return as_channel(choi_matrices(state.data), len(inputs))
+        return as_channel(Choi(choi_matrices(state.data)), len(inputs))

@@ -1,6 +1,8 @@
 """Circuits that measure or reset a qubit before their end."""
 
-from qiskit.circuit import ControlFlowOp, Instruction, QuantumCircuit
+from collections.abc import Container
+
+from qiskit.circuit import ControlFlowOp, QuantumCircuit
 
 # IBM's variants have names such as measure_2, and the plain instructions that each stands for.
 _VARIANTS = {"measure_reset": ("measure", "reset"), "measure_": ("measure",), "reset_": ("reset",)}
@@ -25,25 +27,22 @@ def is_dynamic(circuit: QuantumCircuit) -> bool:
     return False
 
 
-def with_plain_measurements(circuit: QuantumCircuit) -> QuantumCircuit:
-    """Return the circuit as a simulator can run it, without IBM's variants of measure and reset."""
-    names = circuit.count_ops()
-    if all(plain_names(name) == (name,) for name in names) and not circuit.has_control_flow_op():
+def with_plain_measurements(circuit: QuantumCircuit, listed: Container[str] = ()) -> QuantumCircuit:
+    """Replace IBM's variants of measure and reset, which no simulator has, unless `listed`."""
+    names = {n for n in circuit.count_ops() if plain_names(n) != (n,) and n not in listed}
+    if not (names or circuit.has_control_flow_op()):
         return circuit
     plain = circuit.copy_empty_like()
     for each in circuit.data:
         operation = each.operation
         if isinstance(operation, ControlFlowOp):
-            operation = operation.replace_blocks(map(with_plain_measurements, operation.blocks))
-        if (own := plain_names(each.name)) == (each.name,) or not _is_opaque(operation):
+            blocks = [with_plain_measurements(block, listed) for block in operation.blocks]
+            operation = operation.replace_blocks(blocks)
+        if each.name not in names or operation.definition is not None:
             plain.append(operation, each.qubits, each.clbits, copy=False)
             continue
-        if "measure" in own:
+        if each.clbits:
             plain.measure(each.qubits, each.clbits)
-        if "reset" in own:
+        if "reset" in plain_names(each.name):
             plain.reset(each.qubits)
     return plain
-
-
-def _is_opaque(operation: Instruction) -> bool:
-    return operation.definition is None

@@ -2,7 +2,6 @@
 
 import functools
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 import numpy as np
 from qiskit.circuit import Instruction, Operation, QuantumCircuit
@@ -28,7 +27,7 @@ class Inputs:
         basis: A ``LocalPreparationBasis``, or ``None`` for Pauli's.
     """
 
-    def __init__(self, basis: Any) -> None:
+    def __init__(self, basis: LocalPreparationBasis | None) -> None:
         if isinstance(basis, MeasurementBasis):
             raise TomographyError(
                 f"preparation_basis is the measurement basis {basis.name!r}, which prepares "
@@ -38,7 +37,7 @@ class Inputs:
             raise TomographyError(
                 f"preparation_basis must be a LocalPreparationBasis, got {quoted(basis)}."
             )
-        self.basis: Any = basis
+        self.basis: LocalPreparationBasis = basis
         #: Whether the indices 0 to 3 stand for the states 0, 1, + and r.
         self.is_pauli = isinstance(basis, PauliPreparationBasis | None)
 
@@ -77,9 +76,10 @@ class Inputs:
         return tuple(physical_qubits) in basis_arguments(self.basis).get("qubit_states", ())
 
     def described(self, settings: list[Setting], physical_qubits: Sequence[int]) -> list[Setting]:
-        """Return the settings with what their indices stand for, unless those are Pauli's."""
+        """Return the settings with their qubits, and any inputs other than Pauli's."""
+        qubits = list(physical_qubits)
         if self.is_pauli:
-            return settings
+            return [each | {"p_qubits": qubits} for each in settings]
 
         @functools.cache
         def axis(index: int, qubit: int) -> list[float]:
@@ -88,7 +88,7 @@ class Inputs:
         def axes(setting: Setting) -> list[list[float]]:
             return list(map(axis, setting["p_idx"], physical_qubits))
 
-        is_joint, qubits = self.is_joint(physical_qubits), list(physical_qubits)
+        is_joint = self.is_joint(qubits)
         return [
             each | {"p_qubits": qubits, "input_axes": None if is_joint else axes(each)}
             for each in settings

@@ -7,10 +7,15 @@ from typing import Any
 from qiskit import transpile
 from qiskit.circuit import Barrier, CircuitInstruction, Measure, Operation, QuantumCircuit
 from qiskit.circuit.library import XGate
+from qiskit.transpiler import Target, TranspilerError
 
+from qiskit_pbqst.errors import TomographyError
+from qiskit_pbqst.experiment.backends import is_local
 from qiskit_pbqst.experiment.circuits.delays import with_delays_on_grid
+from qiskit_pbqst.experiment.circuits.dynamic import with_plain_measurements
 from qiskit_pbqst.experiment.circuits.metadata import combined
 from qiskit_pbqst.experiment.circuits.preparation import with_outcome_register
+from qiskit_pbqst.experiment.circuits.pulses import FreePhase, fewest_pulses, with_fewest_pulses
 from qiskit_pbqst.experiment.circuits.routing import swapped_back
 from qiskit_pbqst.experiment.circuits.settings import Setting
 from qiskit_pbqst.experiment.circuits.transpiling import transpiler_target
@@ -76,24 +81,34 @@ class CircuitParts:
         """
         preparation = self.preparation
         if (target := transpiler_target(arguments)) is not None:
-            preparation = with_delays_on_grid(preparation, target)
-        preparation = transpile(preparation, initial_layout=list(layout), **arguments)
+            preparation = with_fewest_pulses(with_delays_on_grid(preparation, target), target)
+            if is_local(arguments.get("backend")):
+                preparation = with_plain_measurements(preparation, target)
+        try:
+            preparation = transpile(preparation, initial_layout=list(layout), **arguments)
+        except TranspilerError as error:
+            raise TomographyError(f"The backend cannot run this circuit: {error.message}") from None
         # Routing moves qubits, so they may be read elsewhere than they start.
         final = preparation.layout.final_index_layout() if preparation.layout else layout
         if ends_there:
             preparation, final = swapped_back(preparation, layout, final, arguments), layout
         qubits = [final[index] for index in self.qubits]
-        endings = _native(self.endings[0], qubits, arguments)
+        endings = _native(self.endings[0], qubits, arguments, "after")
         own = {"layout": layout, "qubits": qubits, "endings": endings, "arguments": arguments}
         return replace(self, preparation=preparation, **own)  # type: ignore[arg-type]
 
-    def native(
+    @property
+    def target(self) -> Target | None:
+        """What the parts were transpiled for, if they were."""
+        return transpiler_target(self.arguments or {})
+
+    def native_inputs(
         self, choices: Sequence[Sequence[Operation]], qubits: Sequence[int]
     ) -> Sequence[Sequence[Sequence[Operation]]]:
-        """Return runs of one-qubit gates as these qubits run them, indexed ``[qubit][choice]``."""
+        """Return the gates of each input as these qubits run them, indexed ``[qubit][input]``."""
         if self.arguments is None:
             return [choices] * len(qubits)
-        return _native(choices, qubits, self.arguments)
+        return _native(choices, qubits, self.arguments, "before")
 
     def measurement_circuits(
         self, name: str, settings: Sequence[Setting], users: Mapping[str, Any], start_of: StartOf
@@ -159,12 +174,15 @@ class CircuitParts:
 
 
 def _native(
-    endings: Sequence[Sequence[Operation]], qubits: Sequence[int], arguments: Mapping[str, Any]
+    endings: Sequence[Sequence[Operation]],
+    qubits: Sequence[int],
+    arguments: Mapping[str, Any],
+    free: FreePhase,
 ) -> list[list[list[Operation]]]:
     """Return the endings in the gates that each physical qubit has."""
     layers = QuantumCircuit(len(qubits))
     for ending in endings:
-        for gate in ending:
+        for gate in fewest_pulses(ending, transpiler_target(arguments), free):
             for qubit in layers.qubits:
                 layers.append(gate, [qubit])
         layers.barrier(label=_SEPARATOR)

@@ -5,19 +5,21 @@ Each circuit's metadata has ``point``, the number of its point, and ``parameters
 
 import dataclasses
 import functools
+import itertools
 import numbers
+import operator
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from qiskit.circuit import Barrier, CircuitInstruction, Parameter, ParameterVector, QuantumCircuit
 from qiskit.circuit.exceptions import CircuitError
+from qiskit.transpiler.passes import WrapAngles
 
 from qiskit_pbqst.errors import TomographyError, quoted, some
 from qiskit_pbqst.experiment.circuits.delays import with_delays_on_grid
 from qiskit_pbqst.experiment.circuits.parts import CircuitParts, StartOf
 from qiskit_pbqst.experiment.circuits.settings import Setting
-from qiskit_pbqst.experiment.circuits.transpiling import transpiler_target
 from qiskit_pbqst.experiment.jobs.order import balanced_order, scattered
 from qiskit_pbqst.readers.circuit_metadata import CircuitMetadata
 
@@ -29,8 +31,10 @@ Point = Mapping[str, float]
 _TAKEN_NAMES = frozenset(
     "name value quality components experiment experiment_id result_id tags backend run_time "  # noqa: SIM905
     "created_time chisq extra interval kind warnings converged fits_data artifact_id mitigated "
-    "parameter_values subsystem".split()
+    "parameter_values subsystem uncorrected includes repeats".split()
 )
+#: Each point is a fit of its own, and the circuits take some gigabytes at their limit.
+MAX_POINTS, MAX_CIRCUITS = 10_000, 300_000
 
 
 class Sweep:
@@ -64,6 +68,11 @@ class Sweep:
 
     def settings(self, settings: Sequence[Setting]) -> list[Setting]:
         """Return each setting at every point. So all points see nearly the same drift."""
+        if len(settings) * len(self.points) > MAX_CIRCUITS:
+            raise TomographyError(
+                f"{len(self.points):,} points of {len(settings):,} settings are too many: the "
+                f"limit is {MAX_CIRCUITS:,} circuits. Sweep fewer parameter_values in one run."
+            )
         return [
             setting | {"point": number, "parameters": point}
             for setting in settings
@@ -83,7 +92,7 @@ class Sweep:
 
     def starts(self, parts: CircuitParts) -> StartOf:
         """Return what gives a setting's circuit, which is bound only after it is transpiled."""
-        target = None if parts.arguments is None else transpiler_target(parts.arguments)
+        target = parts.target
         if self._delays and parts.arguments and parts.arguments.get("scheduling_method"):
             raise TomographyError(
                 "A swept delay has no one length, so scheduling_method cannot be set."
@@ -95,18 +104,22 @@ class Sweep:
         @functools.cache
         def at(number: int) -> QuantumCircuit:
             circuit = bound(whole, self.points[number])
-            return circuit if target is None else with_delays_on_grid(circuit, target)
+            if target is None:
+                return circuit
+            if target.has_angle_bounds():  # Such as IBM's 0 to π/2 for rzz.
+                circuit = WrapAngles(target)(circuit)
+            return with_delays_on_grid(circuit, target)
 
         return lambda setting: at(setting["point"])
 
     def order(self, circuits: Sequence[CircuitMetadata]) -> list[int]:
         """Return the order to run in: a setting at a time, with its points scattered."""
-        firsts = [number for number, each in enumerate(circuits) if each.get("point", 0) == 0]
-        within = scattered(len(self.points))
+        points = [each.get("point", 0) for each in circuits]
+        firsts = [k for k, point in enumerate(points) if not k or point <= points[k - 1]]
+        ends = dict(itertools.pairwise([*firsts, len(points)]))
         order: list[int] = []
         for turn, first in enumerate(balanced_order(firsts, circuits)):
-            is_swept = circuits[first].is_measurement
-            order += (first + within[:: (-1) ** turn]).tolist() if is_swept else [first]
+            order += (first + scattered(ends[first] - first)[:: (-1) ** turn]).tolist()
         return order
 
 
@@ -136,6 +149,11 @@ def _by_name(key: Any, values: Any) -> list[tuple[str, np.ndarray]]:
             f"The keys of parameter_values must be parameters or their names, got {quoted(key)}."
         )
     name = key if isinstance(key, str) else key.name
+    if (size := operator.length_hint(values) if getattr(values, "ndim", 1) else 0) > MAX_POINTS:
+        raise TomographyError(
+            f"parameter_values has {size:,} values of {quoted(name)}, and the limit is "
+            f"{MAX_POINTS:,} points."
+        )
     given = np.array(values, dtype=object)
     is_real = [isinstance(v, numbers.Real) and not isinstance(v, bool) for v in given.flat]
     is_vector = isinstance(key, ParameterVector)

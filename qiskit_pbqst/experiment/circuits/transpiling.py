@@ -34,7 +34,9 @@ def transpile_arguments(
     return {"backend": backend, **options}
 
 
-def _adapted(backend: Any, width: int, options: Mapping[str, Any], noise_model: Any) -> Backend:
+def _adapted(
+    backend: AerSimulator, width: int, options: Mapping[str, Any], noise_model: Any
+) -> Backend:
     """Return the Aer simulator to transpile for: a copy, if it has to change."""
     is_routed = options.get("coupling_map") is not None
     if noise_model is None and not is_routed and backend.num_qubits >= width:

@@ -172,8 +172,8 @@ class Dispatching(BaseExperiment):
 
 
 def _rows(circuits: Sequence[QuantumCircuit | Template], provider: Provider) -> list[Row]:
-    rows = rows_of(circuits)
-    return rows if provider.takes_templates else [Row(provider.adapted(r.bound())) for r in rows]
+    rows = rows_of(circuits, provider.adapted)
+    return rows if provider.takes_templates else [Row(row.bound()) for row in rows]
 
 
 def _send(provider: Provider, rows: Sequence[Row], plan: Sequence[Job]) -> list[framework.Job]:

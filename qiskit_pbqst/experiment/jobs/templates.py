@@ -1,6 +1,6 @@
 """Parametrised circuits, each of which stands for many: one for each row of values."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -45,14 +45,16 @@ class Row(NamedTuple):
         return circuit
 
 
-def rows_of(circuits: Sequence[QuantumCircuit | Template]) -> list[Row]:
-    """Return every circuit that these stand for."""
+def rows_of(
+    circuits: Sequence[QuantumCircuit | Template],
+    adapted: Callable[[QuantumCircuit], QuantumCircuit] = lambda circuit: circuit,
+) -> list[Row]:
+    """Return every circuit that these stand for, as `adapted` changes it."""
     rows = []
     for place, each in enumerate(circuits):
-        if isinstance(each, Template):
-            rows += [Row(each.circuit, own, place, k) for k, own in enumerate(each.values)]
-        else:
-            rows.append(Row(each))
+        circuit, values = each if isinstance(each, Template) else (each, [None])
+        circuit = adapted(circuit)
+        rows += [Row(circuit, own, place, number) for number, own in enumerate(values)]
     return rows
 
 

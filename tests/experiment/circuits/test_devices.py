@@ -6,7 +6,8 @@ import itertools
 import numpy as np
 import pytest
 from qiskit import QuantumCircuit, qasm3, transpile
-from qiskit.circuit import Delay
+from qiskit.circuit import Delay, Parameter
+from qiskit.circuit.library import HGate, RZZGate
 from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit.quantum_info import Statevector
 from qiskit.transpiler import PassManager
@@ -181,3 +182,18 @@ def test_a_qubit_decays_during_a_delay():
     data = run(tomography(circuit, mitigate_readout=True), backend)
     survival = np.exp(-100e-6 / backend.qubit_properties(0).t1)
     assert row(data, "state_fidelity").value.n == pytest.approx(survival, abs=0.04)
+
+
+def test_a_swept_rzz_keeps_to_the_angles_that_the_device_has():
+    backend = GenericBackendV2(2, ["rz", "sx", "x", "cz"], seed=1)
+    angle, angles = Parameter("angle"), [-2.5, -0.3, 0.0, 1.0, 2.0, 7.0]
+    backend.target.add_instruction(RZZGate(angle), {(0, 1): None}, angle_bounds=[(0, np.pi / 2)])
+    circuit = asymmetric_circuit(2)
+    circuit.rzz(angle, 0, 1)
+    sweep = {"parameter_values": {angle: angles}, "basis_indices": [[1, 0]]}
+    circuits = PseudoBayesTomography(circuit, backend, **sweep)._transpiled_circuits()[2:]
+    validate_isa_circuits(circuits, backend.target)
+    for each, value in zip(circuits, angles, strict=True):
+        state = Statevector(circuit.assign_parameters([value])).evolve(HGate(), [0])
+        assert exact_probabilities(each) == pytest.approx(state.probabilities())
+        assert "rzz" in each.count_ops()

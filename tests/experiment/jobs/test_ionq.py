@@ -5,6 +5,7 @@ import json
 import numpy as np
 import pytest
 from qiskit import QuantumCircuit
+from qiskit.circuit.library import RYGate, SXGate, TGate, YGate
 from qiskit.quantum_info import Statevector
 from qiskit_experiments.framework import ExperimentData
 from qiskit_ionq import ErrorMitigation, ionq_backend
@@ -12,8 +13,9 @@ from qiskit_ionq.helpers import qiskit_to_ionq
 
 from qiskit_pbqst import TomographyError, TomographyWarning
 from qiskit_pbqst.experiment.internals import ionq
+from qiskit_pbqst.readers.circuit_metadata import CircuitMetadata
 from tests.experiment.jobs.support import bare
-from tests.experiment.processes.support import ONE, TWO, process
+from tests.experiment.processes.support import ONE, TWO, assert_measures, process
 from tests.experiment.support import analyse, asymmetric_circuit, fidelity, row, tomography
 
 pytestmark = pytest.mark.filterwarnings("ignore:Transpiler default optimization_level")
@@ -182,3 +184,17 @@ def test_gates_that_would_be_compiled_away_are_refused(qpu):
     assert qpu.client.requests == []
     process(TWO).run(qpu, analysis=None)
     assert qpu.client.requests
+
+
+@pytest.mark.parametrize(
+    ("gate", "pulses"),
+    [(SXGate(), 1), (RYGate(-np.pi / 2), 1), (YGate(), 1), (TGate(), 2), (ONE.to_gate(), 3)],
+)
+def test_native_gates_take_the_fewest_pulses(connected, gate, pulses):
+    qpu = connected(ionq_backend.IonQQPUBackend, gateset="native")
+    wrapped = QuantumCircuit(1).compose(gate).to_gate()
+    for circuit in process(wrapped, backend=qpu, repeats=[0, 3])._transpiled_circuits():
+        assert_measures(circuit, gate)
+        own = CircuitMetadata(circuit.metadata)
+        ends = sum(index > 0 for index in own["p_idx"] + own["m_idx"])
+        assert circuit.size() - 1 == own.repeats * pulses + ends

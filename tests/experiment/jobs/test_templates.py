@@ -7,6 +7,7 @@ from qiskit.circuit import ParameterVector
 from qiskit.primitives import BackendSamplerV2
 from qiskit_aer import AerSimulator
 from qiskit_experiments.framework import ExperimentData
+from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
 from qiskit_pbqst.experiment.jobs import downloads
 from qiskit_pbqst.experiment.jobs.dispatch import Dispatching
@@ -47,7 +48,7 @@ def assert_each_row_once(data):
     results, messages = downloads.complete(data.block_for_results())
     found = {}
     for datum in results:
-        own, (bits,) = datum["metadata"][KEY], datum["counts"]
+        own, bits = datum["metadata"][KEY], max(datum["counts"], key=datum["counts"].get)
         found[own["template"], own["row"], own["depth"]] = list(map(int, bits[::-1]))
     assert (messages, len(results), data.errors()) == ([], 14, "")
     assert found == {(t, r, 4): BITS[t, r].tolist() for t in range(2) for r in range(7)}
@@ -76,6 +77,13 @@ def test_ibm_gets_each_template_once_a_job(monkeypatch):
 @pytest.mark.parametrize("seed", [None, 1])
 def test_a_simulator_gets_plain_circuits(seed):
     assert_each_row_once(Flips().run(AerSimulator(), shots=5, seed_simulator=seed))
+
+
+@pytest.mark.parametrize("seed", [None, 1])
+def test_a_fake_device_rehearses_the_templates(seed):
+    data = Flips().run(FakeManilaV2(), shots=101, seed_simulator=seed)
+    assert len(data.jobs()[0].result()) == 2
+    assert_each_row_once(data)
 
 
 def test_rows_are_told_again_where_the_metadata_is_lost():

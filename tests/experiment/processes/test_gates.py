@@ -3,11 +3,13 @@
 import numpy as np
 import pytest
 from qiskit import QuantumCircuit, transpile
-from qiskit.circuit.library import HGate, RXGate, SXGate, UGate
+from qiskit.circuit import Parameter
+from qiskit.circuit.library import HGate, RXGate, SGate, SXGate, TGate, UGate
 from qiskit.primitives import StatevectorSampler
 from qiskit.providers.fake_provider import GenericBackendV2
-from qiskit.quantum_info import Choi, DensityMatrix, Operator
-from qiskit_aer.noise import depolarizing_error
+from qiskit.quantum_info import Chi, Choi, DensityMatrix, Operator
+from qiskit_aer import AerSimulator
+from qiskit_aer.noise import amplitude_damping_error, depolarizing_error
 from qiskit_experiments.framework import BatchExperiment, ExperimentData, ParallelExperiment
 from qiskit_experiments.library import MitigatedProcessTomography, ProcessTomography
 from qiskit_experiments.library.tomography import ProcessTomographyAnalysis
@@ -17,7 +19,7 @@ from qiskit_experiments.library.tomography.basis import (
     Pauli6PreparationBasis,
 )
 
-from qiskit_pbqst import ProcessPosterior, TomographyWarning, fit, summary_table
+from qiskit_pbqst import ProcessPosterior, TomographyError, TomographyWarning, fit, summary_table
 from tests.experiment.jobs.braket import BraketBackend
 from tests.experiment.processes.support import (
     ONE,
@@ -53,7 +55,10 @@ def test_the_rows_of_a_gate_on_reordered_qubits():
 
 
 def test_the_rows_say_that_readout_counts_against_the_gate():
-    data = run(process(ONE, analysis=quiet_analysis(plot=True)), misreading_backend(1))
+    data = run(
+        process(ONE, analysis=quiet_analysis(plot=True), mitigate_readout=False),
+        misreading_backend(1),
+    )
     found = row(data, "process_fidelity")
     assert found.includes == "the gate, preparation and readout"
     # The readout shrinks the Bloch sphere by 1 − 0.02 − 0.2.
@@ -63,7 +68,7 @@ def test_the_rows_say_that_readout_counts_against_the_gate():
 
 def test_a_routed_gate_is_the_same_in_every_circuit():
     backend = GenericBackendV2(3, coupling_map=[[0, 1], [1, 2]], seed=1)
-    experiment = process(TWO, backend=backend, physical_qubits=[2, 0])
+    experiment = process(TWO, backend=backend, physical_qubits=[2, 0], mitigate_readout=False)
     experiment.set_transpile_options(optimization_level=3)
     circuits = experiment._transpiled_circuits()
     gates = set()
@@ -119,7 +124,7 @@ def test_other_bases_survive_a_config_and_describe_themselves(basis):
 
 
 def test_some_settings_only():
-    experiment = process(ONE, basis_indices=[([0], [0]), ([3], [1])])
+    experiment = process(ONE, basis_indices=[([0], [0]), ([3], [1])], mitigate_readout=False)
     assert [circuit.metadata["p_idx"] for circuit in experiment.circuits()] == [[0], [3]]
     with pytest.warns(TomographyWarning, match="determine"):
         assert row(run(round_trip(experiment)), "state").quality == "bad"
@@ -185,10 +190,49 @@ def test_planned_shots_give_the_error_bar():
     assert abs(found.n - np.cos(0.3) ** 2) < 3 * found.s
 
 
-@pytest.mark.parametrize("experiment", [process, tomography])
-def test_a_default_target_that_holds_the_noise_says_so(experiment):
+@pytest.mark.parametrize("subsystems", [None, "gates"])
+def test_the_default_target_has_no_noise_and_no_final_measurements(subsystems):
     noisy = ONE.copy()
     noisy.append(depolarizing_error(0.3, 1), [0])
-    with pytest.warns(TomographyWarning, match="so does its default target"):
-        experiment(noisy)
-    experiment(noisy, target=ONE)
+    noisy.measure_all()
+    found = row(run(process(noisy, subsystems=subsystems)), "process_fidelity").value
+    assert abs(found.n - 0.775) < 3 * found.s
+    assert process(ONE, target=ONE.measure_all(inplace=False)).analysis.options.target == Operator(
+        ONE
+    )
+
+
+def test_the_measurement_of_a_neighbour_stays():
+    circuit = QuantumCircuit(2, 1).compose(ONE, [0])
+    circuit.measure(1, 0)
+    experiment = process(circuit, preparation_indices=[0], measurement_indices=[0])
+    assert experiment.circuits()[-1].count_ops()["measure"] == 2
+
+
+def test_a_bare_array_is_a_target_only_if_it_has_one_meaning():
+    for gate in SGate(), TGate():
+        with pytest.raises(TomographyError, match=r"give Choi\(array\) or Chi\(array\)"):
+            process(gate, target=Chi(gate).data)
+        assert process(gate, target=Chi(gate)).analysis.options.target.equiv(Operator(gate))
+    damping = Choi(amplitude_damping_error(0.3))
+    assert process(ONE, target=damping.data).analysis.options.target == damping
+
+
+def test_a_swept_angle_and_delay():
+    angle, time = Parameter("angle"), Parameter("time")
+    circuit = built(1, ("rx", angle, 0), ("delay", time, 0, "us"))
+    values = {angle: [0.4, 2.0], time: [1, 30]}
+    experiment = round_trip(process(circuit, parameter_values=values, target=RXGate(0.4)))
+    table = summary_table(run(experiment))
+    assert (abs(table.fidelity - [1, np.cos(0.8) ** 2]) < 3.5 * table.fidelity_std).all()
+    assert summary_table(run(process(circuit, parameter_values=values))).fidelity.min() > 0.98
+    assert process(circuit, parameter_values=values).shots_for(0.01, backend=AerSimulator()) > 100
+
+
+@pytest.mark.parametrize("experiment", [process, tomography])
+def test_the_limits_of_a_sweep(experiment):
+    circuit = built(4, ("rx", Parameter("a"), 0))
+    with pytest.raises(TomographyError, match="limit is 10,000 points"):
+        experiment(circuit, parameter_values={"a": range(10**7)})
+    with pytest.raises(TomographyError, match="limit is 300,000 circuits"):
+        experiment(circuit, parameter_values={"a": range(4000)}, target=None).circuits()

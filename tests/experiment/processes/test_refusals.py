@@ -35,7 +35,6 @@ REPEATS = {"repeats": [0, 1]}
         (ONE, {"measurement_basis": PauliPreparationBasis()}, "must be a LocalMeasurementBasis"),
         (ONE, {"preparation_basis": LocalPreparationBasis("a", None, [[1, 0]])}, "cannot be run"),
         (TWO, {"measurement_indices": [0]}, "equal numbers"),
-        (MEASURED, {"conditional_circuit_clbits": True}, "post-selected"),
         (QuantumCircuit(5), {}, "at most 4 qubits"),
         (ONE, {"repeats": [0, -1]}, "negative"),
         (ONE, {"repeats": [0, 1.5]}, "fractional"),
@@ -43,8 +42,8 @@ REPEATS = {"repeats": [0, 1]}
         (ONE, {"repeats": 5}, "two different"),
         (ONE, {"repeats": [0, 2**20 + 1]}, "to 1,048,576"),
         (TWO, {"repeats": [0, 10**6]}, "instructions"),
-        (ONE, {"repeats": [0, 2], "target": None}, "which root"),
-        (MEASURED, REPEATS, "has a measurement"),
+        (built(1, ("reset", 0)), REPEATS, "forgets its input"),
+        (MEASURED, REPEATS, "must keep its outcomes"),
         (CCXGate(), REPEATS, "at most 2 qubits"),
         (CCXGate(), {"subsystems": "gates", **REPEATS}, r"\(0, 1, 2\).*at most 2 qubits"),
         (ONE, {"mitigate_readout": True, **REPEATS}, "twice"),
@@ -75,7 +74,6 @@ def test_refused_before_any_job(circuit, arguments, cause):
     [
         (StateTomography(ONE), "from state tomography"),
         (ProcessTomography(TWO, measurement_indices=[0]), "equal numbers"),
-        (ProcessTomography(MEASURED, conditional_circuit_clbits=True), "post-selected"),
     ],
 )
 def test_data_that_are_no_channel(stock, cause):

@@ -5,16 +5,23 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 from qiskit import QuantumCircuit, transpile
-from qiskit.circuit.library import CZGate, RZGate, SXGate, TGate
+from qiskit.circuit import Parameter
+from qiskit.circuit.library import CXGate, CZGate, RZGate, SXGate, TGate, XGate
 from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit.quantum_info import Operator, process_fidelity, random_unitary
 from qiskit.transpiler import InstructionProperties
+from qiskit_aer import AerSimulator
 from qiskit_aer.noise import amplitude_damping_error, depolarizing_error
+from qiskit_experiments.framework import ExperimentData
+from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
-from qiskit_pbqst import TomographyWarning, fit, summary_table
+from qiskit_pbqst import TomographyError, fit, summary_table
+from qiskit_pbqst.experiment.circuits.groups import group_targets
+from qiskit_pbqst.experiment.jobs import downloads
 from qiskit_pbqst.experiment.planning.repeats import chosen_repeats
 from qiskit_pbqst.readers.circuit_metadata import CircuitMetadata
 from qiskit_pbqst.visualization import plot_chip
+from tests.experiment.jobs.braket import BraketBackend
 from tests.experiment.processes.support import (
     ONE,
     TWO,
@@ -27,6 +34,10 @@ from tests.experiment.processes.support import (
 from tests.experiment.support import round_trip, row, rows, run
 
 LINE = [[0, 1], [1, 0], [1, 2], [2, 1], [2, 3], [3, 2]]
+
+
+def said(experiment):
+    return CircuitMetadata(experiment._transpiled_circuits()[-1].metadata)
 
 
 def repeats_of(circuits):
@@ -63,12 +74,87 @@ def test_repeats_do_not_cancel_even_if_the_circuits_are_transpiled_again():
     assert transpile(circuit, optimization_level=3).count_ops()["cz"] == 6
 
 
-def test_a_gate_that_the_transpiler_removes_is_marked_bad():
-    experiment = process(built(1, ("x", 0), ("x", 0)))
+def test_a_gate_that_is_not_run_is_refused():
+    experiment = process(built(1, ("x", 0), ("x", 0)), backend=AerSimulator())
     assert experiment._transpiled_circuits()[0].count_ops()["x"] == 2
     experiment.set_transpile_options(optimization_level=1)
-    with pytest.warns(TomographyWarning, match="removed the whole gate"):
-        assert row(run(experiment, shots=100), "state").quality == "bad"
+    with pytest.raises(TomographyError, match="removed the whole gate"):
+        experiment.run()
+    with pytest.raises(TomographyError, match="virtual rotation"):
+        process(TGate(), repeats=[0, 1, 9]).run(FakeManilaV2())
+    assert "virtual" in said(process(TGate(), backend=FakeManilaV2()))["operation"]
+
+
+def test_one_application_is_always_measured():
+    error = depolarizing_error(0.02, 1)
+    experiment = round_trip(process(XGate(), repeats=[0, 2, 4, 8, 16]))
+    found = row(run(experiment, noisy_backend(1, {("x", (0,)): error})), "process_fidelity")
+    assert found.repeats == [0, 1, 2, 4, 8, 16]
+    assert found.value.n == pytest.approx(0.985, abs=0.006)
+
+
+def test_jobs_that_ran_without_one_application_are_told_by_their_config():
+    backend, experiment = BraketBackend(), process(ONE, repeats=[0, 2, 3])
+    stored, experiment._always_measured = round_trip(experiment), ()
+    data = ExperimentData(experiment=stored)
+    data.add_jobs([*map(backend.retrieve_job, experiment.run(backend, analysis=None).job_ids)])
+    results, _ = downloads.complete(data.block_for_results())
+    assert sorted({CircuitMetadata(each["metadata"]).repeats for each in results}) == [0, 2, 3]
+
+
+def test_a_short_gate_waits_for_the_longest_on_a_simulated_device():
+    backend = FakeManilaV2()
+    length, pulse = (backend.target[n][q].duration for n, q in [("cx", (0, 1)), ("sx", (2,))])
+    layer = built(3, ("cx", 0, 1), ("sx", 2))
+    experiment = process(layer, backend=backend, subsystems="gates", repeats=[0, 3])
+    waits = experiment._transpiled_circuits()[-1].get_instructions("delay")
+    assert [each.qubits[0]._index for each in waits] == [2] * 3
+    assert waits[0].params[0] * backend.dt == pytest.approx(length - pulse)
+    assert said(experiment)["durations"] == pytest.approx([length] * 2)
+    assert (said(experiment)["operations"], said(experiment)["edges"]) == (
+        ["cx", "sx"],
+        [[0, 1], [1, 2]],
+    )
+
+
+def test_the_length_of_an_idle_is_known_without_a_clock():
+    idle, layer = built(1, ("delay", 3, 0, "us")), built(2, ("delay", 3, 0, "us"), ("x", 1))
+    assert said(process(idle, backend=AerSimulator()))["duration"] == 3e-6
+    layered = process(layer, backend=AerSimulator(), subsystems="gates")
+    assert said(layered)["durations"] == [3e-6, None]
+
+
+def test_each_point_of_a_sweep_has_its_own_repeats_and_length():
+    time, backend = Parameter("time"), FakeManilaV2()
+    idle = built(1, ("delay", time, 0, "us"))
+    experiment = process(idle, backend=backend, repeats="auto", parameter_values={time: [20, 1]})
+    circuits = experiment._transpiled_circuits()
+    own = [CircuitMetadata(each.metadata) for each in circuits]
+    longest = [max(each.repeats for each in own if each["point"] == point) for point in (0, 1)]
+    assert longest[1] > 10 * longest[0]
+    for circuit, each in zip(circuits, own, strict=True):
+        waited = sum(step.params[0] for step in circuit.get_instructions("delay")) * backend.dt
+        assert waited == pytest.approx(each.repeats * each["duration"])
+        assert each["duration"] == pytest.approx(each["parameters"]["time"] * 1e-6, rel=0.01)
+    assert sorted(experiment._order(own)) == list(range(len(own)))
+
+
+@pytest.mark.parametrize(
+    ("layer", "subsystems", "target"),
+    [
+        (built(2, ("cx", 1, 0)), "gates", CXGate()),
+        (built(2, ("cx", 1, 0)), "gates", Operator(built(2, ("cx", 1, 0)))),
+        (built(4, ("cx", 1, 0), ("cx", 2, 3)), "gates", CXGate()),
+        (built(4, ("cx", 1, 0), ("cx", 2, 3)), [[1, 0], [3, 2]], Operator(CXGate())),
+        (built(3, ("h", 1), ("cz", 1, 0), ("h", 1)), "gates", CXGate()),
+    ],
+)
+def test_a_gate_as_target_follows_the_order_of_the_instruction(layer, subsystems, target):
+    experiment = process(layer, backend=AerSimulator(), subsystems=subsystems, target=target)
+    option, metadata = round_trip(experiment).analysis.options.target, said(experiment)
+    for group in map(tuple, metadata["subsystems"]):
+        meant = group_targets(layer, metadata)(group)
+        assert group_targets(option, metadata)(group).equiv(meant)
 
 
 @pytest.mark.parametrize(
@@ -136,7 +222,7 @@ def test_a_layer_with_repeats_and_one_target_for_all():
 def test_each_gate_of_a_wide_layer_sees_every_setting_in_its_own_order():
     layer = built(100, *(("cz", q, q + 1) for q in range(0, 100, 2)))
     wrapped = QuantumCircuit(100).compose(layer.to_gate())
-    said = [each.metadata for each in process(wrapped, subsystems="gates").circuits()]
+    said = [each.metadata for each in process(wrapped, subsystems="gates").circuits()[2:]]
     orders = [
         tuple((*each["p_idx"][q : q + 2], *each["m_idx"][q : q + 2]) for each in said)
         for q in range(0, 100, 2)

@@ -54,8 +54,8 @@ class Runtime(Provider):
         self, backend: BackendV2, options: Mapping[str, Any], sampler: BaseSamplerV2 | None = None
     ) -> None:
         super().__init__(backend, options)
-        self.takes_templates = isinstance(backend, IBMBackend)
-        is_simulated = sampler is None and not self.takes_templates
+        self.takes_templates = is_ibm(backend)
+        is_simulated = sampler is None and not isinstance(backend, IBMBackend)
         names = [name for name in self.options if is_simulated and hasattr(backend.options, name)]
         self._for_aer = {name: self.options.pop(name) for name in names if name != "memory"}
         if sampler is None:

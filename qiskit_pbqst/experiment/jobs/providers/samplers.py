@@ -25,7 +25,7 @@ class UsersSampler(Provider):
         super().__init__(None, options)
         self._refuse_others((), "A sampler", "Set it on the sampler or its backend instead.")
         self._behind, self._sampler = behind, sampler
-        self.cautions = behind.cautions
+        self.cautions, self.takes_templates = behind.cautions, behind.takes_templates
         owners = (sampler, getattr(sampler, "options", None))
         defaults = (getattr(owner, "default_shots", None) for owner in owners)
         self.shots = self.shots or next((each for each in defaults if isinstance(each, int)), None)
