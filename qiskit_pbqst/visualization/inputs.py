@@ -7,7 +7,7 @@ from qiskit.quantum_info import DensityMatrix, Statevector
 
 from qiskit_pbqst.errors import TomographyError, quoted
 from qiskit_pbqst.results.base import BasePosterior
-from qiskit_pbqst.results.tables import _named_results
+from qiskit_pbqst.results.tables import entries_of
 
 Target: TypeAlias = Statevector | DensityMatrix
 Result: TypeAlias = BasePosterior | BaseException
@@ -66,7 +66,7 @@ def is_doubtful(result: Result) -> bool:
 
 
 def _of_experiment(data: Any, by_qubits: bool) -> dict[Any, Result]:
-    _, named = _named_results(data)
+    _, named = entries_of(data)
     keys = [each.key for each in named]
     if by_qubits:
         rows = data.analysis_results("state", dataframe=True)

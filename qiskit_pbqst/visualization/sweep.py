@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from qiskit_pbqst.errors import printable
-from qiskit_pbqst.results.tables import _named_results
+from qiskit_pbqst.results.tables import entries_of
 from qiskit_pbqst.visualization.canvas import axes_for, figure_of
 from qiskit_pbqst.visualization.inputs import Result, as_results, is_doubtful
 from qiskit_pbqst.visualization.quantities import Quantity, evaluate, named_quantity
@@ -54,7 +54,7 @@ def plot_sweep(
         xlabel: What the keys are, by default the parameters of a run with ``parameter_values``.
         label: The name of this sweep in the legend.
     """
-    named = _named_results(results)[1] if hasattr(results, "analysis_results") else []
+    named = entries_of(results)[1] if hasattr(results, "analysis_results") else []
     if named and named[0].point:
         found = [(each.point, each.part, each.result) for each in named]
         return draw_sweep(found, quantity, ax, level=level, xlabel=xlabel, label=label)

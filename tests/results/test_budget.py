@@ -32,7 +32,7 @@ def named(table):
 def test_every_kind_is_the_channel_of_its_name():
     assert channel("rzx", 0.3) == qi.Operator(RZXGate(0.3))
     before = to_coefficients(RANDOM.with_errors([]))
-    for error in local_errors(3, 0):
+    for error in local_errors(3):
         after = RANDOM.with_errors([(error.kind.name, error.qubits, 0.3)])
         np.testing.assert_allclose(error.apply(before, 0.3), to_coefficients(after), atol=1e-12)
 
@@ -43,7 +43,7 @@ def test_every_kind_is_the_channel_of_its_name():
         (RANDOM, [("rzx", (0, 2), -0.7), ("damping", (1,), 0.12)]),
         (RANDOM, [("dephasing", (2,), 0.12), ("ry", (2,), 0.5)]),
         (RANDOM, [("rx", (0,), 3.0), ("rz", (1,), -1.6), ("ry", (2,), 1.0)]),
-        (GATE, [("ryz", (0, 1), 0.6), ("depolarising", (1,), 0.07)]),
+        (GATE, [("depolarising", (1,), 0.07), ("ryz", (0, 1), 0.25)]),
         (Gate(qi.random_unitary(2, 3)), [("damping", (0,), 0.2), ("ry", (0,), -0.3)]),
     ],
 )

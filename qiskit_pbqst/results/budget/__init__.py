@@ -1,5 +1,4 @@
-"""Which errors the counts show, and the rotations that would undo the most of them.
+"""Which errors the counts of a state show. It works on Pauli coefficients; start with ``table.py``.
 
-Everything here works on Pauli coefficients. A channel is its Choi state, whose highest qubits are
-the outputs on which errors act, so states and processes share all of it. Start with ``finding.py``.
+A gate needs no search, since its errors are the terms of its generator: see ``results/errors``.
 """

@@ -10,7 +10,6 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from scipy.special import chdtri
 
-from qiskit_pbqst.measurement.constraint import Constraint
 from qiskit_pbqst.results.budget.explanation import FALSE_MISFIT, Explanation
 from qiskit_pbqst.results.budget.kinds import Error, LocalError
 from qiskit_pbqst.results.budget.unnamed import Admixture, with_turn
@@ -19,13 +18,13 @@ from qiskit_pbqst.results.budget.unnamed import Admixture, with_turn
 _FEW_PAIRS = 2
 
 
-def can_imitate(candidates: Sequence[LocalError], constraint: Constraint) -> bool:
-    """Whether there are rotations to spare. Those of a gate on one or two qubits are a basis."""
-    return sum(error.kind.is_rotation for error in candidates) > _dimensions(constraint) + 1
+def can_imitate(candidates: Sequence[LocalError], num_qubits: int) -> bool:
+    """Whether there are rotations to spare. Those of one qubit are a basis."""
+    return sum(error.kind.is_rotation for error in candidates) > _dimensions(num_qubits) + 1
 
 
 def without_imitations(
-    found: Explanation, candidates: Sequence[LocalError], price: Callable[[Error], float]
+    found: Explanation, candidates: Sequence[LocalError], penalty: Callable[[Error], float]
 ) -> tuple[Explanation, float]:
     """Put one unnamed turn in the place of the imitations, and of any coherent error that is left.
 
@@ -33,7 +32,7 @@ def without_imitations(
         The explanation, which is ``found`` itself if it needs no turn. And the variance that the
         turn gives the angles of the other rotations, in units of shot noise.
     """
-    dims = _dimensions(found.data.constraint)
+    dims = _dimensions(found.data.num_qubits)
     rotations = [error for error in found.named if error.kind.is_rotation]
     left, covariance = found.deviance - with_turn(found).fitted().deviance, found.covariance
     is_complete = left < chdtri(dims, FALSE_MISFIT)
@@ -51,11 +50,11 @@ def without_imitations(
         turn = min(unexplained(dropped), dims) + dims * math.log(scatter(dropped))
         # A precise angle is a larger coincidence, and costs the logarithm of its gain too.
         gains = [max(unexplained([error]) - left, 1) for error in dropped]
-        return turn - sum(map(price, dropped)) - sum(map(math.log, gains))
+        return turn - sum(map(penalty, dropped)) - sum(map(math.log, gains))
 
     is_simple = is_complete and sum(len(error.qubits) > 1 for error in rotations) <= _FEW_PAIRS
     choices: list[list[Error]] = [[]]
-    are_redundant = can_imitate(candidates, found.data.constraint)
+    are_redundant = can_imitate(candidates, found.data.num_qubits)
     while are_redundant and not is_simple and len(choices) <= len(rotations):
         longer = [[*choices[-1], error] for error in rotations if error not in choices[-1]]
         choices.append(min(longer, key=unexplained))
@@ -67,6 +66,6 @@ def without_imitations(
     return turned, scatter(dropped) if are_redundant else 1.0
 
 
-def _dimensions(constraint: Constraint) -> int:
-    """The real dimensions in which a rotation can move a ket, or a unitary."""
-    return 2 * 2**constraint.num_qubits - constraint.num_fixed - 1
+def _dimensions(num_qubits: int) -> int:
+    """The real dimensions in which a rotation can move a ket."""
+    return 2 * 2**num_qubits - 2

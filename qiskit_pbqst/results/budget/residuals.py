@@ -1,6 +1,6 @@
 """All that a budget sees of the data: how badly any given state explains them."""
 
-from dataclasses import dataclass
+import functools
 
 import numpy as np
 from scipy.special import xlogy
@@ -8,77 +8,49 @@ from scipy.special import xlogy
 from qiskit_pbqst.errors import TomographyError
 from qiskit_pbqst.inference.choice import choose_model
 from qiskit_pbqst.inference.record import Record
-from qiskit_pbqst.measurement.constraint import Constraint
 from qiskit_pbqst.measurement.dataset import Dataset
-from qiskit_pbqst.measurement.readout import Readout
-from qiskit_pbqst.model.base import Residuals
 from qiskit_pbqst.results.estimator import Estimator
 
 _FEWEST_EXPECTED = 1e-9
 
 
-@dataclass(frozen=True)
 class Data:
-    """The residuals of a data set, and its best fit."""
+    """The counts of a fit, and its readout calibration.
 
-    residuals: Residuals
-    #: The coefficients of maximum likelihood.
-    best: np.ndarray
-    constraint: Constraint
-    #: How many combinations of the free coefficients the data determine.
-    num_determined: int
-    #: The share of the data that one independent shot is. No size is known more closely.
-    one_shot: float
+    The calibration's error rates are fitted too, as *shifts* in units of their standard errors.
+    Otherwise their shot noise would be named as an error of the state.
+    """
 
+    def __init__(self, record: Record, estimator: Estimator) -> None:
+        if record.kept:
+            raise TomographyError(
+                "An error budget rests on the counts, and these have no part that belongs to the "
+                "qubits of this marginal alone. Ask for the budget of the whole fit."
+            )
+        dataset, readout = estimator.best.data, record.options.readout
+        self._record, self._dispersion = record, estimator.dispersion
+        #: The coefficients of maximum likelihood.
+        self.best = estimator.best.coefficients
+        self.num_qubits = dataset.num_qubits
+        self.num_determined = dataset.design.num_determined
+        self.num_shifts = readout.num_rates if readout and readout.is_uncertain else 0
+        #: The share of the data that one independent shot is. No size is known more closely.
+        self.one_shot = self._dispersion / dataset.num_trials
+        self._dataset = functools.lru_cache(2 * self.num_shifts + 2)(self._shifted)
 
-def data_of(record: Record, estimator: Estimator) -> Data:
-    """The data of a fit."""
-    if record.kept:
-        raise TomographyError(
-            "An error budget rests on the counts, and these have no part that belongs to the "
-            "qubits of this marginal alone. Ask for the budget of the whole fit."
-        )
-    best, dispersion = estimator.best, estimator.dispersion
-    dataset, readout = best.data, record.options.readout
-
-    def seen_through(other: Readout) -> Dataset:
-        return choose_model(record.counts.observations, other, record.options.rank).data
-
-    def residuals(state: np.ndarray, dataset: Dataset = dataset) -> np.ndarray:
+    def residuals(self, state: np.ndarray, shifts: np.ndarray) -> np.ndarray:
+        """±√(2·(n·log(n / μ) + μ − n)) for each count n of mean μ, and then the shifts."""
+        dataset = self._dataset(*shifts)
         expected = np.maximum(dataset.expected(state), _FEWEST_EXPECTED).ravel()
         seen = dataset.counts.ravel()
         halves = np.maximum(xlogy(seen, seen / expected) + expected - seen, 0)
-        return np.copysign(np.sqrt(2 / dispersion * halves), seen - expected)
+        of_counts = np.copysign(np.sqrt(2 / self._dispersion * halves), seen - expected)
+        return np.concatenate([of_counts, shifts])
 
-    profiled: Residuals = residuals
-    one_shot = dispersion / dataset.num_trials
-    if own := best.model.own_residuals():
-        profiled = _scaled(own, dispersion**-0.5)
-    elif readout is not None and readout.is_uncertain:
-        step = 1e-3
-        nudged = map(readout.shifted, step * np.eye(2 * readout.num_qubits))
-        # At maximum likelihood, an outcome that was never seen would have an endless slope.
-        moved = np.array([residuals(record.mean, seen_through(each)) for each in nudged])
-        profiled = _with_free_shifts(residuals, (moved - residuals(record.mean)) / step)
-    return Data(
-        profiled, best.coefficients, dataset.constraint, dataset.design.num_determined, one_shot
-    )
+    def _shifted(self, *shifts: float) -> Dataset:
+        options = self._record.options
+        readout = options.readout.shifted(np.array(shifts)) if shifts else options.readout
+        return choose_model(self._record.counts.observations, readout, options.rank).data
 
 
-def _scaled(residuals: Residuals, factor: float) -> Residuals:
-    return lambda state: factor * residuals(state)
-
-
-def _with_free_shifts(residuals: Residuals, shifts: np.ndarray) -> Residuals:
-    """Let each row of ``shifts`` be added with a standard normal weight, and take the best.
-
-    Otherwise the shot noise of a calibration would be named as an error of the state.
-    """
-    _, sizes, directions = np.linalg.svd(shifts, full_matrices=False)
-    forgiven = 1 - 1 / np.hypot(1, sizes)
-
-    def profiled(state: np.ndarray) -> np.ndarray:
-        plain = residuals(state)
-        return plain - (forgiven * (directions @ plain)) @ directions
-
-    return profiled
+data_of = Data

@@ -1,107 +1,95 @@
-"""A forecast for every error that could be added or swapped in, so that few need a full fit."""
+"""A forecast for every error that could be added, so that few need a full fit."""
 
+import functools
 from collections.abc import Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from qiskit_pbqst.results.budget.explanation import TIE, Explanation
-from qiskit_pbqst.results.budget.kinds import Error, LocalError
-from qiskit_pbqst.results.budget.rough_sizes import rough_starts
+from qiskit_pbqst.results.budget.explanation import TIE, Explanation, covariance_of
+from qiskit_pbqst.results.budget.kinds import WHITE_NOISE, LocalError, by_local_pauli, is_rotation
+from qiskit_pbqst.results.errors.kinds import Kind
+
+# Without a little white noise, one stray count would make a good start look impossible.
+_LEAST_NOISE = 1e-3
 
 
-@dataclass(frozen=True, eq=False)
-class Prospect:
-    """An error to add, and the deviance that a full fit should then reach."""
+class Addition(NamedTuple):
+    """An error to add, the deviance that a full fit should reach, and where that fit starts."""
 
     error: LocalError
     deviance: float
-    base: Explanation
-    dropped: Error | None
-    place: int
-    #: Rough sizes of the base's errors, with that of the new one at its place.
-    sizes: np.ndarray
-
-    @property
-    def size(self) -> float:
-        """The rough size of the new error."""
-        return float(self.sizes[self.place])
-
-    @property
-    def start(self) -> Explanation:
-        """Where a full fit begins. Its sizes may be out of bounds."""
-        errors = [None if error is self.dropped else error for error in self.base.errors]
-        errors.insert(self.place, self.error)
-        kept = tuple(error for error in errors if error is not None)
-        sizes = self.sizes[[error is not None for error in errors]]
-        return Explanation(self.base.data, self.base.target, kept, sizes)
+    start: Explanation
 
 
-class Screen:
-    """The residuals of an explanation, taken as linear in its sizes and in one more.
+def screened(base: Explanation, errors: Sequence[LocalError]) -> list[Addition]:
+    """Each error in the better of two places, first or last, since errors need not commute.
 
-    Each candidate costs one evaluation of the residuals, which then serves every forecast.
-
-    Args:
-        base: The explanation.
-        errors: The candidates. Each is tried as the last of the named errors.
-        reorder: Whether to try it as the first too. Errors on the same qubits may not commute, and
-            nothing says in which order they came.
-        is_far: Whether a candidate may be large. If not, its slope at zero stands for it.
+    At a rough size it changes the residuals r by c. Refitting that size and all the others leaves
+    about |r|² − (c·r)² / |c|², once their slopes are projected out of c.
     """
+    slopes = base.slopes[base.sizes > base.bounds[0]]
+    covariance, touched = covariance_of(slopes), {q for e in base.named for q in e.qubits}
+    found: dict[LocalError, Addition] = {}
+    firsts = [error for error in errors if touched & {*error.qubits}]
+    for place, candidates in (len(base.named), errors), (0, firsts):
+        wanted = _undone(base, place)
+        products = functools.cache(functools.partial(_products, base.states[place], wanted))
+        for error in candidates:
+            size, contrast = _closest(error.kind, *products(error.qubits))
+            start = base.with_error(error, size, place)
+            if WHITE_NOISE in base.errors:
+                least = min(base.size_of(WHITE_NOISE), _LEAST_NOISE)
+                start.sizes[start.place_of_noise] = max(1 - contrast, least)
+            change = start.residuals - base.residuals
+            change -= slopes @ change @ covariance @ slopes
+            pull = -change @ base.residuals
+            gain = pull**2 / (change @ change + 1e-12) * (pull > 0 or error.kind.is_rotation)
+            deviance = base.deviance - gain
+            if error not in found or deviance < found[error].deviance - TIE:
+                bare = Explanation(base.data, base.target, start.errors, start.sizes)
+                found[error] = Addition(error, deviance, bare)
+    return [*found.values()]
 
-    def __init__(
-        self, base: Explanation, errors: Sequence[LocalError], reorder: bool, is_far: bool
-    ) -> None:
-        self._base, self._is_far = base, is_far
-        touched = {qubit for error in base.named for qubit in error.qubits} if reorder else set()
-        firsts = [error for error in errors if touched & set(error.qubits)]
-        self._trials, products = [], []
-        for place, candidates in (len(base.named), errors), (0, firsts):
-            starts = (
-                rough_starts(base, candidates, place) if is_far else base.nudged(candidates, place)
-            )
-            for error, start in zip(candidates, starts, strict=True):
-                change = start.residuals - base.residuals
-                products.append([change @ change, change @ base.residuals, *base.slopes @ change])
-                self._trials.append((error, place, start.sizes))
-        self._products = np.reshape(products, (len(products), 2 + len(base.errors)))
 
-    def prospects(self, dropped: Error | None = None) -> list[Prospect]:
-        """Each new error in its better place, with another left out if one is given."""
-        base, found = self._base, dict[LocalError, int]()
-        deviances, strides, steps = self._forecasts(dropped)
-        others = set(base.errors) - {dropped}
-        for k, (error, _, _) in enumerate(self._trials):
-            if error not in others and deviances[k] < deviances[found.setdefault(error, k)] - TIE:
-                found[error] = k
+def _undone(base: Explanation, place: int) -> np.ndarray:
+    """Roughly the best fit before the errors from ``place`` on, but for white noise and trace."""
+    state, weight = base.data.best.copy(), 1.0
+    for k in reversed(range(place, len(base.errors))):
+        error, size = base.errors[k], base.sizes[k]
+        if error is WHITE_NOISE:
+            weight = 1 - size
+        elif is_rotation(error):
+            state = error.apply(state, -size)
+        else:
+            state -= weight * (base.states[k + 1] - base.states[k])
+    state[0] = 0
+    return state
 
-        def prospect(k: int) -> Prospect:
-            error, place, sizes = self._trials[k]
-            if not self._is_far:
-                moved = base.sizes + steps[k]
-                sizes = np.concatenate([moved[:place], [strides[k] * sizes[place]], moved[place:]])
-            return Prospect(error, float(deviances[k]), base, dropped, place, sizes)
 
-        return [*map(prospect, found.values())]
+def _products(state: np.ndarray, wanted: np.ndarray, qubits: tuple[int, ...]) -> list[np.ndarray]:
+    own = by_local_pauli(state, qubits)
+    return [(each @ own.T).ravel() for each in (own, by_local_pauli(wanted, qubits))]
 
-    def _forecasts(self, dropped: Error | None) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """For each trial, the least deviance, its own multiple, and the other sizes' steps."""
-        base, gram = self._base, self._base.slopes @ self._base.slopes.T
-        is_dropped = np.array([error is dropped for error in base.errors], dtype=bool)
-        is_free = ~is_dropped & (base.sizes > [error.bounds[0] for error in base.errors])
-        # With the dropped size at zero, the residuals are r + removal·slopes.
-        removal, pull = -base.sizes * is_dropped, base.slopes @ base.residuals
-        deviance = base.deviance + removal @ (2 * pull + gram @ removal)
-        squares, crossed = self._products[:, 0], self._products[:, 2:]
-        overlaps, pull = self._products[:, 1] + crossed @ removal, pull + gram @ removal
-        # The free sizes can be refitted, so whatever lies along their slopes is forgiven.
-        free = np.outer(is_free, is_free)
-        inverse = free * np.linalg.inv(free * gram + np.eye(len(gram)))
-        overlaps = overlaps - crossed @ inverse @ pull
-        remaining = squares - np.sum(crossed @ inverse * crossed, axis=1)
-        strides = -overlaps / np.maximum(remaining, 1e-9 * squares + 1e-300)
-        is_signed = [error.kind.is_rotation for error, _, _ in self._trials]
-        strides = np.where(is_signed, strides, strides.clip(0))
-        steps = removal - (pull + strides[:, None] * crossed) @ inverse
-        return deviance - pull @ inverse @ pull + strides * overlaps, strides, steps
+
+def _closest(kind: Kind, own: np.ndarray, crossed: np.ndarray) -> tuple[float, float]:
+    """The size, and the factor that white noise leaves, that come closest to the best fit.
+
+    Distance in the coefficients needs only two small matrices, so it is searched over the whole
+    range. A slope at zero would miss a rotation by π, which has none.
+    """
+    sizes, transfers, squares = _grid(kind)
+    overlaps, norms = transfers @ crossed, np.maximum(squares @ own - 1, 1e-12)
+    contrasts = (overlaps / norms).clip(0, 1)
+    best = np.argmax(contrasts * (2 * overlaps - contrasts * norms) - 1e-9 * np.abs(sizes))
+    return float(sizes[best]), float(contrasts[best])
+
+
+@functools.cache
+def _grid(kind: Kind) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Sizes, and for each its transfer matrix T and TᵀT as rows."""
+    sizes = np.r_[np.geomspace(1e-4, 0.09, 25), np.linspace(0.1, 1, 61)]
+    sizes = kind.ceiling * sizes if kind.ceiling else np.pi * np.r_[sizes, -sizes[:-1]]
+    transfers = np.array([kind.transfer(size) for size in sizes])
+    squares = transfers.mT @ transfers
+    return sizes, transfers.reshape(len(sizes), -1), squares.reshape(len(sizes), -1)

@@ -1,33 +1,35 @@
 """The fewest errors that explain the data, and those that would do as well.
 
-Each error has a *price*: the fall in deviance that chance would seldom give to any of its class.
-The search adds, drops and swaps errors for as long as the deviance plus the prices falls.
+Each error has a *penalty*: the fall in deviance that chance would seldom give to any of its class.
+The search adds, drops and swaps errors for as long as the deviance plus the penalties falls.
 """
 
 import functools
 import itertools
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
-import numpy as np
 from scipy.special import chdtri
 
 from qiskit_pbqst.results.budget.explanation import TIE, Explanation
 from qiskit_pbqst.results.budget.imitation import can_imitate
 from qiskit_pbqst.results.budget.kinds import WHITE_NOISE, Error, LocalError
-from qiskit_pbqst.results.budget.screening import Prospect, Screen
-from qiskit_pbqst.results.budget.swaps import FEW_ERRORS, Swap, close_swaps
+from qiskit_pbqst.results.budget.screening import Addition, screened
 from qiskit_pbqst.results.budget.unnamed import Admixture, Turn, with_admixture
+from qiskit_pbqst.results.errors.shares import ALIKE
 
 # The chance of inventing an error on one qubit, and on two. The simpler kind is preferred.
 _FALSE_ALARMS = {1: 0.04, 2: 0.01}
-# An error is alike if its deviance is within this of the best. The true one is, 99 times in 100.
-_ALIKE = 6.0
 _MOST_NAMED, _MOST_ADMIXTURES = 20, 3
-# So many of the best prospects get a full fit, when an error that may be large is to be added.
-_FINALISTS = 3
-# While the best fit is this far away, in squared Frobenius distance, an error may be large.
-_FAR = 0.03
+#: Up to so many errors, white noise included, swaps are quick to try.
+FEW_ERRORS = 4
+# So many different forecasts get a full fit, when an error is added and when one is swapped.
+_ADDED, _SWAPPED = 3, 6
+# The share of the gain by which a forecast may fall short.
+_SHORTFALL = 0.15
+
+#: An error, another in its place, and the fit with that one.
+Swap = tuple[Error, Addition, Explanation]
 
 
 class Search:
@@ -41,21 +43,21 @@ class Search:
     def __init__(self, errors: Sequence[LocalError], scatter: float = 1.0) -> None:
         self._errors, self._scatter = errors, scatter
         numbers = Counter(len(error.qubits) for error in errors)
-        self._prices = {k: scatter * chdtri(1, _FALSE_ALARMS[k] / n) for k, n in numbers.items()}
-        self._close_swaps = functools.lru_cache(2)(self._find_close_swaps)
+        self._penalties = {k: scatter * chdtri(1, _FALSE_ALARMS[k] / n) for k, n in numbers.items()}
+        self._swaps = functools.lru_cache(2)(lambda fit: [*self._close_swaps(fit, fit.errors)])
 
-    def price(self, error: Error) -> float:
+    def penalty(self, error: Error) -> float:
         """How far an error must lower the deviance."""
         if isinstance(error, LocalError):
-            return self._prices[len(error.qubits)]
+            return self._penalties[len(error.qubits)]
         if isinstance(error, Admixture):
             # The largest eigenvalue of a d × d matrix of noise is about 2·√d standard errors.
-            return self._prices[1] + 4 * self._scatter * (error.transfer.size**0.5 - 1)
+            return self._penalties[1] + 4 * self._scatter * (error.transfer.size**0.5 - 1)
         return 0.0
 
     def cost(self, found: Explanation) -> float:
-        """The deviance, and the price of every error."""
-        return found.deviance + sum(map(self.price, found.errors))
+        """The deviance, and the penalty of every error."""
+        return found.deviance + sum(map(self.penalty, found.errors))
 
     def cheapest(self, choices: Sequence[Explanation]) -> Explanation:
         """The first of those that cost the least."""
@@ -63,15 +65,15 @@ class Search:
         return next(c for c, cost in zip(choices, costs, strict=True) if cost < min(costs) + TIE)
 
     def grown(self, found: Explanation, admixtures: bool = True) -> Explanation:
-        """Add errors for as long as one is worth its price."""
+        """Add errors for as long as one is worth its penalty."""
         while (better := self.cheapest([found, *self._additions(found, admixtures)])) is not found:
             found = better
         return found
 
     def pruned(self, found: Explanation) -> Explanation:
-        """Drop errors for as long as one is not worth its price."""
+        """Drop errors for as long as one is not worth its penalty."""
         for error in sorted(found.errors, key=found.gain):
-            if error is not WHITE_NOISE and found.gain(error) < 2 * self.price(error):
+            if error is not WHITE_NOISE and found.gain(error) < 2 * self.penalty(error):
                 better = self.cheapest([found, found.without([error]).fitted()])
                 if better is not found:
                     return self.pruned(better)
@@ -80,72 +82,79 @@ class Search:
     def improved(self, found: Explanation) -> Explanation:
         """An explanation that no small change improves."""
         while True:
-            pruned = self.pruned(grown := self.grown(found))
-            found = pruned if pruned is not grown else self.cheapest([grown, *self._swapped(grown)])
+            found = self.pruned(grown := self.grown(found))
             if found is grown:
-                return found
+                swapped = [fit for old, _, fit in self._swaps(grown) if old is not WHITE_NOISE]
+                if (found := self.cheapest([grown, *swapped])) is grown:
+                    return found
 
     def alike(
         self, found: Explanation, rivals: Sequence[Explanation]
     ) -> dict[Error, list[LocalError]]:
         """For each error, those that could take its place, alone or as part of a rival."""
-        pairs = {(swap.old, swap.new) for swap in self._close_swaps(found)}
+        swaps = [*self._swaps(found)]
+        # Errors that do not commute may have an equivalent only if both are swapped.
+        for old, new, fit in swaps[:] if 2 < len(found.errors) <= FEW_ERRORS else ():
+            if old not in (new.error, WHITE_NOISE) and fit.deviance < found.deviance + TIE:
+                others = [error for error in found.errors if error not in (old, WHITE_NOISE)]
+                swaps += self._close_swaps(new.start.fitted(), others)
+        pairs = {(old, new.error) for old, new, _ in swaps}
         for rival in rivals:
             if rival.deviance < self._limit(found):
                 pairs |= set(itertools.product({*found.errors} - {*rival.errors}, rival.named))
         unused = [error for error in self._errors if error not in found.errors]
         return {old: [new for new in unused if (old, new) in pairs] for old in found.errors}
 
-    def _additions(self, found: Explanation, admixtures: bool) -> list[Explanation]:
-        def forecast(prospect: Prospect) -> float:
-            return round(prospect.deviance + self.price(prospect.error), 2)
-
-        additions, dim = [], found.target.size**0.5
+    def _additions(self, found: Explanation, admixtures: bool) -> Iterator[Explanation]:
         if len(found.named) < _MOST_NAMED:
-            is_far = np.sum((found.data.best - found.states[-1]) ** 2) / dim > _FAR
-            screen = Screen(found, self._addable(found), reorder=False, is_far=is_far)
-            # Errors that have the same effect have the same forecast, and the first stands for all.
-            ranked = {forecast(each): each for each in screen.prospects()[::-1]}
-            finalists = sorted(ranked)[: _FINALISTS if is_far else 1]
-            limit = found.deviance + self._prices[1] / 2
-            additions = [ranked[each].start.fitted() for each in finalists if each < limit]
+            hopeful = [
+                each._replace(deviance=each.deviance + self.penalty(each.error))
+                for each in screened(found, self._addable(found))
+            ]
+            least = min((each.deviance for each in hopeful), default=found.deviance)
+            limit = least + 2 * _SHORTFALL * abs(found.deviance - least) + TIE
+            limit = min(limit, found.deviance + self._penalties[1] / 2)
+            yield from (fit for _, fit in _finalists(hopeful, limit, _ADDED))
         # White noise is measured by the populations that no admixture takes, so one must remain.
         present = sum(isinstance(error, Admixture) for error in found.errors)
-        if admixtures and present < min(_MOST_ADMIXTURES, dim - 2):
-            additions.append(with_admixture(found).fitted())
-        return additions
+        if admixtures and present < min(_MOST_ADMIXTURES, 2**found.data.num_qubits - 2):
+            yield with_admixture(found).fitted()
 
     def _addable(self, found: Explanation) -> list[LocalError]:
+        unused = [error for error in self._errors if error not in found.errors]
         if any(isinstance(error, Turn) for error in found.errors):  # It leaves none to name.
-            return [error for error in self._errors if not error.kind.is_rotation]
+            return [error for error in unused if not error.kind.is_rotation]
         # More pairs than a ring of the qubits has would only imitate something else, at length.
-        constraint, pairs = found.data.constraint, sum(len(e.qubits) > 1 for e in found.named)
-        if pairs >= constraint.num_qubits and can_imitate(self._errors, constraint):
-            return [error for error in self._errors if len(error.qubits) == 1]
-        return [*self._errors]
+        num_qubits, pairs = found.data.num_qubits, sum(len(e.qubits) > 1 for e in found.named)
+        if pairs >= num_qubits and can_imitate(self._errors, num_qubits):
+            return [error for error in unused if len(error.qubits) == 1]
+        return unused
 
-    def _swapped(self, found: Explanation) -> list[Explanation]:
-        """The swaps that may be for the better. Among many errors, only the most promising."""
-        if len(found.errors) <= FEW_ERRORS:
-            swaps = self._close_swaps(found)
-            return [swap.fitted for swap in swaps if swap.fitted and swap.old is not WHITE_NOISE]
-        screen = Screen(found, self._errors, reorder=True, is_far=False)
-
-        def change(each: Prospect) -> float:
-            assert each.dropped is not None
-            return (
-                each.deviance - found.deviance + self.price(each.error) - self.price(each.dropped)
-            )
-
-        olds = [old for old in found.errors if self.price(old)]
-        best = min((each for old in olds for each in screen.prospects(old)), key=change)
-        return [best.start.fitted()] if change(best) < -self._scatter else []
-
-    def _find_close_swaps(self, found: Explanation) -> list[Swap]:
+    def _close_swaps(self, found: Explanation, olds: Sequence[Error]) -> Iterator[Swap]:
+        """Drop each of these in turn, and see which others win back about all that it gained."""
+        limit = self._limit(found)
         # White noise that the counts do not show is like any other error that they do not show.
-        olds = [error for error in found.errors if self.price(error)]
-        olds += [WHITE_NOISE] if found.gain(WHITE_NOISE) > self._prices[1] else []
-        return close_swaps(found, olds, self._errors, self._limit(found))
+        is_noisy = found.gain(WHITE_NOISE) > self._penalties[1]
+        for old in (old for old in olds if self.penalty(old) or (old is WHITE_NOISE and is_noisy)):
+            rest = found.without([old]).fitted()
+            hopeful = screened(rest, [error for error in self._errors if error not in rest.errors])
+            reach = limit + _SHORTFALL * max(rest.deviance - limit, 0)
+            for new, fit in _finalists(hopeful, reach, _SWAPPED):
+                if fit.deviance < limit:
+                    yield old, new, fit
 
     def _limit(self, found: Explanation) -> float:
-        return found.deviance + self._scatter * _ALIKE
+        return found.deviance + self._scatter * ALIKE
+
+
+def _finalists(
+    hopeful: Sequence[Addition], limit: float, most: int
+) -> Iterator[tuple[Addition, Explanation]]:
+    """Errors that have the same effect have the same forecast, and the first is fitted for all."""
+    groups: dict[float, list[Addition]] = {}
+    for each in hopeful:
+        groups.setdefault(round(each.deviance, 3), []).append(each)
+    for forecast in sorted(groups)[:most]:
+        if forecast < limit:
+            fit = groups[forecast][0].start.fitted()
+            yield from ((each, fit) for each in groups[forecast])

@@ -47,7 +47,7 @@ def with_admixture(base: Explanation) -> Explanation:
     ket, excess = _ket_and_excess(base)
     outside = np.eye(len(ket)) - np.outer(ket, ket.conj())
     values, vectors = np.linalg.eigh(outside @ excess @ outside)
-    transfer = _change(base, vectors[:, -1], vectors[:, -1]) - _change(base, ket, ket)
+    transfer = _outer(vectors[:, -1], vectors[:, -1]) - _outer(ket, ket)
     return base.with_error(Admixture(transfer), max(values[-1], 0) / 2, len(base.errors))
 
 
@@ -57,8 +57,8 @@ def with_turn(base: Explanation) -> Explanation:
     other = excess @ ket - np.vdot(ket, excess @ ket) * ket
     amplitude = max(float(np.linalg.norm(other)), 1e-300)
     other /= amplitude
-    transfer = _change(base, other, other) - _change(base, ket, ket)
-    turn = Turn(transfer, 2 * _change(base, other, ket))
+    transfer = _outer(other, other) - _outer(ket, ket)
+    turn = Turn(transfer, 2 * _outer(other, ket))
     return base.with_error(turn, math.asin(min(2 * amplitude, 1)) / 2, len(base.named))
 
 
@@ -67,7 +67,7 @@ def _ket_and_excess(base: Explanation) -> tuple[np.ndarray, np.ndarray]:
     return ket, to_matrix(base.data.best - base.states[-1])
 
 
-def _change(base: Explanation, left: np.ndarray, right: np.ndarray) -> np.ndarray:
-    """The Hermitian part of left·right†, less what the constraint does not let change."""
-    product, constraint = np.outer(left, right.conj()), base.data.constraint
-    return constraint.with_free(constraint.free(to_coefficients(product + product.conj().T)), 0) / 2
+def _outer(left: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """The coefficients of the Hermitian part of left·right†."""
+    product = np.outer(left, right.conj())
+    return to_coefficients(product + product.conj().T) / 2

@@ -25,6 +25,11 @@ class Kind:
     ceiling: float | None = None
 
     @property
+    def num_qubits(self) -> int:
+        """How many it acts on."""
+        return len(self.generator).bit_length() // 2
+
+    @functools.cached_property
     def is_rotation(self) -> bool:
         """Whether its size is an angle."""
         return is_rotation(self.name)
@@ -37,14 +42,14 @@ class Kind:
         """The inverse of :meth:`size`."""
         return size if self.ceiling is None else -math.log(max(1 - size / self.ceiling, 1e-300))
 
-    def transfer(self, strength: float) -> np.ndarray:
+    def transfer(self, size: float) -> np.ndarray:
         """The channel."""
         values, parts = self._spectrum
-        return (parts @ np.exp(strength * values)).real
+        return (parts @ np.exp(self.strength(size) * values)).real
 
     def cost(self, size: float) -> float:
         """The process infidelity of this error alone."""
-        return 1 - float(self.transfer(self.strength(size)).diagonal().mean())
+        return 1 - float(self.transfer(size).diagonal().mean())
 
     @functools.cached_property
     def _spectrum(self) -> tuple[np.ndarray, np.ndarray]:

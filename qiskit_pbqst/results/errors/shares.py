@@ -13,6 +13,8 @@ ASSUMPTION = (
     "Errors are taken to act after the ideal circuit, so a row names an error's effect, and not "
     "the time at which it happened."
 )
+#: Another error is alike if it fits within this deviance. The true one does, 99 times in 100.
+ALIKE = 6.0
 # Errors that cost more than the measured infidelity are scaled down to it, by at most this share or
 # so many of their own standard errors. Where repeats show an angle far better than the fidelity,
 # that is not enough, and the unexplained row is negative instead.

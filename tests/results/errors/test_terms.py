@@ -41,7 +41,7 @@ TERMS = ErrorTerms(
 )
 def test_a_name_is_the_channel_that_qiskit_calls_so(name, channel):
     kind = kind_of(name)
-    assert channel_of([(name, 0.3)]) == qi.PTM(channel) == qi.PTM(kind.transfer(kind.strength(0.3)))
+    assert channel_of([(name, 0.3)]) == qi.PTM(channel) == qi.PTM(kind.transfer(0.3))
     assert kind.cost(0.3) == pytest.approx(1 - qi.process_fidelity(qi.PTM(channel)))
 
 
