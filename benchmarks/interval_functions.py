@@ -17,10 +17,12 @@ from tests import channels
 from tests.measurement import kinds
 
 SHOTS = (100, 1000, 10_000)
+# These intervals read only a dozen draws, and each draw costs a call of every function.
+SHORT = {"chains": 2, "steps": 40}
 FAMILIES = {name: TUNED[name] for name in ("GHZ", "random pure", "damped GHZ", "depolarised")}
 FAMILIES |= {name: HELD_OUT[name] for name in ("thermal product", "three equal", "nearly pure")}
 #: For each number of qubits, its share of the data sets.
-SHARES = {1: 1, 2: 1, 3: 1, 4: 0.25, 5: 0.125}
+SHARES = {1: 1, 2: 1, 3: 0.5, 4: 0.125, 5: 0.0625}
 
 
 def renyi(order):
@@ -61,14 +63,13 @@ def judged(posterior, truth, ket, rng):
         run[name] = np.nan if found.kind == "posterior" else covers(found, function(truth))
     if hasattr(posterior, "purity"):
         own, built_in = (np.ptp(each.interval(0.9)) for each in (found, posterior.purity()))
-        bounded = np.ptp(np.clip(found.interval(0.9), *posterior.purity().bounds))
-        run |= {"Purity's width": own / built_in, "With bounds": bounded / built_in}
+        run["Purity's width"] = own / built_in
     return run
 
 
-def one_state(family, num_qubits, shots, rng, **options):
+def one_state(family, num_qubits, shots, rng):
     rho, ket = FAMILIES[family](num_qubits, rng)
-    posterior = quiet_fit(states.draw_counts(rho, shots, rng), rng, **options)
+    posterior = quiet_fit(states.draw_counts(rho, shots, rng), rng, **SHORT)
     return judged(posterior, DensityMatrix(rho), ket, rng)
 
 
@@ -82,14 +83,14 @@ def one_process(family, num_qubits, shots, rng, repeats=None):
         data = channels.measure_repeats(truth, repeats, shots, rng, device)
         counts = ProcessCounts.from_repeats(data, gate)
     ket = gate.data.T.ravel() / 2 ** (num_qubits / 2)
-    return judged(quiet_fit(counts, rng), Choi(truth), ket, rng)
+    return judged(quiet_fit(counts, rng, **SHORT), Choi(truth), ket, rng)
 
 
 def one_repeated(family, num_qubits, shots, rng):
     return one_process(family, num_qubits, shots, rng, [0, 1, 3, 9])
 
 
-def one_in_few_bases(family, num_qubits, bases, rng, **options):
+def one_in_few_bases(family, num_qubits, bases, rng):
     """A state with few coherences, which Pauli bases drawn at random may all miss."""
     ket = {
         "GHZ": states.uniform_on([0, -1], num_qubits),
@@ -100,7 +101,7 @@ def one_in_few_bases(family, num_qubits, bases, rng, **options):
     rho = states.on_each_qubit(ket, damping=0.02, dephasing=rng.choice([0.01, 0.1]))
     labels = ["".join(row) for row in rng.choice([*"XYZ"], (bases, num_qubits))]
     case = kinds.pauli_labels(labels, random_bases=True)
-    posterior = quiet_fit(case.build(case.table(rho, 500, rng)), rng, **options)
+    posterior = quiet_fit(case.build(case.table(rho, 500, rng)), rng, **SHORT)
     pairs = {
         "Fidelity": (posterior.fidelity(ket), np.vdot(ket, rho @ ket).real),
         "Purity": (posterior.purity(), np.vdot(rho, rho).real),

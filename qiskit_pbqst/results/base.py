@@ -5,10 +5,9 @@ import functools
 import hashlib
 from abc import abstractmethod
 from collections.abc import Callable, Hashable
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
-from qiskit import QuantumCircuit
 from qiskit.quantum_info import DensityMatrix, Statevector
 
 from qiskit_pbqst.errors import TomographyError, quoted
@@ -18,17 +17,11 @@ from qiskit_pbqst.inference.pipeline import run_fit
 from qiskit_pbqst.inference.record import Record
 from qiskit_pbqst.kernels.pauli import to_coefficients, to_matrix
 from qiskit_pbqst.results import comparison, report, summary
-from qiskit_pbqst.results.budget.correction import correcting_circuit
-from qiskit_pbqst.results.budget.residuals import data_of
-from qiskit_pbqst.results.budget.table import budget_table
 from qiskit_pbqst.results.error_bars import ErrorBars
 from qiskit_pbqst.results.quantities.base import Quantity
 from qiskit_pbqst.results.quantities.distance import TraceDistance
 from qiskit_pbqst.results.quantities.fidelity import Fidelity
 from qiskit_pbqst.results.result import SampledPosterior, read_only
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 
 class BasePosterior(SampledPosterior):
@@ -43,11 +36,6 @@ class BasePosterior(SampledPosterior):
         super().__init__(record)
         self._error_bars = ErrorBars(record)
         self._estimates: dict[Hashable, Estimate] = {}
-
-    @property
-    @abstractmethod
-    def num_qubits(self) -> int:
-        """The number of qubits."""
 
     @property
     def mean(self) -> Any:
@@ -119,41 +107,6 @@ class BasePosterior(SampledPosterior):
             return comparison.trace_distance(self._error_bars, self._comparable(target))
         return self._error_bars.of_quantity(TraceDistance(DensityMatrix(self._target(target)).data))
 
-    def error_budget(self, target: Any = None) -> "pd.DataFrame":
-        """A table of the errors that the counts show, worst first. Its rows add up to 1 − F.
-
-        Errors are taken to act after the ideal circuit, so a row names an error's effect, and not
-        the time at which it happened. The columns are:
-
-        * ``error``: ``"rx"``, ``"ry"``, ``"rz"``, a pair such as ``"rzx"`` (Z on the first of its
-          qubits), ``"damping"``, ``"dephasing"``, ``"depolarising"``, ``"white noise"`` or
-          ``"unexplained"``.
-        * ``qubits``: a tuple, which is empty for the last two.
-        * ``size``, ``size_std``: the angle in radians, or the probability of decay, of a Z flip,
-          or of being replaced by the maximally mixed state; and its standard error.
-        * ``infidelity``: the row's share of 1 − F.
-        * ``alike``: the other ``(error, qubits)`` that explain the counts as well.
-
-        Args:
-            target: The intended pure state, or unitary.
-        """
-        goal = self._pure_target(target, "An error budget")
-        data = data_of(self._record, self._error_bars.estimator)
-        return budget_table(data, goal, 1 - self.fidelity(target).value)
-
-    def correction(self, target: Any = None, only_phases: bool = False) -> QuantumCircuit:
-        """The one-qubit rotations that raise the fidelity most, if they are applied afterwards.
-
-        The circuit's qubits are those of the posterior. If an experiment measured only some, apply
-        it with ``circuit.compose(correction, measurement_indices)``.
-
-        Args:
-            target: The intended pure state, or unitary.
-            only_phases: Whether to allow only Z rotations, as ``fidelity(up_to_phases=True)`` does.
-        """
-        goal = self._pure_target(target, "A correction")
-        return correcting_circuit(self._error_bars.mean, goal, self.num_qubits, only_phases)
-
     def estimate(
         self, function: Callable[[Any], float], bounds: tuple[float, float] = UNBOUNDED
     ) -> Estimate:
@@ -207,10 +160,6 @@ class BasePosterior(SampledPosterior):
     @abstractmethod
     def _shown(self, matrix: np.ndarray) -> np.ndarray:
         """A state as users see it, by a map that only moves and scales its entries."""
-
-    @abstractmethod
-    def _tabled(self) -> dict[str, Callable[[], Estimate]]:
-        """What gives each of the quantities that it has in a table of fits."""
 
     @abstractmethod
     def _reported(self, target: Any) -> dict[str, Estimate]:

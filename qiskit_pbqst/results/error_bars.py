@@ -7,9 +7,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
-from qiskit.exceptions import QiskitError
 
-from qiskit_pbqst.errors import TomographyError
 from qiskit_pbqst.estimate import OF_THE_PRIOR, Bounds, Bracket, Estimate, bracketed
 from qiskit_pbqst.inference.record import Record
 from qiskit_pbqst.kernels.blas import single_threaded_blas
@@ -22,7 +20,7 @@ from qiskit_pbqst.results.estimator import Estimator
 from qiskit_pbqst.results.joint import JointEstimate
 from qiskit_pbqst.results.linear import with_white_noise
 from qiskit_pbqst.results.quantities.base import Quantity
-from qiskit_pbqst.results.quantities.function import MOST_QUBITS, SmoothFunction
+from qiskit_pbqst.results.quantities.function import MOST_QUBITS, UNDEFINED, SmoothFunction
 from qiskit_pbqst.results.subspace import Subspace
 from qiskit_pbqst.unbiased import unbiased
 
@@ -126,9 +124,7 @@ class ErrorBars:
             few = list(self.draws.thinned(_FEW_DRAWS).matrices())
             constraint = Constraint(size, self.estimator.data.constraint.num_inputs)
             best = self._subspace.state(self.estimator.best.coefficients)
-            # A function of every draw may still be undefined at the best fit, which is singular.
-            undefined = ArithmeticError, ValueError, QiskitError, TomographyError
-            with contextlib.suppress(*undefined), np.errstate(all="ignore"):
+            with contextlib.suppress(*UNDEFINED), np.errstate(all="ignore"):
                 quantity = SmoothFunction(function, bounds, constraint, few, best)
                 found = self._bracketed(quantity, lambda: values)
         return found or self._of_draws(function, values, bounds)

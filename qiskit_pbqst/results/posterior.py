@@ -2,16 +2,21 @@
 
 import functools
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from qiskit import QuantumCircuit
 from qiskit.quantum_info import DensityMatrix, Statevector
 
 from qiskit_pbqst.errors import TomographyError
 from qiskit_pbqst.estimate import Estimate
+from qiskit_pbqst.kernels.pauli import to_matrix
 from qiskit_pbqst.measurement.labels import checked_qubits
 from qiskit_pbqst.results import summary
 from qiskit_pbqst.results.base import BasePosterior, digest
+from qiskit_pbqst.results.budget.residuals import Data
+from qiskit_pbqst.results.budget.table import budget_table
+from qiskit_pbqst.results.errors.correction import correcting_circuit, rotations
 from qiskit_pbqst.results.marginal import marginal_record
 from qiskit_pbqst.results.quantities.entanglement import (
     Concurrence,
@@ -22,6 +27,9 @@ from qiskit_pbqst.results.quantities.fidelity import FidelityUpToPhases
 from qiskit_pbqst.results.quantities.mixedness import Entropy, MutualInformation, Purity
 from qiskit_pbqst.targets.checks import as_observable, as_target
 from qiskit_pbqst.targets.subsystems import reduced_state
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 class Posterior(BasePosterior):
@@ -94,6 +102,42 @@ class Posterior(BasePosterior):
         side = self._side_of_cut("Mutual information", qubits)
         quantity = MutualInformation(self.num_qubits, side)
         return self._of(("mutual information", frozenset(side)), quantity)
+
+    def error_budget(self, target: Any = None) -> "pd.DataFrame":
+        """A table of the errors that the counts show, worst first. Its rows add up to 1 − F.
+
+        Errors are taken to act after the ideal circuit, so a row names an error's effect, and not
+        the time at which it happened. The columns are:
+
+        * ``error``: ``"rx"``, ``"ry"``, ``"rz"``, a pair such as ``"rzx"`` (Z on the first of its
+          qubits), ``"damping"``, ``"dephasing"``, ``"depolarising"``, ``"white noise"`` or
+          ``"unexplained"``.
+        * ``qubits``: a tuple, which is empty for the last two.
+        * ``size``, ``size_std``: the angle in radians, or the probability of decay, of a Z flip,
+          or of being replaced by the maximally mixed state; and its standard error.
+        * ``infidelity``: the row's share of 1 − F.
+        * ``alike``: the other ``(error, qubits)`` that explain the counts as well.
+
+        Args:
+            target: The intended pure state.
+        """
+        goal = self._pure_target(target, "An error budget")
+        data = Data(self._record, self._error_bars.estimator)
+        return budget_table(data, goal, 1 - self.fidelity(target).value)
+
+    def correction(self, target: Any = None, only_phases: bool = False) -> QuantumCircuit:
+        """The one-qubit rotations that raise the fidelity most, if they are applied afterwards.
+
+        The circuit's qubits are those of the posterior. If an experiment measured only some, apply
+        it with ``circuit.compose(correction, measurement_indices)``.
+
+        Args:
+            target: The intended pure state.
+            only_phases: Whether to allow only Z rotations, as ``fidelity(up_to_phases=True)`` does.
+        """
+        goal = self._pure_target(target, "A correction")
+        allowed = rotations(self.num_qubits, only_phases)
+        return correcting_circuit(to_matrix(self._error_bars.mean), to_matrix(goal), allowed)
 
     def marginal(self, qubits: Sequence[int]) -> "Posterior":
         """The posterior of these qubits' reduced state. The first becomes qubit 0.

@@ -5,7 +5,7 @@ import dataclasses
 import io
 import os
 from abc import abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from types import MappingProxyType
 from typing import IO, Any, ClassVar, Self
@@ -15,6 +15,7 @@ import numpy as np
 from qiskit_pbqst import migrations
 from qiskit_pbqst.archive import Arrays, Header, Stored
 from qiskit_pbqst.errors import TomographyError
+from qiskit_pbqst.estimate import Estimate
 from qiskit_pbqst.files import replace_atomically
 from qiskit_pbqst.inference.record import BaseDiagnostics, BaseRecord, Diagnostics, Record
 from qiskit_pbqst.results import summary
@@ -47,6 +48,16 @@ class Result(Stored):
     def diagnostics(self) -> BaseDiagnostics:
         """Convergence, goodness of fit and warnings."""
         return self._record.diagnostics
+
+    @property
+    @abstractmethod
+    def num_qubits(self) -> int:
+        """The number of qubits."""
+
+    @property
+    @abstractmethod
+    def includes(self) -> str:
+        """Whose errors the results count."""
 
     def doubted(self, reason: str, *warnings: str) -> Self:
         """The same fit with these further warnings, and for this reason no calibrated interval.
@@ -105,6 +116,10 @@ class Result(Stored):
     @abstractmethod
     def _summary(self) -> summary.Rows:
         """What is printed."""
+
+    @abstractmethod
+    def _tabled(self) -> dict[str, Callable[[], Estimate]]:
+        """What gives each of the quantities that it has in a table of fits."""
 
     def _details(self) -> dict[str, object]:
         """What the command's JSON record holds for this kind of fit alone."""
