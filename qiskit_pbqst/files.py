@@ -3,14 +3,14 @@
 import os
 import secrets
 from pathlib import Path
-from typing import IO
+from typing import BinaryIO, cast
 
 import safer
 
 
-def replace_atomically(path: str | os.PathLike[str]) -> IO[bytes]:
+def replace_atomically(path: str | os.PathLike[str]) -> BinaryIO:
     """Return a file that takes the place of ``path`` once it is closed without an error."""
     destination = Path(path).expanduser().resolve()
     # A temporary file of safer's own choice would leave a new file readable by its owner alone.
     partial = destination.with_name(f".pbqst-{secrets.token_hex(8)}.partial")
-    return safer.open(destination, "wb", temp_file=partial)
+    return cast(BinaryIO, safer.open(destination, "wb", temp_file=partial))

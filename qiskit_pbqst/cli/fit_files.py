@@ -20,7 +20,9 @@ from qiskit_pbqst.machine import num_cores
 from qiskit_pbqst.results.base import BasePosterior
 from qiskit_pbqst.results.tables import summary_table
 
-Result = BasePosterior | Exception
+#: Fits, or why they failed, by the place of their data set.
+Results = dict[int, BasePosterior | Exception]
+Record = dict[str, Any]
 
 # Results are written, and their memory freed, after this many fits for each core.
 _BATCH = 4
@@ -29,98 +31,84 @@ _BATCH = 4
 def run(arguments: argparse.Namespace) -> int:
     """Fit each data set, going on past one that fails, and return the exit status."""
     is_several = bool(arguments.files[1:] or arguments.by or arguments.qubits[1:])
-    is_sweep = sweep.is_drawn(arguments, is_several)
+    picture = Path(arguments.plot) if sweep.is_drawn(arguments, is_several) else None
+    table = None if arguments.table is None else Path(arguments.table)
     outputs.check_names(arguments)
     data_sets = list(read_data_sets(arguments))
     names = [data_set.short_name(arguments) for data_set in data_sets]
     saves = outputs.path_for_each(arguments.save, names)
-    plots = outputs.path_for_each(None if is_sweep else arguments.plot, names)
-    table, picture = (
-        Path(each) if each else None for each in (arguments.table, is_sweep and arguments.plot)
-    )
+    plots = outputs.path_for_each(None if picture else arguments.plot, names)
     inputs = [*arguments.files, *arguments.kets, arguments.readout, arguments.target]
     outputs.check_paths([*saves, *plots, table, picture], inputs)
 
-    records: list[dict[str, Any]] = []
-    rows, drawn, of_all = {}, {}, dict[str, Any]()
+    keys, records, summaries = sweep.keys(arguments, data_sets), dict[int, Record](), []
+    drawn, of_all = Results(), Record()
     try:
         for batch in _fits(data_sets, arguments):
-            drawn |= batch if is_sweep else {}
-            if table is not None:
-                rows |= {index: summary_table([result]) for index, result in batch.items()}
+            drawn |= batch if picture else {}
             for index, result in batch.items():
-                gap = "\n" * bool(records)
-                records.append(record := report.identity(data_sets[index]))
-                _write(
-                    arguments,
-                    data_sets[index].title,
-                    result,
-                    record,
-                    saves[index],
-                    plots[index],
-                    gap,
+                records[index] = report.identity(data_sets[index])
+                if isinstance(result, BasePosterior) and (save := saves[index]):
+                    with _reporting(records[index], save):
+                        result.save(save)
+            summaries += [summary_table(batch)] if table and batch else []
+            for index, result in batch.items():
+                if isinstance(result, Exception):
+                    _fail(records[index], str(result))
+                    continue
+                text = _present(
+                    arguments, data_sets[index].title, result, records[index], plots[index]
                 )
+                if text and not arguments.json:
+                    print_result("\n" * (index > 0) + text)
     finally:
         # A run in which nothing was fitted must not replace the table of an earlier one.
-        if table is not None and any(row.num_qubits.notna().any() for row in rows.values()):
+        if table and any(summary.num_qubits.notna().any() for summary in summaries):
             with _reporting(of_all, table):
-                keys = sweep.keys(arguments, [data_sets[index] for index in rows])
-                sweep.write_table(keys, pd.concat(rows.values(), ignore_index=True), table)
-        if arguments.json and (is_several or (records and "state" in records[0])):
-            print_result(json.dumps(records if is_several else records[0], allow_nan=False))
-    if picture is not None:
+                sweep.write_table(keys, pd.concat(summaries), table)
+        if arguments.json and (is_several or "state" in records.get(0, ())):
+            document = list(records.values()) if is_several else records[0]
+            print_result(json.dumps(document, allow_nan=False))
+    if picture:
         with _reporting(of_all, picture):
-            sweep.write_plot(
-                sweep.keys(arguments, data_sets), [*drawn.values()], arguments.quantity, picture
-            )
-    return int(any("error" in record for record in [*records, of_all]))
+            sweep.write_plot(keys, drawn, arguments.quantity, picture)
+    return int(any("error" in record for record in [*records.values(), of_all]))
 
 
-def _fits(
-    data_sets: Sequence[DataSet], arguments: argparse.Namespace
-) -> Iterator[dict[int, Result]]:
-    """Yield batches of results by their place. An interruption first yields what had finished."""
+def _fits(data_sets: Sequence[DataSet], arguments: argparse.Namespace) -> Iterator[Results]:
+    """Yield the results in batches. An interruption first yields what had finished."""
     given = vars(arguments).items()
     options = {k: v for k, v in given if k in OPTION_DEFAULTS and k != "readout" and v is not None}
     size = _BATCH * num_cores()
     for start in range(0, len(data_sets), size):
         batch = dict(enumerate((each.counts for each in data_sets[start : start + size]), start))
-        readable = {k: counts for k, counts in batch.items() if not isinstance(counts, Exception)}
+        results: Results = {k: each for k, each in batch.items() if isinstance(each, Exception)}
         try:
             # Each warning is printed with its data set.
             with warnings.catch_warnings(action="ignore", category=TomographyWarning):
-                fitted = fit_many(readable, **options)
+                fitted = fit_many({k: batch[k] for k in batch if k not in results}, **options)
         except KeyboardInterrupt as interrupt:
-            results = getattr(interrupt, "results", {}).items()
-            yield {index: each for index, each in results if isinstance(each, BasePosterior)}
+            finished = getattr(interrupt, "results", {}).items()
+            yield {index: each for index, each in finished if isinstance(each, BasePosterior)}
             raise
-        yield batch | {
-            k: TomographyError(f"{data_sets[k].title}: {str(each) or type(each).__name__}")
-            if isinstance(each, Exception)
-            else each
-            for k, each in fitted.items()
-        }
+        for index, result in fitted.items():
+            if isinstance(result, Exception):
+                result = TomographyError(f"{data_sets[index].title}: {str(result) or repr(result)}")
+            results[index] = result
+        yield dict(sorted(results.items()))
 
 
-def _write(
+def _present(
     arguments: argparse.Namespace,
     title: str,
-    result: Result,
-    record: dict[str, Any],
-    save: Path | None,
+    result: BasePosterior,
+    record: Record,
     plot: Path | None,
-    gap: str,
-) -> None:
-    """Write one data set's results. A step that fails loses none of the others."""
-    if isinstance(result, Exception):
-        return _fail(record, str(result))
-    if save is not None:
-        with _reporting(record, save):
-            result.save(save)
+) -> str:
+    """Fill in a fit's record, draw it, and return its text. A step that fails loses no other."""
     texts = []
-    with warnings.catch_warnings(
-        record=True, action="always", category=TomographyWarning
-    ) as raised:
+    with warnings.catch_warnings(record=True) as raised:
+        warnings.simplefilter("always", TomographyWarning)
         with _reporting(record, title):
             if arguments.json:
                 record |= report.as_record(result)
@@ -130,9 +118,8 @@ def _write(
                 record["report"] = result.report()
                 texts.append(printable(record["report"]))
             if arguments.budget:
-                record["budget"] = report.as_json(
-                    (budget := result.error_budget()).to_dict("records")
-                )
+                budget = result.error_budget()
+                record["budget"] = report.as_json(budget.to_dict("records"))
                 texts.append(report.budget_text(budget))
         if plot is not None:
             # Matplotlib takes half a second to import, which only --plot should pay.
@@ -140,25 +127,22 @@ def _write(
             from qiskit_pbqst.visualization.overview import draw_overview
 
             with _reporting(record, plot):
-                save_figure(
-                    draw_overview(result, result.counts.target, title=printable(title)), plot
-                )
+                figure = draw_overview(result, result.counts.target, title=printable(title))
+                save_figure(figure, plot)
     messages = [*result.diagnostics.warnings, *(str(each.message) for each in raised)]
     record["warnings"] = list(dict.fromkeys(messages))
     for message in record["warnings"]:
         print_error(f"{title}: {message}", "warning")
-    if texts and not arguments.json:
-        print_result(gap + "\n\n".join(texts))
-    return None
+    return "\n\n".join(texts)
 
 
-def _fail(record: dict[str, Any], message: str) -> None:
+def _fail(record: Record, message: str) -> None:
     print_error(message)
     record["error"] = f"{record.get('error', '')} {message}".lstrip()
 
 
 @contextlib.contextmanager
-def _reporting(record: dict[str, Any], subject: Path | str) -> Iterator[None]:
+def _reporting(record: Record, subject: Path | str) -> Iterator[None]:
     """Report an output that fails, and go on."""
     try:
         yield

@@ -3,7 +3,7 @@
 import argparse
 import csv
 import numbers
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import pandas as pd
@@ -49,7 +49,12 @@ def write_table(keys: pd.DataFrame, summary: pd.DataFrame, path: Path) -> None:
         is_formula = cell.lstrip().startswith(("=", "+", "-", "@")) and not is_workbook
         return "'" * is_formula + printable(cell)
 
-    table = pd.concat([keys, summary], axis=1).astype(object).map(inert).rename(columns=inert)
+    table = (
+        pd.concat([keys, summary], axis=1, join="inner")
+        .astype(object)
+        .map(inert)
+        .rename(columns=inert)
+    )
     with replace_atomically(path) as file:
         if is_workbook:
             with pd.ExcelWriter(file, engine="openpyxl") as writer:
@@ -66,7 +71,7 @@ def write_table(keys: pd.DataFrame, summary: pd.DataFrame, path: Path) -> None:
 
 def write_plot(
     keys: pd.DataFrame,
-    results: Sequence[BasePosterior | Exception],
+    results: Mapping[int, BasePosterior | Exception],
     quantity: str | None,
     path: Path,
 ) -> None:
@@ -75,7 +80,8 @@ def write_plot(
     from qiskit_pbqst.visualization import plot_sweep
     from qiskit_pbqst.visualization.canvas import save_figure
 
-    shown = [next(iter(each._tabled())) for each in results if isinstance(each, BasePosterior)]
+    posteriors = [each for each in results.values() if isinstance(each, BasePosterior)]
+    shown = [next(iter(each._tabled())) for each in posteriors]
     if not shown:
         raise TomographyError("It was not drawn, since no data set has a result.")
     quantity = quantity or ("fidelity" if "fidelity" in shown else shown[0])

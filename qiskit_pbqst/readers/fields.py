@@ -121,7 +121,8 @@ def _fields(document: object) -> Fields:
             others.append((key, value))
         elif value is not None:
             fields[name] = value
-    if not (fields.keys() & {"counts", "outcomes", "bits"} or depth(fields.get("repeats")) > 1):
+    has_counts = fields.keys() & {"counts", "outcomes"} or {"bases", "bits"} <= fields.keys()
+    if not (has_counts or depth(fields.get("repeats")) > 1):
         if headings.columns_of(headings.EXPECTATION, [key for key, _ in others]):
             raise TomographyError(EXPECTATION_VALUES)
         # The counts stand at the top, among the fields.

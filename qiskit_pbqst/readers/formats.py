@@ -33,7 +33,7 @@ def read(
             content = json_reader.parse_json(content)
 
         splits: Splits
-        if _is_workbook(content):
+        if isinstance(content, io.BytesIO) and _is_workbook(content):
             book = sheets.workbook_sheets(content)
             name = sheets.chosen_sheet(book, sheet, conventions)
             places.enter_context(located(f"sheet {quoted(name)}"))
@@ -77,6 +77,5 @@ def holds_counts(path: FilePath) -> bool:
     return False
 
 
-def _is_workbook(content: object) -> bool:
-    is_archive = isinstance(content, io.BytesIO)
-    return is_archive and "xl/workbook.xml" in zipfile.ZipFile(content).namelist()  # type: ignore[call-overload]
+def _is_workbook(archive: io.BytesIO) -> bool:
+    return "xl/workbook.xml" in zipfile.ZipFile(archive).namelist()

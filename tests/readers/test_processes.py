@@ -114,6 +114,10 @@ def test_repeats_have_several_headings(heading):
     assert load_counts(table, process=True) == ProcessCounts.from_repeats({1: DATA, 2: TWICE})
 
 
+def test_repetitions_that_equal_the_shots_are_those_of_cirq():
+    assert load_counts(frame(repetitions=500), process=True) == EXPECTED
+
+
 def test_a_minus_zero_that_is_still_there_shows_that_none_was_lost(write):
     counts = load_counts(write("input,basis,00,11\n0,ZZ,5,5\n-0,ZZ,5,5"), process=True)
     assert counts.inputs == ("00", "-0")
@@ -215,7 +219,6 @@ def test_a_process_that_is_read_as_a_state_names_the_remedy(write):
         ("input,basis,00,11\n1,ZZ,5,5\n0+,ZZ,5,5", r"may have been '01' or '\+1'"),
         ("input,basis,00,11\n0,ZZ,5,5\n-1,ZZ,5,5", "row 2: .* may have been '00' or '-0'"),
         ("input,basis,00,11\n0.0,ZZ,5,5\n0-,ZZ,5,5", "may have been '00' or '-0'"),
-        ("input,basis,0,1,repetitions\n0,Z,5,5,10\n1,Z,5,15,20", "equals the shots"),
         ("input,basis,0,1,selected\n0,Z,5,5,0\n0,Z,5,5,", "row 3: The column 'selected' is blank"),
         ("input,basis,0,1,selected,shots\n0,Z,3,5,0,9\n0,X,4,5,0,9", "row 2: .* do not add up"),
         ("input,basis,0,1,repeats\n0,Z,5,5,1\n0,Z,5,5,-2", "negative or fractional"),

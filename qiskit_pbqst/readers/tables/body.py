@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
-from qiskit_pbqst.errors import TomographyError, quoted
+from qiskit_pbqst.errors import TomographyError
 from qiskit_pbqst.measurement.labels import looks_like_basis
 from qiskit_pbqst.readers.reading import Conventions
 from qiskit_pbqst.readers.tables import headings
@@ -83,6 +83,6 @@ def _check_lengths(
         hint = " A number with a comma in it needs quotation marks."
         raise TomographyError(
             f"row {rows.index[place]}: The row has {abs(lengths[place])} cell(s) and the header "
-            f"has {last + 1}, when split at {header.delimiter!r}: "
-            f"{quoted(rows.iloc[place].tolist())}.{hint if abs(lengths[place]) > last else ''}"
+            f"has {last + 1}, when split at {header.delimiter!r}."
+            f"{hint if abs(lengths[place]) > last else ''}"
         )

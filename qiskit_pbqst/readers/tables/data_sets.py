@@ -26,7 +26,7 @@ def read_table(table: Table) -> dict[Group, BaseCounts]:
     long, groups = long_form(table, inputs)
     shared = totals.missed_totals(table)
     if not table.has_projectors and table.roles["count"]:
-        shared += totals.settle_shots(table, long)
+        totals.settle_shots(table, long)
     if groups[1:]:
         runs.refuse_copies(table, long)
     data_sets = {}
@@ -35,7 +35,7 @@ def read_table(table: Table) -> dict[Group, BaseCounts]:
         titles = map(table.columns.title, table.roles["by"])
         place = ", ".join(f"{a} = {quoted(b)}" for a, b in zip(titles, group, strict=True))
         with located(place) if place else contextlib.nullcontext():
-            warnings = runs.pooling_warnings(table, own) + shared
+            warnings = totals.missed_shots(table, own) + runs.pooling_warnings(table, own) + shared
             if table.has_projectors:
                 warnings += guards.clock_warnings(table, own)
             counts = (
@@ -93,7 +93,7 @@ def _process(table: Table, long: pd.DataFrame, inputs: InputLabels) -> ProcessCo
     rows = defaultdict(list)
     for row in sums.itertuples():
         rows[row.repeats, row.selected, row.input].append(row)
-    data: dict[float, Any] = defaultdict(lambda: defaultdict(dict))
+    data: dict[int, Any] = defaultdict(lambda: defaultdict(dict))
     # The kets are those of the inputs.
     conventions = replace(table.conventions, kets=None)
     for (repeats, selected, label), own in rows.items():

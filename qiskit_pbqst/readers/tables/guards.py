@@ -1,16 +1,20 @@
 """Columns that may not be what they are taken for. None is dropped or misread in silence."""
 
+import functools
+
 import numpy as np
 import pandas as pd
 
 from qiskit_pbqst.errors import TomographyError, quoted
 from qiskit_pbqst.readers.tables import headings
 from qiskit_pbqst.readers.tables.body import matches
-from qiskit_pbqst.readers.tables.cells import looks_like_number
+from qiskit_pbqst.readers.tables.cells import looks_like_number, readings
 from qiskit_pbqst.readers.tables.long_form import summed
 from qiskit_pbqst.readers.tables.table import Table
 
 _MOST_LISTED = 8
+# Rates are often rounded to two or three digits.
+_RATE_TOLERANCE = 0.02
 _FEWEST_READINGS = 4
 # By how much χ² must fall when the counts are divided by the times, to show that they are such.
 _CLEAR_GAIN = 25
@@ -18,54 +22,29 @@ _CLEAR_GAIN = 25
 
 def check_columns(table: Table, long: pd.DataFrame) -> None:
     """Refuse a table whose result would be wrong if one of its columns meant what it may."""
-    columns, across, size = table.columns, table.layout.across, len(table.layout.labels)
-    width = len(long.basis[0])
-    if across == "outcome" and not long.outcome[:size].is_unique:
-        raise TomographyError(f"row {table.header.row}: An outcome heads two columns.")
-    is_complete = size >= (2 if across == "outcome" else 3) ** width or "-1" in {*long.outcome[:2]}
+    columns, place = table.columns, table.place(table.header.row)
+    if table.layout.across == "outcome" and not long.outcome[: len(table.layout.labels)].is_unique:
+        raise TomographyError(f"{place}: An outcome heads two columns.")
     for column, heading in enumerate(columns.typed):
         # A data frame writes its index first, under no heading.
-        is_known = column in table.used or column in columns.declared
-        if is_known or not (heading or column > table.used[0]):
+        is_index = not heading and column < table.used[0]
+        if is_index or column in table.used or column in columns.declared:
             continue
-        is_correction = headings.names(headings.CORRECTION, heading)
-        aside = headings.ASIDE + headings.COUNT_RATE * bool(table.roles.get("time"))
-        if headings.names(aside, heading) and not is_correction:
-            continue
-        if table.has_projectors:
-            example = columns.remedy(column, "time")
-            doubt = f"If it is a time, a background or an efficiency, say so, as in {example}"
-        elif is_correction:
-            doubt = "Bases have no background or efficiency. To model it, list counts by projector"
-        elif not table.roles["count"]:
-            example = columns.remedy(column, "count")
-            doubt = f"The header has no 'count' column. If this is it, pass {example}"
-        elif across and not is_complete and column > table.used[0]:
-            doubt = f"Not every {across} has a column. If it is one, correct its heading"
-        else:
-            continue
-        if any(map(looks_like_number, table.wide[column])):
+        doubt = _doubt_about(table, long, column)
+        if doubt and any(any(readings(cell).values()) for cell in table.wide[column]):
             raise TomographyError(
-                f"{table.place(table.header.row)}: The column {columns.title(column)} holds "
-                f"numbers, and it is unclear what they are. {doubt}. If it tells data sets apart, "
-                f"pass by={quoted(heading)} (--by). To leave it out, pass "
-                f"{columns.remedy(column, None)}."
+                f"{place}: The column {columns.title(column)} holds numbers, and it is unclear "
+                f"what they are. {doubt}. If it tells data sets apart, pass by={quoted(heading)} "
+                f"(--by). To leave it out, pass {columns.remedy(column, None)}."
             )
-    lists_each_once = len(long) == long.cell.max() + 1 == (int(long.setting.max()) + 1) * 2**width
-    if lists_each_once and not table.roles["count"]:
+    outcomes = (int(long.setting.max()) + 1) * 2 ** len(long.basis[0])
+    if not table.roles["count"] and len(long) == long.cell.max() + 1 == outcomes:
         raise TomographyError(
-            f"row {table.header.row}: The header has no 'count' column, and the rows are not "
-            "single shots, since they list each outcome once."
+            f"{place}: The header has no 'count' column, and the rows are not single shots, since "
+            "they list each outcome once."
         )
-    if table.roles["count"] and not (across or table.has_projectors):
+    if table.roles["count"] and not (table.layout.across or table.has_projectors):
         _check_equal_times(table, long)
-    for column in {*table.roles.get("repeats", ())} - {*columns.declared}:
-        are_shots = (long.repeats == long.groupby("setting")["count"].transform("sum")).all()
-        if are_shots and "repetitions" in columns.typed[column].lower():
-            raise TomographyError(
-                f"The column {columns.title(column)} equals the shots, which Cirq calls so. If it "
-                f"does not count gates, pass {columns.remedy(column, None)}."
-            )
 
 
 def clock_warnings(table: Table, long: pd.DataFrame) -> list[str]:
@@ -105,6 +84,39 @@ def column_notes(table: Table) -> list[str]:
     if unread:
         notes.append(f"not using the column{'s' * (len(unread) > 1)} {', '.join(unread)}")
     return notes
+
+
+def _doubt_about(table: Table, long: pd.DataFrame, column: int) -> str | None:
+    """Return what an unread column may be, if the result would then be wrong without it."""
+    heading, remedy = table.columns.typed[column], functools.partial(table.columns.remedy, column)
+    across, cells = table.layout.across, table.cells[column]
+    is_correction = headings.names(headings.CORRECTION, heading)
+    if headings.names(headings.ASIDE, heading) and not is_correction:
+        return None
+    if table.has_projectors:
+        # Rates that are not in proportion to the counts show unequal times.
+        if headings.names(headings.COUNT, heading) and matches(cells, looks_like_number).all():
+            implied = table.numbers(cells, "rate") * table.amounts("time")
+            scale = long["count"].sum() / (implied.sum() or 1)
+            if np.allclose(scale * implied, long["count"], rtol=_RATE_TOLERANCE, atol=1):
+                return None
+        return f"If it is a time, a background or an efficiency, say so, as in {remedy('time')}"
+    if is_correction:
+        return "Bases have no background or efficiency. To model it, list counts by projector"
+    if not table.roles["count"]:
+        return f"The header has no 'count' column. If this is it, pass {remedy('count')}"
+    complete = (2 if across == "outcome" else 3) ** len(long.basis[0])
+    has_gap = across and len(table.layout.labels) < complete and "-1" not in {*long.outcome[:2]}
+    if has_gap and column > table.used[0]:
+        return f"Not every {across} has a column. If it is one, correct its heading"
+    if column - 1 in table.roles["count"] and table.header.delimiter in (",", " "):
+        # In 18,050 the three digits stand where other rows have a note, or start with a zero.
+        numbers = cells[matches(cells, looks_like_number)]
+        is_odd = len(numbers) < len(cells) or numbers.str.startswith("0").any()
+        if is_odd and numbers.str.fullmatch(r"\d{3}").all() and len(numbers):
+            place = table.place(table.rows[numbers.index[0]])
+            return f"In {place} they may end a count that a thousands separator has split"
+    return None
 
 
 def _check_equal_times(table: Table, long: pd.DataFrame) -> None:

@@ -71,7 +71,7 @@ def _in_bases(columns: Columns, free: dict[int, str], first: Row) -> Layout | No
             return Layout({"basis": columns.only(bases), "count": counts}, "outcome", labels, word)
     counts, labels, word = _labelled_counts(free, looks_like_basis, bare=bool(count))
     # A data frame writes the labels of its rows under a blank heading.
-    has_corner = counts and counts[0] > 0 and not any(columns.typed[: counts[0]])
+    has_corner = bool(counts) and counts[0] > 0 and not any(columns.typed[: counts[0]])
     if counts and not basis and (outcomes := outcome or [counts[0] - 1] * has_corner):
         return Layout({"outcome": columns.only(outcomes), "count": counts}, "basis", labels, word)
     return None

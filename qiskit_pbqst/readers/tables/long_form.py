@@ -12,7 +12,7 @@ It has a row for each count, and these columns:
 import functools
 import operator
 import re
-from collections.abc import Callable, Collection, Hashable
+from collections.abc import Callable, Collection
 
 import numpy as np
 import pandas as pd
@@ -59,6 +59,11 @@ def long_form(table: Table, inputs: InputLabels) -> tuple[pd.DataFrame, list[Gro
         long["selected"] = _selected(table, long.get("repeats", long.group * 0 + 1), long.group)
     long["cell"] = long.groupby(list(long.filter(["setting", "selected", "outcome"]))).ngroup()
     long["count"] = _counts(table)
+    for column in {*table.roles.get("repeats", ())} - {*table.columns.declared}:
+        # To Cirq, repetitions are shots.
+        are_shots = (long.repeats == long.groupby("setting")["count"].transform("sum")).all()
+        if are_shots and "repetitions" in table.columns.typed[column].lower():
+            del long["repeats"]
     return long.assign(**_exposures(table)) if table.has_projectors else long, list(groups)
 
 
@@ -105,7 +110,7 @@ def _group_values(table: Table, column: int) -> pd.Series:
     if (numbers % 1).any():
         return numbers
     # A long identifier has more digits than a float keeps.
-    exact: dict[str, Hashable] = dict(zip(cells, numbers, strict=True))
+    exact = dict(zip(cells, numbers, strict=True))
     return table.parsed(cells, lambda cell: int(cell if cell.isdecimal() else exact[cell]))
 
 

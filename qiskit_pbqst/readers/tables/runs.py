@@ -39,23 +39,19 @@ def pooling_warnings(table: Table, long: pd.DataFrame) -> list[str]:
         return []
     refuse_copies(table, long)
     runs, is_sure = _runs(long) if table.roles["count"] else (None, None)
-    candidates = [
-        column
+    labels = {
+        column: pd.factorize(table.cells[column][long.index])[0]
         for column, heading in enumerate(table.columns.typed)
         if column not in table.columns.declared and not headings.names(headings.ROW_DETAIL, heading)
         if column not in table.used or column == table.column("time")
-    ]
-    labels = {
-        k: pd.Series(pd.factorize(table.cells[k][long.index])[0], long.index) for k in candidates
     }
     # The column with the fewest values is the likeliest cause, and a run number follows it.
-    for column in sorted(labels, key=lambda k: labels[k].max()):
-        if (own := labels[column]).is_unique:
-            continue  # It only numbers the rows, or stamps them with the time.
+    for column, own in sorted(labels.items(), key=lambda item: item[1].max()):
+        if not 0 < own.max() < len(own) - 1:
+            continue  # It is constant, or only numbers the rows.
         pool = _pool(long)
-        if not (
-            (pool.are_runs(own) or _are_alike(long.setting, own, runs)) and pool.runs_differ(own)
-        ):
+        are_runs = pool.are_runs(own) or (runs is not None and _are_alike(long.setting, own, runs))
+        if not (are_runs and pool.runs_differ(own)):
             continue
         title = table.columns.title(column)
         hint = f" {IS_A_PROCESS}" * (column in table.columns.named("input"))
@@ -74,9 +70,8 @@ def _pool(long: pd.DataFrame) -> Pool:
 
 def _chance_of_copies(long: pd.DataFrame) -> float:
     """Return the chance that so many independent runs have the very counts of an earlier one."""
-    seen = (
-        long[long["count"] > 0].groupby(["run", "setting", "cell"], as_index=False)["count"].sum()
-    )
+    seen = long.groupby(["run", "setting", "cell"], as_index=False)["count"].sum()
+    seen = seen[seen["count"] > 0].copy()
     seen["digest"] = pd.util.hash_pandas_object(seen[["cell", "count"]], index=False) // 2**24
     digests = seen.pivot_table("digest", "run", "setting", "sum")
     if len(digests) < 2:
@@ -97,21 +92,15 @@ def _runs(long: pd.DataFrame) -> tuple[pd.Series, pd.Series]:
         return turns, turns >= 0
     blocks = (long.setting != long.setting.shift()).cumsum()
     by_block = blocks.groupby(long.setting).rank(method="dense").astype(int) - 1
-    are_listed_together = (
-        by_block.max() <= turns.max()
-        and not long.assign(block=blocks).duplicated(["block", "cell"]).any()
-    )
-    if are_listed_together:
+    has_repeats_inside = long.assign(block=blocks).duplicated(["block", "cell"]).any()
+    if by_block.max() <= turns.max() and not has_repeats_inside:
         return by_block, turns >= 0
     # An outcome that one run leaves out may belong to any.
-    return turns, turns.groupby(long.cell).transform("max") == turns.groupby(
-        long.setting
-    ).transform("max")
+    of_cell, of_setting = (turns.groupby(long[key]).transform("max") for key in ("cell", "setting"))
+    return turns, of_cell == of_setting
 
 
-def _are_alike(settings: pd.Series, labels: pd.Series, runs: pd.Series | None) -> bool:
+def _are_alike(settings: pd.Series, labels: np.ndarray, runs: pd.Series) -> bool:
     """Return whether some labels divide the rows just as their order does."""
-    if runs is None:
-        return False
     both = pd.DataFrame({"setting": settings, "label": labels, "run": runs}).drop_duplicates()
     return not any(both.duplicated(["setting", each]).any() for each in ("label", "run"))

@@ -29,7 +29,7 @@ class Table:
         roles: The columns of each role that is read, and under "by" those of `by`.
         wide: The rows of counts as they stand, by their number, and likewise the `totals`.
         cells: A row for each count, whose text is in the column "count". In a wide table, the
-            column "across" has its heading.
+            column "across" has its heading. Its `rows` are the numbers of those in `wide`.
     """
 
     def __init__(
@@ -53,7 +53,7 @@ class Table:
             )
         counts, labels = self.roles["count"], self.layout.labels
         melted = self.wide.loc[self.wide.index.repeat(len(labels))] if labels else self.wide
-        self._rows, self.cells = melted.index, melted.reset_index(drop=True)
+        self.rows, self.cells = melted.index, melted.reset_index(drop=True)
         self.cells["count"] = self.wide[counts].to_numpy().ravel() if counts else "1"
         if labels:
             self.cells["across"] = [*labels] * len(self.wide)
@@ -110,7 +110,7 @@ class Table:
         if wrong.any():
             index = wrong.idxmax()
             cause = message if isinstance(message, str) else message(index)
-            raise TomographyError(f"{self.place(self._rows[index])}: {cause}")
+            raise TomographyError(f"{self.place(self.rows[index])}: {cause}")
 
     @functools.cached_property
     def _shown_mark(self) -> str | None:

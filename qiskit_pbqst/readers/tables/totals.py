@@ -14,10 +14,11 @@ from qiskit_pbqst.readers.tables.table import Table
 _ROUNDING = 1e-3
 
 
-def settle_shots(table: Table, long: pd.DataFrame) -> list[str]:
-    """Check the values of each basis against its shots, and return any warning.
+def settle_shots(table: Table, long: pd.DataFrame) -> None:
+    """Tell frequencies from counts, and add the table's shots to the long form.
 
-    Percentages become frequencies, and frequencies get the column "shots" if the table has one.
+    Percentages become frequencies. Beside those the new column is "shots", and beside counts, which
+    it only checks, it is "stated".
     """
     word, settings = table.layout.word, long["count"].groupby(long.setting)
     totals, sizes = settings.transform("sum"), settings.transform("size")
@@ -35,8 +36,11 @@ def settle_shots(table: Table, long: pd.DataFrame) -> list[str]:
         ),
     )
     are_shares = totals.any() and (sums_to_one(totals) | (totals == 0)).all()
-    stated, is_strict = _stated_shots(table, long)
-    if are_shares and is_strict and (stated.groupby(long.setting).nunique() == 1).all():
+    stated = _stated_shots(table, long)
+    if stated is not None and not are_shares:
+        long["stated"] = stated
+    is_clear = stated is not None and (stated.groupby(long.setting).nunique() == 1).all()
+    if are_shares and is_clear and _are_named_shots(table):
         long["shots"] = stated
     # To a statistician a frequency is a count, so that word alone does not decide.
     elif table.conventions.shots is None and (
@@ -47,9 +51,32 @@ def settle_shots(table: Table, long: pd.DataFrame) -> list[str]:
             "counts. Error bars depend on the number of shots in each setting: give it with "
             "shots= (--shots). If they are counts, head the column 'count'."
         )
-    return (
-        [] if are_shares or stated.isna().all() else _missed_shots(table, long, stated, is_strict)
+
+
+def missed_shots(table: Table, long: pd.DataFrame) -> list[str]:
+    """Refuse counts that miss their stated shots, or warn if those may mean something else."""
+    # The column may also give the shots that had each outcome.
+    if "stated" not in long or (long.stated == long["count"])[long["count"] > 0].all():
+        return []
+    totals = long.groupby(["setting", "stated"])["count"].transform("sum").round()
+    sums = long.assign(total=totals).dropna().drop_duplicates(["setting", "stated"])
+    # The grid of a process may list settings that were not measured.
+    sums = sums[sums.total > 0] if table.conventions.process else sums
+    # Repeats of a basis add up to a multiple of its shots, which may also be the whole run's.
+    multiples = sums.total / sums.stated
+    misses = abs(multiples - multiples.round().clip(lower=1)) * (sums.stated != sums.total.sum())
+    some_agree, is_strict = (misses == 0).any(), _are_named_shots(table)
+    if not (misses.any() and (some_agree or is_strict)):
+        return []
+    worst, column = misses.idxmax(), table.roles["shots"][0]
+    message = (
+        f"The counts do not add up to the column {table.columns.title(column)}: those of basis "
+        f"{long.basis[worst]} sum to {sums.total[worst]:.0f}, and it says "
+        f"{sums.stated[worst]:.0f}. Look for a count that is lost, doubled or mistyped. If shots "
+        f"were discarded on purpose, pass {table.columns.remedy(column, None)}."
     )
+    table.refuse((misses[[worst]] >= _ROUNDING) & some_agree & is_strict, message)
+    return [message]
 
 
 def missed_totals(table: Table) -> list[str]:
@@ -80,43 +107,17 @@ def _largest_reading(cell: str) -> float:
     return max(readings(cell).values(), default=0.0)
 
 
-def _stated_shots(table: Table, long: pd.DataFrame) -> tuple[pd.Series, bool]:
-    """Return the shots beside each count, and whether they cannot be a total of another kind."""
-    if (column := table.column("shots")) is None:
-        return pd.Series(np.nan, long.index), False
-    cells = table.cells[column][matches(table.cells[column], looks_like_number)]
+def _stated_shots(table: Table, long: pd.DataFrame) -> pd.Series | None:
+    if table.column("shots") is None:
+        return None
+    cells = table.text("shots")[matches(table.text("shots"), looks_like_number)]
     stated = table.numbers(cells, "number of shots", whole=True).round().reindex(long.index)
     # A blank cell stands for the shots that are stated elsewhere.
-    stated = stated.where(stated > 0).groupby(long.setting).ffill().groupby(long.setting).bfill()
-    is_total = headings.names(
-        headings.TOTAL, table.columns.declared.get(column) or table.columns.typed[column]
-    )
-    return stated, not (is_total or table.is_json)
+    return stated.where(stated > 0).groupby(long.setting).ffill().groupby(long.setting).bfill()
 
 
-def _missed_shots(
-    table: Table, long: pd.DataFrame, stated: pd.Series, is_strict: bool
-) -> list[str]:
-    """Refuse counts that miss their shots, or warn if the column may mean something else."""
-    sums = long.assign(shots=stated, index=long.index).groupby(["setting", "shots"], as_index=False)
-    sums = sums.agg(total=("count", "sum"), group=("group", "first"), first=("index", "first"))
-    # The grid of a process may list settings that were not measured.
-    sums = sums[sums.total > 0] if table.conventions.process else sums
-    # Repeats of a basis add up to a multiple of its shots, which may also be the whole run's.
-    share = abs(sums.total / sums.shots - (sums.total / sums.shots).round().clip(lower=1))
-    share = share.where(sums.shots != sums.total.groupby(sums.group).transform("sum"), 0)
-    some_agree = (share < 1e-12).groupby(sums.group).transform("any")
-    restates_counts = (stated == long["count"])[long["count"] > 0].all()
-    share = share[(share >= 1e-12) & (some_agree | is_strict)]
-    if restates_counts or share.empty:
-        return []
-    worst, column = sums.loc[share.idxmax()], table.roles["shots"][0]
-    message = (
-        f"The counts do not add up to the column {table.columns.title(column)}: those of basis "
-        f"{long.basis[worst['first']]} sum to {worst.total:.0f}, and it says {worst.shots:.0f}. "
-        "Look for a count that is lost, doubled or mistyped. If shots were discarded on purpose, "
-        f"pass {table.columns.remedy(column, None)}."
-    )
-    is_lost = (share >= _ROUNDING) & some_agree[share.index] & is_strict
-    table.refuse(pd.Series(is_lost.any(), [int(worst["first"])]), message)
-    return [message]
+def _are_named_shots(table: Table) -> bool:
+    """Return whether the column cannot be a total of another kind, or a run's nominal shots."""
+    column = table.roles["shots"][0]
+    name = table.columns.declared.get(column) or table.columns.typed[column]
+    return not (table.is_json or headings.names(headings.TOTAL, name))

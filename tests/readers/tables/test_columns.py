@@ -56,7 +56,12 @@ def test_a_column_of_numbers_is_refused_until_it_has_a_role(heading, write):
         assert counts == TomographyCounts.from_projectors(LABELS, COUNTS, times)
 
 
-def test_so_is_a_field_of_numbers(write, tmp_path):
+def test_a_rate_that_only_restates_the_counts_is_left_out(write):
+    counts = load_counts(write(table("projector,count,rate", COUNTS, (COUNTS / 7).round(1))))
+    assert counts == TomographyCounts.from_projectors(LABELS, COUNTS)
+
+
+def test_a_field_of_numbers_needs_a_role_too(write, tmp_path):
     fields = {"projectors": LABELS, "counts": COUNTS.tolist(), "gate": TIMES.tolist()}
     np.savez(tmp_path / "run.npz", **fields)
     for path in (write(json.dumps(fields)), tmp_path / "run.npz"):
