@@ -1,7 +1,6 @@
 """Process tomography: local inputs, a gate that is applied once or repeated, local measurements."""
 
-import functools
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, Literal
 
@@ -36,7 +35,6 @@ from qiskit_pbqst.measurement.counts.instrument_counts import MAX_RECORD_BITS
 from qiskit_pbqst.readers.circuit_metadata import CircuitMetadata
 
 _REPEATS_OF_A_MEASUREMENT = (0, 1, 2, 4)
-_VIRTUAL = "a virtual rotation, which changes only the phase of later pulses"
 
 
 class PseudoBayesProcessTomography(TomographyExperiment):
@@ -252,15 +250,14 @@ class PseudoBayesProcessTomography(TomographyExperiment):
         chosen = super()._settings(physical_qubits)
         if self._repeats == "auto":
             parts = self._device_parts()
-            gate_at = self._gates(parts)
             repeats = [
                 automatic_repeats(
-                    replace(parts, preparation=gate_at(number)),
+                    replace(parts, preparation=gate),
                     self._process.gates(self._intended(point)),
                     len(chosen),
                     self.backend,
                 )
-                for number, point in enumerate(self._points())
+                for gate, point in zip(self._gates(parts), self._points(), strict=True)
             ]
         else:
             repeats = [self._listed_repeats()] * len(self._points())
@@ -283,62 +280,28 @@ class PseudoBayesProcessTomography(TomographyExperiment):
         parts = super()._abstract_parts(is_component)
         return applications.with_fresh_bits(parts, self._blocks) if len(self._blocks) > 1 else parts
 
-    def _gates(self, parts: CircuitParts) -> Callable[[int], QuantumCircuit]:
-        """Return what gives the gate at each point."""
+    def _gates(self, parts: CircuitParts) -> list[QuantumCircuit]:
+        """Return the gate at each point."""
         start_of = super()._starts(parts) if self._sweep is None else self._sweep.starts(parts)
-        return lambda point: start_of({"point": point})
+        return [start_of({"point": number}) for number in range(len(self._points()))]
 
     def _starts(self, parts: CircuitParts) -> StartOf:
-        bare, prepared = self._gates(parts), self._process.prepared
-
-        @functools.cache
-        def gate_at(point: int) -> QuantumCircuit:
-            if not backends.is_local(self.backend):
-                return bare(point)
-            return timing.with_waits(bare(point), [parts.layout[q] for q in prepared], parts.target)
-
-        return applications.starts(parts, gate_at, prepared, self._inputs.gates(), self._blocks)
+        gates, places = self._gates(parts), [parts.layout[q] for q in self._process.prepared]
+        if backends.is_local(self.backend):
+            gates = [timing.with_waits(gate, places, parts.target) for gate in gates]
+        return applications.starts(parts, gates, places, self._inputs.gates(), self._blocks)
 
     def _assembled(
         self, parts: CircuitParts, chosen: Sequence[Setting], users: Mapping[str, Any]
     ) -> list[QuantumCircuit]:
-        applications.check_length(parts.preparation, chosen)
-        gates = list(map(self._gates(parts), range(len(self._points()))))
-        if self._circuit.size() and not any(gate.size() for gate in gates):
-            raise TomographyError(
-                "The transpiler removed the whole gate, so there is nothing to measure. Use the "
-                "transpile option optimization_level=0, and gates that the backend has. For an "
-                "idle, use a delay."
-            )
-        if self._repeats is not None and all(self._is_virtual(gate, parts) for gate in gates):
-            raise TomographyError(
-                f"On this backend the gate is {_VIRTUAL}. It takes no time and has no error of its "
-                "own, so repeats would find none. To measure the phase of an idle, use a delay."
-            )
-        operations = self._process.operations()
-        facts = [self._facts(gate, parts, operations) for gate in gates]
+        gates, is_layer = self._gates(parts), self._process.subsystems is not None
+        if self._circuit.size():
+            applications.check_gate(gates, chosen, parts)
+        places = [[parts.layout[qubit] for qubit in group] for group in self._process.kept]
+        names = self._process.operations()
+        facts = [applications.described(g, places, names, parts.target, is_layer) for g in gates]
         chosen = [setting | facts[setting.get("point", 0)] for setting in chosen]
         return super()._assembled(parts, chosen, users)
-
-    def _is_virtual(self, gate: QuantumCircuit, parts: CircuitParts) -> bool:
-        if backends.is_other_provider(self.backend) and parts.target is not None:  # No lengths.
-            return gate.count_ops().keys() - {"barrier"} == {"rz"}
-        return bool(gate.size()) and not any(timing.end_times(gate, parts.target))
-
-    def _facts(self, gate: QuantumCircuit, parts: CircuitParts, names: Sequence[str]) -> Setting:
-        """Return the metadata that says what each group undergoes, and for how long."""
-        ends = np.array(timing.end_times(gate, parts.target))
-        own = [ends[[parts.layout[q] for q in group]].max() for group in self._process.kept]
-        texts = [
-            f"{name} ({_VIRTUAL})" if length == 0 and name not in ("nothing", "delay") else name
-            for name, length in zip(names, own, strict=True)
-        ]
-        if self._process.subsystems is None:
-            return {"operation": texts[0], "duration": timing.known(ends.max())}
-        # Every gate waits for the longest, unless a simulator has no clock to keep them in step.
-        is_timed = not np.isnan(ends.max()) or getattr(parts.target, "dt", None)
-        lengths = [timing.known(ends.max() if is_timed else length) for length in own]
-        return {"operations": texts, "durations": lengths}
 
     def _recall(
         self, results: Mapping[str, Entries], backend: Backend | None

@@ -13,6 +13,7 @@ from qiskit_aer.primitives import SamplerV2 as AerSampler
 from qiskit_experiments.framework import (
     BaseAnalysis,
     BaseExperiment,
+    BatchExperiment,
     CompositeAnalysis,
     ExperimentData,
 )
@@ -66,6 +67,7 @@ def test_the_private_names_exist(owner):
             BaseExperiment.run,
             ["_finalize", "_transpiled_circuits", "_initialize_experiment_data", "_run_jobs"],
         ),
+        (BatchExperiment._run_jobs_recursive, ["_run_jobs"]),
         (BaseAnalysis.run, ["_run_analysis"]),
         (ExperimentData.__init__, ["_metadata"]),
         (JobV1.backend, ["_backend"]),

@@ -14,9 +14,10 @@ from typing import Any
 import numpy as np
 from qiskit.circuit import Barrier, CircuitInstruction, Parameter, ParameterVector, QuantumCircuit
 from qiskit.circuit.exceptions import CircuitError
-from qiskit.transpiler.passes import WrapAngles
+from qiskit_ibm_runtime.transpiler.passes import FoldRzzAngle
 
 from qiskit_pbqst.errors import TomographyError, quoted, some
+from qiskit_pbqst.experiment.backends import is_ibm
 from qiskit_pbqst.experiment.circuits.delays import with_delays_on_grid
 from qiskit_pbqst.experiment.circuits.parts import CircuitParts, StartOf
 from qiskit_pbqst.experiment.circuits.settings import Setting
@@ -92,8 +93,8 @@ class Sweep:
 
     def starts(self, parts: CircuitParts) -> StartOf:
         """Return what gives a setting's circuit, which is bound only after it is transpiled."""
-        target = parts.target
-        if self._delays and parts.arguments and parts.arguments.get("scheduling_method"):
+        target, arguments = parts.target, parts.arguments or {}
+        if self._delays and arguments.get("scheduling_method"):
             raise TomographyError(
                 "A swept delay has no one length, so scheduling_method cannot be set."
             )
@@ -106,8 +107,8 @@ class Sweep:
             circuit = bound(whole, self.points[number])
             if target is None:
                 return circuit
-            if target.has_angle_bounds():  # Such as IBM's 0 to π/2 for rzz.
-                circuit = WrapAngles(target)(circuit)
+            if "rzz" in target and (is_ibm(arguments.get("backend")) or target.has_angle_bounds()):
+                circuit = FoldRzzAngle()(circuit)  # IBM's takes angles from 0 to π/2.
             return with_delays_on_grid(circuit, target)
 
         return lambda setting: at(setting["point"])

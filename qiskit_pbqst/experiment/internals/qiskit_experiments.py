@@ -12,6 +12,7 @@ from concurrent.futures import Future
 from typing import Any
 
 from qiskit_experiments.framework import ArtifactData, ExperimentData, Job
+from qiskit_experiments.framework.composite.composite_experiment import CompositeExperiment
 
 
 @contextlib.contextmanager
@@ -63,6 +64,20 @@ def _keeping_posteriors(save: Callable[..., None]) -> Callable[..., None]:
 # The analysis of a composite's component never sees the data in which its results end up, so only
 # save() itself can spare them. Data without a posterior are saved as ever.
 ExperimentData.save = _keeping_posteriors(ExperimentData.save)
+
+
+def before_composite_jobs(step: Callable[..., Mapping[str, Any]]) -> None:
+    """Have composite experiments take their run options from `step`, just before they send jobs.
+
+    It is given the experiment, the sampler, the circuits and the options. Nothing else tells a
+    component how its circuits will be run.
+    """
+    send = CompositeExperiment._run_jobs
+
+    def checked(self: Any, circuits: Any, sampler: Any = None, **options: Any) -> Any:
+        return send(self, circuits, sampler, **step(self, sampler, circuits, options))
+
+    CompositeExperiment._run_jobs = checked
 
 
 @_attempt("list the provider's own objects in jobs()")

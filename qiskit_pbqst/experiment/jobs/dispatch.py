@@ -3,7 +3,7 @@
 import dataclasses
 import functools
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -14,7 +14,9 @@ from qiskit_experiments import framework
 from qiskit_experiments.framework import BaseAnalysis, BaseExperiment, ExperimentData
 
 from qiskit_pbqst.errors import TomographyError, TomographyWarning
+from qiskit_pbqst.experiment.backends import is_other_provider
 from qiskit_pbqst.experiment.internals.qiskit import backend_of
+from qiskit_pbqst.experiment.internals.qiskit_experiments import before_composite_jobs
 from qiskit_pbqst.experiment.jobs import downloads
 from qiskit_pbqst.experiment.jobs.plan import Job, job_plan
 from qiskit_pbqst.experiment.jobs.providers import Provider, provider_for
@@ -197,3 +199,29 @@ def _add_caution(metadata: dict[str, Any], message: str) -> None:
     while is_wrapper(metadata):
         metadata = metadata["composite_metadata"][0]
     metadata[KEY]["cautions"] = [*metadata[KEY].get("cautions", ()), message]
+
+
+def _components(experiment: BaseExperiment) -> Iterator[Dispatching]:
+    if isinstance(experiment, Dispatching):
+        yield experiment
+    for each in getattr(experiment, "component_experiment", list)():
+        yield from _components(each)
+
+
+def _composite_options(
+    composite: BaseExperiment,
+    sampler: BaseSamplerV2 | None,
+    circuits: Sequence[QuantumCircuit],
+    options: Mapping[str, Any],
+) -> Mapping[str, Any]:
+    """Refuse for a composite what its components would, and add the options that they need."""
+    ours, is_direct = list(_components(composite)), composite._backend_run
+    if not (ours and (is_other_provider(composite.backend) if is_direct else sampler)):
+        return options
+    provider = provider_for(composite.backend, sampler, is_direct, options if is_direct else {})
+    if any(each._runs_as_written for each in ours):
+        provider.check_as_written(circuits)
+    return {**options, **provider.options} if is_direct else options
+
+
+before_composite_jobs(_composite_options)

@@ -197,3 +197,16 @@ def test_a_swept_rzz_keeps_to_the_angles_that_the_device_has():
         state = Statevector(circuit.assign_parameters([value])).evolve(HGate(), [0])
         assert exact_probabilities(each) == pytest.approx(state.probabilities())
         assert "rzz" in each.count_ops()
+
+
+@pytest.mark.parametrize("t2", [None, 1e6])
+def test_a_delay_counts_though_another_qubit_has_no_usable_t2(t2):
+    backend, circuit = FakeManilaV2(), QuantumCircuit(2)
+    backend._set_props_dict_from_json()
+    listed = backend._props_dict["qubits"][1]
+    listed[:] = [each | {"value": t2} if each["name"] == "T2" else each for each in listed]
+    listed[:] = [each for each in listed if each["value"] is not None]
+    circuit.x(0)
+    circuit.delay(1, [0, 1], unit="ms")
+    experiment = PseudoBayesTomography(circuit, basis_indices=[[0, 0]], mitigate_readout=False)
+    assert run(experiment, backend, analysis=None).data(0)["counts"]["00"] > 1800

@@ -9,6 +9,7 @@ from qiskit.circuit.library import SXGate
 from qiskit.primitives import PrimitiveResult
 from qiskit.quantum_info import Statevector
 from qiskit_aer import AerSimulator
+from qiskit_experiments.framework import BatchExperiment, ParallelExperiment
 from qiskit_ibm_runtime import IBMBackend, SamplerV2
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 from samplomatic.transpiler import generate_boxing_pass_manager
@@ -149,6 +150,15 @@ def test_twirling_is_refused_for_a_process(way):
     options = ways.get(way) or {"sampler": SamplerV2(backend, options=measure)}
     with pytest.raises(TomographyError, match="merges one-qubit gates"):
         process(SXGate(), repeats=[0, 1, 5]).run(backend, **options)
+    assert backend.service.jobs == []
+
+
+@pytest.mark.parametrize("composite", [BatchExperiment, ParallelExperiment])
+def test_twirling_is_refused_for_a_process_in_a_composite(composite):
+    backend = device()
+    sampler = SamplerV2(backend, options={"twirling": {"enable_gates": True}})
+    with pytest.raises(TomographyError, match="merges one-qubit gates"):
+        BatchExperiment([composite([process(SXGate())])]).run(sampler=sampler)
     assert backend.service.jobs == []
 
 

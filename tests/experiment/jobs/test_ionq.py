@@ -7,7 +7,7 @@ import pytest
 from qiskit import QuantumCircuit
 from qiskit.circuit.library import RYGate, SXGate, TGate, YGate
 from qiskit.quantum_info import Statevector
-from qiskit_experiments.framework import ExperimentData
+from qiskit_experiments.framework import BatchExperiment, ExperimentData
 from qiskit_ionq import ErrorMitigation, ionq_backend
 from qiskit_ionq.helpers import qiskit_to_ionq
 
@@ -198,3 +198,10 @@ def test_native_gates_take_the_fewest_pulses(connected, gate, pulses):
         own = CircuitMetadata(circuit.metadata)
         ends = sum(index > 0 for index in own["p_idx"] + own["m_idx"])
         assert circuit.size() - 1 == own.repeats * pulses + ends
+
+
+def test_a_composite_runs_without_debiasing(qpu):
+    BatchExperiment([tomography(ONE, mitigate_readout=False)]).run(
+        qpu, backend_run=True, analysis=None
+    ).block_for_results()
+    assert qpu.client.requests[0]["settings"] == {"error_mitigation": {"debiasing": False}}

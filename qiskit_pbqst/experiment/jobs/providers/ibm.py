@@ -1,6 +1,7 @@
 """IBM's devices through the runtime's sampler, and the simulators that rehearse for them."""
 
 import copy
+import functools
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -133,8 +134,22 @@ class Runtime(Provider):
         sampler = self._sampler
         if seed is not None or self._for_aer:
             options = {"seed_simulator": seed, "run_options": self._for_aer}
-            sampler = BackendSamplerV2(backend=self.backend, options=options)
+            circuits = (each[0] if isinstance(each, tuple) else each for each in pubs)
+            waits = any("delay" in circuit.count_ops() for circuit in circuits)
+            backend = self._for_delays if waits else self.backend
+            sampler = BackendSamplerV2(backend=backend, options=options)
         return sampler.run(pubs, shots=shots)
+
+    @functools.cached_property
+    def _for_delays(self) -> BackendV2:
+        """The backend, or Aer's model of it, which the runtime's sampler simulates too.
+
+        A fake's own model fails where T2 > 2·T1, and ignores all delays if one qubit lacks either.
+        """
+        qubits = self.backend.target.qubit_properties if is_ibm(self.backend) else None
+        if all(each.t1 and each.t2 and each.t2 <= 2 * each.t1 for each in qubits or ()):
+            return self.backend
+        return AerSimulator.from_backend(self.backend)
 
     def _set_options(self) -> None:
         """Put each run option where the sampler has one of that name."""
