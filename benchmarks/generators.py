@@ -74,9 +74,9 @@ def faulty(num_qubits, rng):
     return channels.Apparatus(num_qubits, flips, misreads, 0.01, rng)
 
 
-def measured(channel, gate, shots, rng, repeats=None, apparatus=None, **options):
+def measured(channel, gate, shots, rng, repeats=None, apparatus=None, letters="01+r", **options):
     if repeats:
-        data = channels.measure_repeats(channel, repeats, shots, rng, apparatus)
+        data = channels.measure_repeats(channel, repeats, shots, rng, apparatus, letters)
         return quiet_fit(ProcessCounts.from_repeats(data, gate), rng, **BRIEF | options)
     data = channels.measure(channel, shots, rng, apparatus=apparatus)
     return quiet_fit(ProcessCounts(data, gate), rng, **BRIEF | options)

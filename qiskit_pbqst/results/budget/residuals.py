@@ -51,6 +51,3 @@ class Data:
         options = self._record.options
         readout = options.readout.shifted(np.array(shifts)) if shifts else options.readout
         return choose_model(self._record.counts.observations, readout, options.rank).data
-
-
-data_of = Data

@@ -30,13 +30,11 @@ def gate_budget(errors: GateErrors, infidelity: float) -> "pd.DataFrame":
     # Repeats may amplify the Pauli rates of a decay, and not the shift that tells it from them.
     others = [qubit for qubit in range(errors.num_qubits) if qubit not in decaying]
     weights = errors.pauli_weights(decaying) + [errors.dampings[qubit] for qubit in others]
-    joint, splits = errors.generator.estimates(weights)
+    values, covariance = errors.generator.normal(weights)
     unnamed = np.pad(_correlated_rates(errors), (0, len(others)))
-    spans = np.diff(splits, axis=1)[:, 0]
-    covariance = joint.covariance + joint.gauge + spans.T @ spans / 4
     covariance += np.diag((_ROUGHNESS * unnamed) ** 2 + 1e-9 * covariance.diagonal().max() + 1e-30)
     rows = [term.row() for term in terms]
-    rows += _noise_rows(errors, others, joint.values - unnamed, covariance)
+    rows += _noise_rows(errors, others, values - unnamed, covariance)
     return budget_frame(rows, 1 - math.prod(1 - row.infidelity for row in rows), infidelity)
 
 
@@ -109,21 +107,20 @@ def _correlated_rates(errors: GateErrors) -> np.ndarray:
     if errors.num_qubits > MOST_CORRELATED:
         return chi[0].real
     _, weights, places = errors.correlation_parts
-    joint = errors.generator.estimates(weights)[0]
-    covariance = joint.covariance + joint.gauge
+    values, covariance = errors.generator.normal(weights)
     variances = covariance.diagonal() + 1e-30
-    squares = joint.values**2 / variances
+    squares = values**2 / variances
     # Satterthwaite's degrees of freedom, for a sum of squares that are not independent.
     freedom = len(places) ** 2 / np.sum(covariance**2 / np.outer(variances, variances))
     if squares.mean() * freedom < chdtri(freedom, _FALSE_CORRELATIONS):
         return chi[0].real
     noise = np.zeros(len(chi))
-    for (first, second, unit), value, variance in zip(places, joint.values, variances, strict=True):
+    for (first, second, unit), value, variance in zip(places, values, variances, strict=True):
         chi[first, second] += unit * value
         noise[[first, second]] += variance
-    values, vectors = np.linalg.eigh(chi + chi.conj().T)
+    eigenvalues, vectors = np.linalg.eigh(chi + chi.conj().T)
     shares = np.abs(vectors[:, -1]) ** 2
     # Noise moves an eigenvalue μ up to μ + noise / μ, and hides one below √noise.
-    excess = values[-1] ** 2 - 4 * noise.mean()
-    leading = (values[-1] + excess**0.5) / 2 if excess > 0 else 0.0
+    excess = eigenvalues[-1] ** 2 - 4 * noise.mean()
+    leading = (eigenvalues[-1] + excess**0.5) / 2 if excess > 0 else 0.0
     return leading * shares / (1 - shares @ shares)

@@ -20,7 +20,7 @@ from qiskit_pbqst.errors import TomographyError
 from qiskit_pbqst.kernels.blas import single_threaded_blas
 from qiskit_pbqst.kernels.pauli import to_coefficients, to_matrix
 from qiskit_pbqst.results.error_bars import ErrorBars
-from qiskit_pbqst.results.errors.kinds import Label, kind_of
+from qiskit_pbqst.results.errors.kinds import Label, embedded
 from qiskit_pbqst.results.joint import JointEstimate
 from qiskit_pbqst.targets.channels import leading_unitary, transpose_signs
 
@@ -88,6 +88,12 @@ class Generator:
         )
         return joint, own.splits @ rows.T if own else np.zeros((0, 2, len(rows)))
 
+    def normal(self, weights: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+        """The values, and one covariance that holds the gauge and the splits too."""
+        joint, splits = self.estimates(weights)
+        spans = splits[:, 1] - splits[:, 0]
+        return joint.values, joint.covariance + joint.gauge + spans.T @ spans / 4
+
     def depends_on_gauge(self, weights: np.ndarray) -> bool:
         """With repeats, whether G → B·G·B⁻¹ moves Σ W∘L, for B a fault of one qubit's axes."""
         if self._error_bars.own is None:
@@ -116,11 +122,8 @@ class Generator:
 
     @functools.cached_property
     def _gauge_changes(self) -> np.ndarray:
-        faults = [
-            functools.reduce(np.kron, [np.eye(4 ** (self.num_qubits - 1 - q)), own, np.eye(4**q)])
-            for own in (kind_of(name).generator for name in ("rx", "ry", "rz", "depolarising"))
-            for q in range(self.num_qubits)
-        ]
+        names, qubits = ("rx", "ry", "rz", "depolarising"), range(self.num_qubits)
+        faults = np.array([embedded(name, (q,), len(qubits)) for name in names for q in qubits])
         return faults @ self._error - self._error @ self._ideal @ faults @ self._ideal.T
 
     def _rotation(self) -> np.ndarray:

@@ -79,6 +79,12 @@ def kind_of(name: str) -> Kind:
     return Kind(name, generator(), ceiling)
 
 
+def embedded(name: str, qubits: tuple[int, ...], num_qubits: int) -> np.ndarray:
+    """The generator of an error on neighbouring qubits, given in rising order, among more."""
+    below, above = np.eye(4 ** qubits[0]), np.eye(4 ** (num_qubits - 1 - qubits[-1]))
+    return np.kron(above, np.kron(kind_of(name).generator, below))
+
+
 def channel_of(sizes: Iterable[tuple[str, float]]) -> PTM:
     """exp(Σ strength·generator), for errors that act together on the same qubits."""
     kinds = [(kind_of(name), size) for name, size in sizes]

@@ -10,14 +10,16 @@ import numpy as np
 
 from qiskit_pbqst.errors import TomographyError, quoted
 from qiskit_pbqst.estimate import UNBOUNDED, Estimate
-from qiskit_pbqst.results.errors.gate import GateErrors
-from qiskit_pbqst.results.errors.generator import angle_weights, rate_weights
-from qiskit_pbqst.results.errors.kinds import Label
+from qiskit_pbqst.results.errors.gate import MOST_CORRELATED, GateErrors
+from qiskit_pbqst.results.errors.generator import Generator, angle_weights, rate_weights
+from qiskit_pbqst.results.errors.kinds import Label, embedded
 
 if TYPE_CHECKING:
     import pandas as pd
 
 UNITS = {"T1": "s", "T2": "s", "detuning": "Hz", "ZZ": "Hz", "coherence limit": ""}
+# In standard errors of the difference between two estimates of one rate.
+_HAUSMAN = 3.0
 
 
 def checked_duration(duration: float | None) -> float:
@@ -44,20 +46,24 @@ def rate_labels(num_qubits: int) -> list[Label]:
 def rates_of(duration: float, errors: GateErrors) -> dict[Label, Estimate]:
     """T = t / Γ for a decay exp(−Γ) in the duration t, detuning = θ_z / 2πt, and ZZ = θ_zz / πt."""
     num_qubits, labels = errors.num_qubits, rate_labels(errors.num_qubits)
+    groups, is_idle = [qubits for _, qubits in labels[2 * num_qubits :]], errors.generator.is_idle
     decays = [_decay_weights(errors, qubit) for qubit in range(num_qubits)]
-    exponents = errors.estimates([*itertools.chain(*zip(*decays, strict=True))], (0.0, math.inf))
-    groups = [qubits for _, qubits in labels[len(exponents) :]]
-    turns = [angle_weights(num_qubits, "z" * len(own), own) for own in groups]
+    weights = [*itertools.chain(*zip(*decays, strict=True))]
+    weights += [angle_weights(num_qubits, "z" * len(own), own) for own in groups]
+    if is_idle and num_qubits <= MOST_CORRELATED:
+        weights = _as_idle(errors.generator, np.array(weights), groups)
+
+    exponents = errors.estimates(weights[: 2 * num_qubits], (0.0, math.inf))
     found = [duration / each for each in exponents]
-    for own, angle in zip(groups, errors.estimates(turns, UNBOUNDED), strict=True):
+    for own, angle in zip(groups, errors.estimates(weights[len(found) :], UNBOUNDED), strict=True):
         found.append(len(own) * angle / (2 * math.pi * duration))
     rates = dict(zip(labels, found, strict=True))
-    if not errors.generator.is_idle:
+    if not is_idle:
         # To first order, a qubit loses (Γ₁ + 2·Γ₂) / 4 of the fidelity.
-        [exponent] = errors.estimates([sum(a + 2 * b for a, b in decays) / 4], (0.0, math.inf))
-        own = np.reshape([each.value for each in exponents], (2, -1)) + 1e-300
-        infidelity = functools.partial(_infidelity, own / np.sum([0.25, 0.5] @ own))
-        rates["coherence limit", tuple(range(num_qubits))] = exponent.mapped(infidelity)
+        [total] = errors.estimates([sum(a + 2 * b for a, b in decays) / 4], (0.0, math.inf))
+        sizes = np.reshape([each.value for each in exponents], (2, -1)) + 1e-300
+        infidelity = functools.partial(_infidelity, sizes / np.sum([0.25, 0.5] @ sizes))
+        rates["coherence limit", tuple(range(num_qubits))] = total.mapped(infidelity)
     return rates
 
 
@@ -87,6 +93,29 @@ def _decay_weights(errors: GateErrors, qubit: int) -> tuple[np.ndarray, np.ndarr
         return z, (x + y) / 2
     decay = errors.decay_weights(qubit)
     return decay, decay / 2 + 2 * rate_weights(num_qubits, "z", [qubit])
+
+
+def _as_idle(
+    generator: Generator, weights: np.ndarray, groups: list[tuple[int, ...]]
+) -> list[np.ndarray]:
+    """Weights that give the same rates with less noise, if the qubits do only what idle ones do.
+
+    That is to decay, be excited, dephase and turn about Z or ZZ. Those few terms are fitted to the
+    whole generator by generalised least squares. A rate keeps its own weights if the two estimates
+    differ by more than chance allows, which is Hausman's test.
+    """
+    num_qubits, shape = generator.num_qubits, weights.shape[1:]
+    labels = [("r" + "z" * len(own), own) for own in groups]
+    labels += itertools.product(("damping", "excitation", "pauli_z"), groups[:num_qubits])
+    design = np.array([embedded(*label, num_qubits)[1:].ravel() for label in labels])
+    entries = np.eye(weights[0].size)[shape[1] :]
+    values, covariance = generator.normal([*entries.reshape(-1, *shape)])
+    scores = design @ np.linalg.pinv(covariance, 1e-13, hermitian=True)
+    free = weights[:, 1:].reshape(len(weights), -1)
+    fitted = free @ design.T @ np.linalg.lstsq(scores @ design.T, scores)[0]
+    gaps = fitted - free
+    agrees = (gaps @ values) ** 2 < _HAUSMAN**2 * np.vecdot(gaps @ covariance, gaps)
+    return [*(np.where(agrees[:, None], fitted, free) @ entries).reshape(weights.shape)]
 
 
 def _infidelity(shares: np.ndarray, total: np.ndarray) -> np.ndarray:
