@@ -21,12 +21,13 @@ from qiskit_pbqst.inference.pipeline import run_fit
 from qiskit_pbqst.kernels.compiler import announcing_compilation
 from qiskit_pbqst.machine import num_cores
 from qiskit_pbqst.measurement.counts import BaseCounts, Shots
+from qiskit_pbqst.measurement.notations import looks_like_outcome
 from qiskit_pbqst.measurement.qubit_order import QubitOrder
 from qiskit_pbqst.readers.loading import is_table, read_source
 from qiskit_pbqst.readers.reading import Conventions
-from qiskit_pbqst.readers.tables.cells import looks_like_outcome
 from qiskit_pbqst.results.base import BasePosterior
-from qiskit_pbqst.results.posteriors import posterior_of
+from qiskit_pbqst.results.instrument_posterior import InstrumentPosterior  # noqa: F401
+from qiskit_pbqst.results.result import posterior_of
 from qiskit_pbqst.sampling.workers import InlineExecutor, Workers
 
 #: Gives the counts of one data set, when their turn comes.

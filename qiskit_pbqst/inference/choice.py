@@ -8,10 +8,11 @@ from qiskit_pbqst.model.channel import Channel
 from qiskit_pbqst.model.costs import beats_table, factors_pay
 from qiskit_pbqst.model.dense_state import DenseState
 from qiskit_pbqst.model.factored_state import FactoredState
+from qiskit_pbqst.model.instruments.model import Instrument
 from qiskit_pbqst.model.repeated_channel import RepeatedChannel
 
 #: The first that suits the data is taken.
-MODELS: tuple[type[Model], ...] = (RepeatedChannel, Channel, FactoredState, DenseState)
+MODELS: tuple[type[Model], ...] = (Instrument, RepeatedChannel, Channel, FactoredState, DenseState)
 
 
 def model_of(data: Dataset, rank: int | None = None, loss: str = "likelihood") -> Model:

@@ -10,6 +10,7 @@ from qiskit_pbqst.measurement.constraint import Constraint
 from qiskit_pbqst.measurement.designs import design_of
 from qiskit_pbqst.measurement.designs.base import Design
 from qiskit_pbqst.measurement.maps.base import Measurement
+from qiskit_pbqst.measurement.maps.sequences import Sequences
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,3 +121,31 @@ class RepeatedDataset(Dataset):
         return self.counts.reshape(
             len(self.repeats), len(self.input_axes), len(self.basis_axes), -1
         )
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class InstrumentDataset(Dataset):
+    """Counts in which a column is a sequence of outcomes and a last readout.
+
+    The measurement is that of a channel, with the inputs listed once for each number of repeats.
+    It gives the law of the counts, and what it determines of a channel it does of each block.
+    """
+
+    has_inversion = False
+
+    sequences: Sequences
+    #: The rows of the inputs and then the effects, as they are meant or calibrated.
+    ideal: np.ndarray
+    #: As in `RepeatedDataset`.
+    input_axes: np.ndarray
+    basis_axes: np.ndarray
+
+    @property
+    def num_trials(self) -> float:
+        """Each application is one."""
+        shots = self.counts.reshape(len(self.sequences.repeats), -1).sum(axis=1, dtype=float)
+        return float(shots @ self.sequences.repeats)
+
+    def blocks(self, coefficients: np.ndarray) -> np.ndarray:
+        """The transfer matrices, indexed (outcome, row, column)."""
+        return coefficients.reshape(-1, *[self.ideal.shape[1]] * 2)

@@ -26,18 +26,20 @@ from qiskit_pbqst.targets.channels import transpose_signs
 
 # Its first constant has these rows. Its second has each Pauli's real and imaginary parts.
 SIGNS, _STIFFNESS = range(2)
-_SQUARES, _SMALL_MATRICES = 4, 5
+_SQUARES, _SMALL_MATRICES = 3, 5
 
 
-def trace_preserving(num_qubits: int, stiffness: float) -> Mapping:
-    """The map for a channel on so many qubits. ``stiffness`` is the penalty's second derivative."""
+def trace_preserving(num_qubits: int, stiffness: float, num_blocks: int = 1) -> Mapping:
+    """The map for a channel on so many qubits. ``stiffness`` is the penalty's second derivative.
+
+    If the output also has a classical part, its coefficients are more squares below the first.
+    """
     size = 4**num_qubits
     paulis = pauli_basis(num_qubits).to_matrix(array=True).reshape(size, size)
     rows = np.array([transpose_signs(num_qubits), np.full(size, stiffness)])
     constants = constants_of(rows, np.ascontiguousarray(paulis).view(float))
-    return Mapping(
-        _compiled_kernel, constants, (_SQUARES * size + 2 * _SMALL_MATRICES) * size, size**2
-    )
+    scratch = ((_SQUARES + num_blocks) * size + 2 * _SMALL_MATRICES) * size
+    return Mapping(_compiled_kernel, constants, scratch, num_blocks * size**2)
 
 
 def _compiled_kernel() -> Any:
@@ -55,20 +57,21 @@ def preserve_trace(
     pulls_back: bool,
 ) -> float:
     """The map's kernel."""
-    size = len(constants[1])
+    size, height = len(constants[1]), coefficients.size // len(constants[1])
     dim = int(math.sqrt(size))
-    squares = scratch[: _SQUARES * size * size].reshape(_SQUARES, size, size)
-    small = scratch[squares.size :].view(np.complex128).reshape(_SMALL_MATRICES, dim, dim)
-    source, mapped = coefficients.reshape(size, size), image.reshape(size, size)
+    given, rest = scratch[: height * size].reshape(height, size), scratch[height * size :]
+    squares = rest[: _SQUARES * size * size].reshape(_SQUARES, size, size)
+    small = rest[squares.size :].view(np.complex128).reshape(_SMALL_MATRICES, dim, dim)
+    source, mapped = coefficients.reshape(height, size), image.reshape(height, size)
     if pulls_back:
-        product(squares[0], True, mapped, squares[2])
+        product(given, True, mapped, squares[1])
     else:
-        copy_floats(coefficients, squares[0].reshape(size * size))
-        _find_transfer(order, constants, squares, small)
+        copy_floats(coefficients, scratch[: height * size])
+        _find_transfer(order, constants, given, squares, small)
     # T is symmetric, so one product serves both ways.
-    product(mapped if pulls_back else source, False, squares[1], source if pulls_back else mapped)
+    product(mapped if pulls_back else source, False, squares[0], source if pulls_back else mapped)
     if pulls_back:
-        _pull_back_transfer(order, constants, squares, small, source[0])
+        _pull_back_transfer(order, constants, given, squares, small, source[0])
         return 0.0
     penalty = 0.0
     for pauli in range(1, size):
@@ -80,12 +83,16 @@ def preserve_trace(
 
 @kernel
 def _find_transfer(
-    order: PauliOrder, constants: Constants, squares: np.ndarray, small: np.ndarray
+    order: PauliOrder,
+    constants: Constants,
+    given: np.ndarray,
+    squares: np.ndarray,
+    small: np.ndarray,
 ) -> None:
-    """From the first row of the first square, write T to the second."""
-    given, transfer, packed, spare = squares[0], squares[1], squares[2], squares[3]
+    """From the first row of what is given, write T to the first square."""
+    transfer, packed, spare = squares[0], squares[1], squares[2]
     values, vectors, root = small[0], small[1], small[2]
-    size, dim = len(given), len(root)
+    size, dim = len(packed), len(root)
     entries = values.reshape(size).view(np.float64)
     for entry in range(entries.size):
         entries[entry] = 0.0
@@ -107,16 +114,17 @@ def _find_transfer(
 def _pull_back_transfer(
     order: PauliOrder,
     constants: Constants,
+    given: np.ndarray,
     squares: np.ndarray,
     small: np.ndarray,
     slopes: np.ndarray,
 ) -> None:
-    """From the slopes along T, in the third square, add to those along the first row."""
-    given, transfer_slopes, packed = squares[0], squares[2], squares[1]
+    """From the slopes along T, in the second square, add to those along the first row."""
+    transfer_slopes, packed = squares[1], squares[0]
     roots, vectors, root, change = small[0], small[1], small[2], small[4]
-    size, dim = len(given), len(root)
+    size, dim = len(packed), len(root)
     _scale_columns(transfer_slopes, constants[0][SIGNS], 2 / dim)
-    sum_packed(order, transfer_slopes.reshape(size * size), squares[3], packed)
+    sum_packed(order, transfer_slopes.reshape(size * size), squares[2], packed)
     apply_packed(packed, root.reshape(size), change.reshape(size))
     # In the eigenbasis of S, the derivative of its inverse root scales each entry.
     conjugate_by(vectors, change, small[3], True)

@@ -1,11 +1,12 @@
 """What a process with outcomes is compared with: a completely positive map for each outcome."""
 
+import functools
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from qiskit.circuit import Instruction, QuantumCircuit
-from qiskit.quantum_info import Choi
+from qiskit.quantum_info import Choi, pauli_basis
 from qiskit.quantum_info.operators.channel.quantum_channel import QuantumChannel
 
 from qiskit_pbqst.errors import TomographyError, located, quoted
@@ -44,6 +45,24 @@ def as_instrument(target: Any, num_qubits: int, num_bits: int) -> dict[str, Choi
         with located(f"Outcome {outcome!r}"):
             maps[outcome] = _checked_map(own, num_qubits)
     return maps
+
+
+def choi_states(blocks: np.ndarray) -> np.ndarray:
+    """The Choi state of each transfer matrix. Its trace is the outcome's mean probability."""
+    return np.tensordot(blocks, _choi_basis(blocks.shape[-1].bit_length() // 2), 2)
+
+
+def transfer_weights(observables: np.ndarray) -> np.ndarray:
+    """The arrays w for which Σ w·block is the expectation of each in a block's Choi state."""
+    basis = _choi_basis(observables.shape[-1].bit_length() // 2)
+    return np.tensordot(observables, basis, [(-2, -1), (3, 2)]).real
+
+
+@functools.cache
+def _choi_basis(num_qubits: int) -> np.ndarray:
+    """P ⊗ Qᵀ / 4^n, indexed (P, Q, row, column)."""
+    paulis, side = pauli_basis(num_qubits).to_matrix(array=True), 4**num_qubits
+    return np.einsum("pab,qdc->pqacbd", paulis, paulis).reshape((side,) * 4) / side
 
 
 def _checked_map(target: Any, num_qubits: int) -> Choi:

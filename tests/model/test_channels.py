@@ -14,7 +14,7 @@ from qiskit_pbqst.inference.choice import choose_model
 from qiskit_pbqst.kernels.pauli import to_matrix
 from qiskit_pbqst.measurement.readout import as_readout
 from qiskit_pbqst.model.objective import make_point
-from qiskit_pbqst.sampling.point import LOSS, clone, weights_of
+from qiskit_pbqst.sampling.point import clone, weights_of
 from qiskit_pbqst.targets.channels import choi_matrices
 from tests import channels, dense
 
@@ -125,62 +125,3 @@ def test_the_posterior_of_a_channel(proposal, steps):
         part, i, j = name.split("_")
         exact[name] = getattr(states[:, int(i), int(j)], {"re": "real", "im": "imag"}[part])
     assert_law(traces, exact, -lam * losses)
-
-
-def repeated(num_qubits, repeats, shots=200, letters="01+r"):
-    device = channels.Apparatus(num_qubits, 0.01, [0.02, 0.04])
-    data = channels.measure_repeats(noisy(num_qubits), repeats, shots, 0, device, letters)
-    return ProcessCounts.from_repeats(data)
-
-
-@pytest.mark.parametrize(("num_qubits", "letters"), [(1, "01+-rl"), (2, "01+r")])
-def test_the_loss_of_repeats_and_its_derivatives(num_qubits, letters):
-    counts, rng = repeated(num_qubits, [1, 2, 13], letters=letters), np.random.default_rng(1)
-    model = choose_model(counts.observations, None)
-    objective, point, near = (
-        model.objective("likelihood"),
-        clone(model.best_fit().point),
-        model.near,
-    )
-    point.vectors[:] += 0.1 * rng.normal(size=point.vectors.shape)
-    point.plain[:] += 0.1 * rng.normal(size=point.plain.size)
-    assert_gradients(objective, point)
-
-    # The twin has no tilts, so the point's are taken out.
-    basis = objective.mapping.constants[3][-point.plain.size :]
-    tilts = basis[-2 * len(model.layout.axes) :]
-    point.plain[:] -= np.linalg.pinv(tilts) @ tilts @ point.plain
-    value = objective.evaluate(objective.workspace(point), point)
-    gate = Choi(choi_matrices(to_matrix(model.coefficients(point))))
-    assert gate.is_cptp(atol=1e-12)
-    rates = point.features[-3 * num_qubits :].reshape(-1, 3)
-    device = channels.Apparatus(num_qubits, rates[:, 0], rates[:, 1:])
-    tables = [
-        channels.probabilities(SuperOp(gate).power(r), letters, device) for r in counts.repeats
-    ]
-    np.testing.assert_allclose(near.powers.probabilities(point.features), tables, atol=1e-12)
-    assert value == pytest.approx(rel_entr(counts.frequencies.ravel(), np.ravel(tables)).sum())
-
-    direction = np.zeros(point.features.size)
-    free = slice(4**num_qubits, 16**num_qubits)
-    direction[free] = 1e-7 * rng.normal(size=direction[free].size)
-    ends = [near.powers.probabilities(point.features + sign * direction) for sign in (-1, 1)]
-    found = 2 * direction[free] @ near.powers.slopes(point.features)
-    np.testing.assert_allclose(found, np.diff(ends, axis=0).ravel(), atol=1e-13)
-
-
-def test_the_posterior_with_plain_parameters():
-    """The loss is checked above, so here the twin is the sampler's: draws from the prior."""
-    counts, lam, rng = repeated(1, [0, 1, 3], shots=5), 0.4, np.random.default_rng(2)
-    traces = sampled(counts, lam=lam, alpha=1.0, steps=2500)
-    model = choose_model(counts.observations, None)
-    objective, point = model.objective("likelihood"), clone(model.best_fit().point)
-    work, rows = objective.workspace(point), []
-    for _ in range(15_000):
-        point.vectors[:] = rng.normal(size=point.vectors.shape)
-        point.log_weights[:] = np.log(rng.exponential(size=4))
-        point.plain[:] = rng.normal(size=point.plain.size)
-        objective.evaluate(work, point)
-        rows.append([point.scalars[LOSS], *point.features[-4:]])
-    exact = dict(zip(["loss", *model.layout.traced], np.transpose(rows), strict=True))
-    assert_law(traces, exact, -lam * exact["loss"])

@@ -14,7 +14,7 @@ from qiskit_pbqst.archive import Arrays, Header, Stored, require
 from qiskit_pbqst.errors import TomographyError, TomographyWarning
 from qiskit_pbqst.measurement.counts.addition import pooled, pooled_readout
 from qiskit_pbqst.measurement.counts.observations import Observations
-from qiskit_pbqst.measurement.counts.pooling import FALSE_ALARM_RATE
+from qiskit_pbqst.measurement.counts.pooling import SAME_RUN_RATE
 from qiskit_pbqst.measurement.counts.provenance import Provenance
 from qiskit_pbqst.measurement.qubit_order import QubitOrder, ordered_target
 from qiskit_pbqst.measurement.readout import Readout, as_readout
@@ -158,12 +158,12 @@ class BaseCounts(Stored):
         # Small counts can be equal by chance, and the more runs are pooled, the more will be.
         chances = {run.digest: run.cells().chance_of_same() for run in (first, second)}
         own, others = self.sources().shots, other.sources().shots
-        if own & others and max(chances.values()) * len(own) * len(others) < FALSE_ALARM_RATE:
+        if own & others and max(chances.values()) * len(own) * len(others) < SAME_RUN_RATE:
             raise TomographyError(
                 "These two runs hold the same shots, or counts that chance would not make equal. "
                 "The same run twice would make the error bars too small, so add each only once."
             )
-        digests = [digest for digest, chance in chances.items() if chance < FALSE_ALARM_RATE]
+        digests = [digest for digest, chance in chances.items() if chance < SAME_RUN_RATE]
         both = self.with_warnings(*other._warnings, *doubts).with_notes(*other._notes)
         both._observations, target = observations, self._shared_target(other)
         both._readout = pooled_readout(first, second, self._readout, other._readout)

@@ -5,13 +5,18 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from qiskit.quantum_info import Choi
 
 from qiskit_pbqst.errors import TomographyError
 from qiskit_pbqst.measurement.counts.channel_counts import ChannelCounts
 from qiskit_pbqst.measurement.counts.observations import require
+from qiskit_pbqst.measurement.dataset import InstrumentDataset
+from qiskit_pbqst.measurement.maps.process import ProcessMap
+from qiskit_pbqst.measurement.maps.sequences import Sequences
 from qiskit_pbqst.measurement.readout import Readout
+from qiskit_pbqst.targets.channels import choi_matrices
 from qiskit_pbqst.targets.ideal_instrument import outcome_labels
-from qiskit_pbqst.targets.instruments import as_instrument
+from qiskit_pbqst.targets.instruments import as_instrument, choi_states
 
 #: The most qubits, the most bits of one outcome, and the most that repeats give in one shot.
 MAX_INSTRUMENT_QUBITS, MAX_OUTCOME_BITS, MAX_RECORD_BITS = 2, 4, 8
@@ -81,6 +86,24 @@ class InstrumentCounts(ChannelCounts):
     def checked_target(self, target: Any) -> Any:
         """A map for each outcome."""
         return as_instrument(target, self.num_qubits, int(self.bits))
+
+    def in_qiskit(self, coefficients: np.ndarray) -> dict[str, Choi]:
+        """A Choi matrix for each outcome, from their transfer matrices."""
+        blocks = coefficients.reshape(len(self.outcomes), 4**self.num_qubits, -1)
+        return dict(zip(self.outcomes, map(Choi, choi_matrices(choi_states(blocks))), strict=True))
+
+    def dataset(self, readout: Readout | None) -> InstrumentDataset:
+        """``readout`` is the error of the last readout alone."""
+        output = self._output(readout)
+        sizes = self.num_qubits, len(self.outcomes), self.applications
+        return InstrumentDataset(
+            ProcessMap(np.tile(self.inputs, (len(self.repeats), 1)), output),
+            self.table,
+            sequences=Sequences(*sizes, len(self.inputs), len(self.axes)),
+            ideal=np.vstack([self.inputs, output.matrix]),
+            input_axes=self.input_axes,
+            basis_axes=self.axes,
+        )
 
     def describe(self) -> str:
         """With the number of outcomes."""

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import chdtrc, gammaln, kl_div
 
-#: How often true repeats may fail each test.
-FALSE_ALARM_RATE = 1e-4
+#: How often true repeats may be found unlike, and how often they may be taken for one run.
+FALSE_ALARM_RATE, SAME_RUN_RATE = 1e-4, 1e-3
 
 # Pearson's statistic follows its χ² law only where enough counts are expected in a cell.
 _FEWEST_EXPECTED = 5
@@ -81,12 +81,14 @@ class Pool:
 def chance_of_same(settings: ArrayLike, counts: ArrayLike, is_poisson: bool = False) -> float:
     """Return the chance that two independent runs agree exactly, if each gives these counts k.
 
-    Given their sum, it is Π C(2k, k) / Π C(2N, N) over settings of N shots, and for Poisson
-    counts Π C(2k, k) / 4^k.
+    Given their sum, it is Π C(2k, k) / Π C(2N, N) over settings of N shots, and for Poisson counts
+    Π C(2k, k) / 4^k. The sum of each count that is free to vary must also be even.
     """
 
     def log_ways(halves: np.ndarray) -> float:
-        return float(np.sum(gammaln(2 * halves + 1) - 2 * gammaln(halves + 1)))
+        """The logarithm of Π C(2k, k) / 2, over those that are not 0."""
+        halves = halves[halves > 0]
+        return float(np.sum(gammaln(2 * halves + 1) - 2 * gammaln(halves + 1) - np.log(2)))
 
     seen = np.asarray(counts, dtype=float)
     ways = seen.sum() * np.log(4) if is_poisson else log_ways(np.bincount(_codes(settings), seen))

@@ -8,12 +8,14 @@ from qiskit.quantum_info import Choi
 
 from qiskit_pbqst.measurement.counts.base import BaseCounts
 from qiskit_pbqst.measurement.counts.channel_counts import ChannelCounts, RepeatedCounts
+from qiskit_pbqst.measurement.counts.coupled_counts import CoupledCounts, CoupledRepeats
 from qiskit_pbqst.measurement.counts.instrument_counts import InstrumentCounts
 from qiskit_pbqst.measurement.counts.process_input import ProcessInput
 from qiskit_pbqst.measurement.qubit_order import QubitOrder
 
 KINDS: dict[str, type[ChannelCounts]] = {
-    each.kind: each for each in (ChannelCounts, RepeatedCounts, InstrumentCounts)
+    each.kind: each
+    for each in (ChannelCounts, RepeatedCounts, InstrumentCounts, CoupledCounts, CoupledRepeats)
 }
 
 
@@ -79,8 +81,7 @@ class ProcessCounts(BaseCounts):
         Args:
             data: A mapping ``{repeats: {input: {basis: {outcome: count}}}}``, with at least two
                 numbers of repeats.
-            target: The gate that was meant, applied once. It is needed if 1 is not among the
-                repeats.
+            target: The gate that was meant, applied once.
             inputs: As for the constructor. Each input must be a product of one-qubit states.
             shots: As for the constructor.
             qubit0_first: As for the constructor.

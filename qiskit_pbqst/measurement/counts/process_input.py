@@ -72,6 +72,8 @@ class ProcessInput:
         counts = InstrumentCounts(*self._grid(outputs, repeats), np.array(width))
         if is_repeated:
             _check_local(counts)
+        elif not counts.axes.any(axis=2).all():
+            raise TomographyError("With outcomes, each basis must measure every qubit.")
         return counts
 
     def _outputs(self, data: object, repeats: int) -> Iterator[Output]:

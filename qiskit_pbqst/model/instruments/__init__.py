@@ -1,0 +1,1 @@
+"""A process with outcomes: a completely positive map for each, whose sum preserves the trace."""
