@@ -1,4 +1,4 @@
-"""What every experiment shares: assembling and sending its circuits, and its config."""
+"""What every experiment shares: its circuit, its config, and its warnings."""
 
 import dataclasses
 import warnings
@@ -6,42 +6,30 @@ from collections.abc import Mapping, Sequence
 from typing import Any, Literal, Self
 
 from qiskit.circuit import QuantumCircuit
-from qiskit.primitives import BaseSamplerV2
 from qiskit.providers import Backend
 from qiskit_experiments.framework import (
     AnalysisConfig,
     BaseAnalysis,
     ExperimentConfig,
-    ExperimentData,
     MeasLevel,
     Options,
 )
-from qiskit_experiments.library.tomography import TomographyAnalysis
 from qiskit_experiments.library.tomography.basis import LocalMeasurementBasis
 
 from qiskit_pbqst.errors import TomographyError, TomographyWarning
 from qiskit_pbqst.experiment import arguments, backends
-from qiskit_pbqst.experiment.analysis.base import CountsAnalysis
-from qiskit_pbqst.experiment.calibration import is_noiseless
-from qiskit_pbqst.experiment.circuits.basis import describes_detector, rotations
+from qiskit_pbqst.experiment.circuits.basis import rotations
 from qiskit_pbqst.experiment.circuits.faulty import check_working
 from qiskit_pbqst.experiment.circuits.fingerprint import fingerprint
-from qiskit_pbqst.experiment.circuits.metadata import STOCK_KEYS, sendable
-from qiskit_pbqst.experiment.circuits.parts import CircuitParts, StartOf
-from qiskit_pbqst.experiment.circuits.settings import Setting
+from qiskit_pbqst.experiment.circuits.metadata import sendable
+from qiskit_pbqst.experiment.circuits.parts import CircuitParts
 from qiskit_pbqst.experiment.circuits.transpiling import transpile_arguments
 from qiskit_pbqst.experiment.configs import portable, restored
-from qiskit_pbqst.experiment.internals.qiskit import backend_of
-from qiskit_pbqst.experiment.jobs import downloads
 from qiskit_pbqst.experiment.jobs.dispatch import Dispatching
-from qiskit_pbqst.readers.circuit_metadata import CircuitMetadata
 
 
-class LocalExperiment(Dispatching):
-    """A circuit that is transpiled once, then a rotation and a readout of each measured qubit.
-
-    A subclass checks its arguments, and writes `_settings` and `_arguments`. It may also write
-    `_starts`, and the hooks of `Dispatching` for its shots.
+class CircuitExperiment(Dispatching):
+    """An experiment on one circuit, which is transpiled once and kept in its config.
 
     Args:
         circuit: The user's circuit, as ``preparation.as_circuit`` returns it.
@@ -49,19 +37,10 @@ class LocalExperiment(Dispatching):
         backend: The backend to run on.
         physical_qubits: The device qubit on which each qubit of the circuit starts.
         analysis: An analysis, of which a copy is kept, ``"default"`` or ``None``.
-        mitigate_readout: Whether to calibrate the readout, or ``"auto"`` wherever it may err.
-        basis: The rotations that basis indices stand for, by default Pauli's.
-        conditional_clbits: The classical bits to condition on.
-        calibration_shots: The shots of each calibration circuit, ``"auto"`` for enough that
-            their noise does not dominate, or ``None`` for those of the other circuits.
     """
 
-    _default_analysis: type[CountsAnalysis]
-    # Whether a composite experiment is about to send the circuits, in its own way.
-    _is_component = False
-    _calibration_shots: int | None = None
-    _chooses_calibration_shots = False
-    _sampler: BaseSamplerV2 | None = None
+    _default_analysis: type[BaseAnalysis]
+    _basis: LocalMeasurementBasis | None = None
     _cautions: tuple[str, ...] = ()
     _remarks: tuple[str, ...] = ()
     # Whether the circuit is repeated, so that routing must leave no qubit elsewhere.
@@ -74,18 +53,9 @@ class LocalExperiment(Dispatching):
         backend: Backend | None,
         physical_qubits: Sequence[int] | None,
         analysis: BaseAnalysis | Literal["default"] | None = "default",
-        mitigate_readout: bool | Literal["auto"] = "auto",
-        basis: LocalMeasurementBasis | None = None,
-        conditional_clbits: Sequence[int] = (),
-        calibration_shots: int | Literal["auto"] | None = "auto",
     ) -> None:
         arguments.check_backend(backend)
-        self._circuit, self._measured, self._basis = circuit, list(measured), basis
-        self._conditional_clbits = list(conditional_clbits)
-        self._mitigate_readout, self._calibration_shots = arguments.checked_mitigation(
-            mitigate_readout, calibration_shots
-        )
-        self._chooses_calibration_shots = isinstance(calibration_shots, str)
+        self._circuit, self._measured = circuit, list(measured)
         self._fingerprint = fingerprint(circuit, measured)
         self._abstract_parts()  # Refuses registers and bases that cannot be run.
         super().__init__(
@@ -94,68 +64,12 @@ class LocalExperiment(Dispatching):
             backend=backend,
         )
 
-    def circuits(self) -> list[QuantumCircuit]:
-        """Return the calibration circuits, if any, and then a circuit for each setting."""
-        chosen = self._settings(self._starting_qubits())
-        return self._assembled(self._abstract_parts(), chosen, self._circuit.metadata)
-
-    def run(
-        self,
-        backend: Backend | None = None,
-        sampler: BaseSamplerV2 | None = None,
-        analysis: BaseAnalysis | Literal["default"] | None = "default",
-        timeout: float | None = None,
-        backend_run: bool | None = None,
-        **run_options: Any,
-    ) -> ExperimentData:
-        """Send the circuits, in as many jobs as the backend's limits need, and start the analysis.
-
-        Args:
-            backend: The backend to run on, by default the experiment's.
-            sampler: A sampler to send the jobs through. It need not have a backend.
-            analysis: An analysis to use instead of the experiment's, or ``None`` for none.
-            timeout: The seconds after which jobs that have not ended are cancelled.
-            backend_run: Whether to call ``backend.run``, as is the default away from IBM and Aer.
-            run_options: Options for this run alone, such as ``shots``. Each reaches the
-                provider, or is refused.
-
-        Raises:
-            TomographyError: Before any job is sent, if the run or its analysis cannot work.
-        """
-        experiment = self.copy()
-        if backend_run is not None:
-            experiment._backend_run = backend_run
-        candidates = [backend_of(sampler), backend]
-        backend = next(filter(None, candidates[::-1] if backend_run else candidates), self.backend)
-        if backend is not None:
-            experiment.backend = backend
-        elif sampler is None or backend_run:
-            raise TomographyError("Cannot run the experiment: no backend has been set.")
-        if isinstance(analysis, BaseAnalysis):
-            experiment.analysis = analysis
-        experiment.set_run_options(**run_options)
-        experiment._sampler = sampler
-        experiment._finalize()
-        experiment._is_component = False
-
-        circuits = experiment._transpiled_circuits()
-        data = experiment._initialize_experiment_data()
-        jobs = experiment._run_jobs(circuits, sampler, **experiment.run_options)
-        downloads.add_jobs(data, jobs, timeout)
-        if not (analysis and experiment.analysis):
-            return data
-        return experiment.analysis.run(data)
-
     def config(self) -> ExperimentConfig:
         """Return all that is needed to build this experiment again, the analysis included."""
         # The arguments as given may be iterators or bits, which JSON cannot hold.
         kwargs = {
             "backend": self.backend,
             "physical_qubits": list(self.physical_qubits),
-            "mitigate_readout": self._mitigate_readout,
-            "calibration_shots": "auto"
-            if self._chooses_calibration_shots
-            else self._calibration_shots,
             "analysis": None if self.analysis is None else self.analysis.config(),
             **{name: portable(value) for name, value in self._arguments().items()},
         }
@@ -167,7 +81,6 @@ class LocalExperiment(Dispatching):
         if isinstance(config, dict):
             config = ExperimentConfig(**config)
         kwargs = {name: restored(value) for name, value in config.kwargs.items()}
-        kwargs.setdefault("calibration_shots", None)  # What its absence meant before release 0.4.0.
         config = dataclasses.replace(config, args=tuple(map(restored, config.args)), kwargs=kwargs)
         analysis = config.kwargs.get("analysis")
         if not isinstance(analysis, AnalysisConfig):
@@ -180,15 +93,7 @@ class LocalExperiment(Dispatching):
 
     def _arguments(self) -> dict[str, Any]:
         """Return the subclass's own keyword arguments, as plain values, for its config."""
-        raise NotImplementedError
-
-    def _settings(self, physical_qubits: Sequence[int]) -> list[Setting]:
-        """Return the metadata of each circuit, ``m_idx`` included, given the qubits to be read."""
-        raise NotImplementedError
-
-    def _starts(self, parts: CircuitParts) -> StartOf:
-        """Return what gives the circuit before each measurement, on the bits of the preparation."""
-        return lambda setting: parts.preparation
+        return {}
 
     def _caution(self, message: str) -> None:
         """Warn of a reason to doubt the results, now and in their rows and reports."""
@@ -200,40 +105,19 @@ class LocalExperiment(Dispatching):
         warnings.warn(message, TomographyWarning, stacklevel=4)
         self._remarks = tuple(dict.fromkeys([*self._remarks, message]))
 
-    def _calibrates(self) -> bool:
-        """Return whether the run calibrates the readout."""
-        return self._mitigate_readout is True or (
-            self._mitigate_readout == "auto" and self._needs_calibration()
-        )
+    def _shared_metadata(self) -> dict[str, Any]:
+        """Return what every circuit's metadata says of the experiment."""
+        shared: dict[str, Any] = {"preparation": self._fingerprint}
+        said = {"cautions": self._cautions, "remarks": self._remarks}
+        shared |= {key: list(messages) for key, messages in said.items() if messages}
+        if self._is_component and backends.is_other_provider(self.backend):
+            shared["device"] = self.backend.name
+        return shared
 
-    def _needs_calibration(self) -> bool:
-        """Return whether the readout may err, and the analysis would use a calibration."""
-        if not isinstance(self.analysis, CountsAnalysis | None):
-            return False
-        options = {} if self.analysis is None else dict(self.analysis.options)
-        basis = options.get("measurement_basis") or self._basis
-        if options.get("readout") is not None or describes_detector(basis):
-            return False
-        sampler = None if self._backend_run else self._sampler
-        return not is_noiseless(self.backend, sampler, dict(self.run_options))
-
-    def _calibration_multiple(self, circuits: Sequence[Mapping[str, Any]]) -> int:
-        """Return how many times a setting's shots each of the states 0 and 1 is calibrated with.
-
-        Of K = 3^n settings, 2^n ≈ K^(2/3) bear on the fidelity to a stabiliser state. With as many
-        shots as those have, the calibration gives about a quarter of that fidelity's variance.
-        """
-        settings = sum("m_idx" in each and not each.get("point") for each in circuits)
-        return round(settings ** (2 / 3)) if self._chooses_calibration_shots else 1
-
-    def _num_calibrations(self) -> int:
-        """Return how many pairs of circuits share the calibration's shots."""
-        return 1
-
-    def _shots_of(self, circuits: Sequence[CircuitMetadata], shots: int) -> Sequence[int]:
-        multiple = -(-self._calibration_multiple(circuits) // self._num_calibrations())
-        own = self._calibration_shots or shots * (1 if self._is_component else multiple)
-        return [own if each.is_calibration else shots for each in circuits]
+    def _users_metadata(self) -> Mapping[str, Any]:
+        """Return the metadata of the user's circuit, in a form that the backend takes."""
+        users = self._circuit.metadata
+        return users if backends.is_local(self.backend) else sendable(users)
 
     def _refuse_in_composite(self, option: str) -> None:
         if self._is_component:
@@ -261,18 +145,6 @@ class LocalExperiment(Dispatching):
                 f"Tomography needs counts, so meas_level must be 2, got "
                 f"{self.run_options.get('meas_level')}."
             )
-        if not isinstance(self.analysis, TomographyAnalysis):
-            return
-        if self._mitigate_readout is True:
-            raise TomographyError(
-                f"{type(self.analysis).__name__} cannot read the calibration circuits of "
-                "mitigate_readout=True. Use the default analysis."
-            )
-        if taken := sorted(self._circuit.metadata.keys() & set(STOCK_KEYS)):
-            raise TomographyError(
-                f"{type(self.analysis).__name__} would misread the keys {taken} of "
-                "circuit.metadata. Rename them, or use the default analysis."
-            )
 
     def _starting_qubits(self) -> list[int]:
         return [self.physical_qubits[index] for index in self._measured]
@@ -295,35 +167,11 @@ class LocalExperiment(Dispatching):
         parts = self._abstract_parts(self._is_component)
         return parts.transpiled(self.physical_qubits, options, self._ends_where_it_starts)
 
-    def _transpiled_circuits(self) -> list[QuantumCircuit]:
-        if self._calibration_shots is not None:
-            self._refuse_in_composite("calibration_shots")
-        users = self._circuit.metadata
-        users = users if backends.is_local(self.backend) else sendable(users)
-        parts = self._device_parts()
-        chosen = self._settings(parts.qubits)
-        # This is the last step before a job is sent, and the first to know which qubits are read.
-        if isinstance(self.analysis, CountsAnalysis):
-            condition = {"cond_clbits": self._conditional_clbits}
-            self.analysis._check_options(parts.qubits, [each | condition for each in chosen])
-        return self._assembled(parts, chosen, users)
 
-    def _assembled(
-        self, parts: CircuitParts, chosen: Sequence[Setting], users: Mapping[str, Any]
-    ) -> list[QuantumCircuit]:
-        shared = {
-            "cond_clbits": self._conditional_clbits or None,
-            "mitigate_readout": (calibrates := self._calibrates()),
-            "preparation": self._fingerprint,
-        }
-        said = {"cautions": self._cautions, "remarks": self._remarks}
-        shared |= {key: list(messages) for key, messages in said.items() if messages}
-        if self._is_component and backends.is_other_provider(self.backend):
-            shared["device"] = self.backend.name
-        chosen = [setting | shared for setting in chosen]
-        name = self.experiment_type
-        pairs = self._num_calibrations() if calibrates else 0
-        if calibrates and self._is_component:  # A composite gives all circuits the same shots.
-            pairs = max(pairs, self._calibration_multiple(chosen))
-        calibration = [each for _ in range(pairs) for each in parts.calibration_circuits(name)]
-        return calibration + parts.measurement_circuits(name, chosen, users, self._starts(parts))
+def __getattr__(name: str) -> Any:
+    # The old place of LocalExperiment, until the planner has moved.
+    if name != "LocalExperiment":
+        raise AttributeError(name)
+    from qiskit_pbqst.experiment.local import LocalExperiment
+
+    return LocalExperiment

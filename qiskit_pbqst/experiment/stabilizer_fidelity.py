@@ -13,9 +13,9 @@ from qiskit_experiments.framework import BaseAnalysis, Options
 
 from qiskit_pbqst.experiment import arguments
 from qiskit_pbqst.experiment.analysis.stabilizers import StabilizerFidelityAnalysis
-from qiskit_pbqst.experiment.base import LocalExperiment
 from qiskit_pbqst.experiment.circuits import preparation
 from qiskit_pbqst.experiment.circuits.settings import MAX_SETTINGS, Setting
+from qiskit_pbqst.experiment.local import LocalExperiment
 from qiskit_pbqst.measurement.labels import check_width
 from qiskit_pbqst.targets.ideal_state import without_noise
 from qiskit_pbqst.targets.stabilizers import StabilizerGroup
@@ -99,9 +99,6 @@ class StabilizerFidelity(LocalExperiment):
         options = super()._default_experiment_options()
         options.update_options(num_settings=100, seed=None)
         return options
-
-    def _arguments(self) -> dict[str, Any]:
-        return {}
 
     def _settings(self, physical_qubits: Sequence[int]) -> list[Setting]:
         count, seed = self.experiment_options.num_settings, self.experiment_options.seed

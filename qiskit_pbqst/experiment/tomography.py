@@ -15,6 +15,7 @@ from qiskit_experiments.library.tomography.basis import LocalMeasurementBasis
 from qiskit_pbqst.errors import TomographyError
 from qiskit_pbqst.experiment import arguments
 from qiskit_pbqst.experiment.analysis import PseudoBayesTomographyAnalysis, targets
+from qiskit_pbqst.experiment.calibration import selecting_qubits
 from qiskit_pbqst.experiment.circuits import preparation, settings
 from qiskit_pbqst.experiment.circuits.basis import BasisModel, check_basis, is_pauli, rotations
 from qiskit_pbqst.experiment.circuits.faulty import faulty_indices, without_own_gates
@@ -47,7 +48,7 @@ class PseudoBayesTomography(TomographyExperiment):
         basis_indices: The settings to measure, by default all. Each lists an index of the basis
             for every measured qubit, qubit 0 first. Pauli's are 0 (Z), 1 (X) and 2 (Y).
         conditional_circuit_clbits: Classical bits of the circuit, or ``True`` for all. There is
-            one estimate for each value that they take.
+            one estimate for each value that they take. Their readout is corrected too.
         analysis: An analysis, of which the experiment keeps a copy, or ``None`` for no analysis.
         target: The state to compare with, or ``None``. The default is the target that `analysis`
             has, or else the state of the circuit without its noise, with a warning where that
@@ -217,6 +218,25 @@ class PseudoBayesTomography(TomographyExperiment):
 
     def _starts(self, parts: CircuitParts) -> StartOf:
         return super()._starts(parts) if self._sweep is None else self._sweep.starts(parts)
+
+    def _assembled(
+        self, parts: CircuitParts, chosen: Sequence[settings.Setting], users: Mapping[str, Any]
+    ) -> list[QuantumCircuit]:
+        if self._conditional_clbits:
+            own = {"cond_qubits": selecting_qubits(parts.preparation, self._conditional_clbits)}
+            chosen = [setting | own for setting in chosen]
+        return super()._assembled(parts, chosen, users)
+
+    def _calibrated(self, parts: CircuitParts) -> list[CircuitParts]:
+        selecting = selecting_qubits(parts.preparation, self._conditional_clbits)
+        if not (others := sorted({q for q in selecting if q is not None} - set(parts.qubits))):
+            return [parts]
+        width = parts.preparation.num_qubits
+        own = CircuitParts.abstract(QuantumCircuit(width), others, ())
+        return [
+            parts,
+            own if parts.arguments is None else own.transpiled(range(width), parts.arguments),
+        ]
 
     def _finalize(self) -> None:
         self._check_combination(dict(self.experiment_options))

@@ -1,15 +1,14 @@
-"""The circuits of process tomography, sorted by what went in, and made into a `ProcessCounts`."""
+"""What went into the circuits of process tomography."""
 
 import functools
-from collections.abc import Callable, Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from qiskit_pbqst.errors import TomographyError, quoted
 from qiskit_pbqst.kernels.pauli import to_coefficients, to_matrix
-from qiskit_pbqst.measurement.counts import ProcessCounts, TomographyCounts
-from qiskit_pbqst.measurement.counts.input_states import check_process_qubits, letter_of
+from qiskit_pbqst.measurement.counts.input_states import letter_of
 from qiskit_pbqst.readers.circuit_metadata import CircuitMetadata
 
 #: The states that the indices of ``PauliPreparationBasis`` stand for.
@@ -60,17 +59,6 @@ def recorded_input(circuit: CircuitMetadata, positions: Sequence[int]) -> Input:
     return Input.of(indices, to_matrix(functools.reduce(np.kron, factors)))
 
 
-def check_process(circuits: Sequence[CircuitMetadata]) -> None:
-    """Refuse circuits whose counts are not those of one channel from some qubits to as many."""
-    for circuit in circuits:
-        if not circuit.is_process:
-            raise TomographyError(
-                "These results are from state tomography, not process tomography."
-            )
-        check_equal_sizes(len(circuit["p_idx"]), circuit.num_qubits)
-        check_unconditional(circuit.conditional_clbits)
-
-
 def check_equal_sizes(num_prepared: int, num_measured: int) -> None:
     """Refuse a process that changes the number of qubits."""
     if num_prepared != num_measured:
@@ -79,60 +67,3 @@ def check_equal_sizes(num_prepared: int, num_measured: int) -> None:
             f"prepared and {num_measured} measured. Choose as many with preparation_indices as "
             "with measurement_indices."
         )
-
-
-def check_unconditional(conditional_clbits: Sequence[int]) -> None:
-    """Refuse post-selection."""
-    if conditional_clbits:
-        raise TomographyError(
-            "A post-selected process does not preserve the trace, so it cannot be fitted. Leave "
-            "conditional_circuit_clbits out, to get the process averaged over those bits."
-        )
-
-
-def process_counts(
-    circuits: Sequence[CircuitMetadata],
-    positions: Sequence[int],
-    output_of: Callable[[list[int]], TomographyCounts],
-    target: Any = None,
-    input_of: Callable[[CircuitMetadata, Sequence[int]], Input] = recorded_input,
-) -> ProcessCounts:
-    """Return the counts of the process on some of the qubits.
-
-    Args:
-        circuits: The circuits, in any order, and with any of them run several times.
-        positions: The places of those qubits among the prepared ones, and the measured ones.
-        output_of: Pools the counts of the circuits with these numbers, which share an input.
-        target: The process that was meant.
-        input_of: Says what went into a circuit.
-    """
-    check_process_qubits(len(positions))
-    alike: dict[str, list[int]] = {}
-    for number, circuit in enumerate(circuits):
-        own = [
-            [circuit[key][place] for place in positions]
-            for key in ("p_idx", "input_axes")
-            if circuit.get(key) is not None
-        ]
-        alike.setdefault(repr((own, circuit.repeats)), []).append(number)
-
-    states: dict[str, Any] = {}
-    pooled: dict[tuple[int, str], list[int]] = {}
-    for numbers in alike.values():
-        label, state = input_of(circuits[numbers[0]], positions)
-        # Pooled runs may give one index different states.
-        while state is not None and not np.array_equal(states.setdefault(label, state), state):
-            label += "'"
-        pooled.setdefault((circuits[numbers[0]].repeats, label), []).extend(numbers)
-    return _joined({key: output_of(numbers) for key, numbers in pooled.items()}, states, target)
-
-
-def _joined(
-    outputs: Mapping[tuple[int, str], TomographyCounts], states: Mapping[str, Any], target: Any
-) -> ProcessCounts:
-    data: dict[int, dict[str, TomographyCounts]] = {}
-    for (repeats, label), output in outputs.items():
-        data.setdefault(repeats, {})[label] = output
-    if data.keys() == {1}:
-        return ProcessCounts(data[1], target, inputs=states)
-    return ProcessCounts.from_repeats(data, target, inputs=states)

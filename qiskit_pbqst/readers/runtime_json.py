@@ -7,6 +7,7 @@ read here as plain data.
 import base64
 import io
 import zlib
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -14,8 +15,10 @@ from numpy.typing import NDArray
 from qiskit.primitives import BitArray
 
 from qiskit_pbqst.errors import TomographyError, located, quoted
+from qiskit_pbqst.measurement.counts import BaseCounts
 from qiskit_pbqst.readers.json_reader import Members, field, plain
-from qiskit_pbqst.readers.sampler_results import CircuitResult
+from qiskit_pbqst.readers.reading import Conventions
+from qiskit_pbqst.readers.sampler_results import Pub, read_pubs
 
 # Far above what one circuit of a job returns.
 MAX_ARRAY_BYTES = 2**31
@@ -27,18 +30,28 @@ def is_encoded(document: Any) -> bool:
     return field(first, "__type__") is not None
 
 
-def circuit_results(document: Any) -> list[CircuitResult]:
+def read_encoded(
+    document: Any, conventions: Conventions, by: Sequence[str] = ()
+) -> dict[tuple[Any, ...], BaseCounts]:
+    """Return the counts in a document for which `is_encoded` holds, as `read_result` does."""
+    return read_pubs(_pubs(document), conventions, by)
+
+
+def _pubs(document: Any) -> list[Pub]:
     """Return the circuits of a result, of a part of one, or of a list of either."""
     if isinstance(document, list):
-        return [circuit for part in document for circuit in circuit_results(part)]
+        return [circuit for part in document for circuit in _pubs(part)]
     if field(document, "__type__") == "PrimitiveResult":
-        return circuit_results(field(field(document, "__value__"), "pub_results"))
+        return _pubs(field(field(document, "__value__"), "pub_results"))
     value = _value(document, "SamplerPubResult", "PubResult")
     registers = field(_value(field(value, "data"), "DataBin"), "fields")
     if not isinstance(registers, Members):
         raise TomographyError("The result is damaged: a circuit has no registers.")
-    metadata = plain(field(field(value, "metadata"), "circuit_metadata"))
-    return [CircuitResult(metadata, {name: _bits(name, each) for name, each in registers})]
+    metadata = {
+        key: plain(field(field(value, "metadata"), key))
+        for key in ("circuit_metadata", "num_randomizations")
+    }
+    return [Pub(metadata, {name: _bits(name, each) for name, each in registers})]
 
 
 def _value(encoded: Any, *types: str) -> Any:
@@ -75,3 +88,6 @@ def _array(text: Any) -> NDArray[Any]:
     except Exception:
         # NumPy's parser lets errors of many types out of a damaged header.
         raise TomographyError("Its array is damaged, or does not hold numbers.") from None
+
+
+circuit_results = _pubs

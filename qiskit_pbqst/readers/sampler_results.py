@@ -1,150 +1,114 @@
-"""Counts from a sampler that ran the circuits of a tomography experiment.
+"""Counts from a sampler that ran the circuits of a tomography experiment, or from its data.
 
 Each circuit's metadata says what it measured, so the order of the circuits does not matter, and
 outcomes are found by the name of their register, so neither does the order of the registers.
 """
 
+import contextlib
+import importlib
 import re
-from collections import Counter, defaultdict
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
+import numpy as np
 from qiskit.primitives import BitArray, PrimitiveResult, PubResult
 
-from qiskit_pbqst.errors import TomographyError, located, quoted
-from qiskit_pbqst.measurement.counts import ProcessCounts, TomographyCounts
-from qiskit_pbqst.measurement.labels import MAX_WIDTH, checked_qubits
-from qiskit_pbqst.measurement.readout import Readout, as_readout
-from qiskit_pbqst.readers.circuit_metadata import PAULI_ASSUMED, CircuitMetadata, is_wrapper
-from qiskit_pbqst.readers.process_circuits import INPUTS_ASSUMED, check_process, process_counts
-from qiskit_pbqst.readers.reading import EXPECTATION_VALUES, Conventions, Reading
+from qiskit_pbqst.errors import TomographyError, listed, located, quoted
+from qiskit_pbqst.measurement.counts import BaseCounts, TomographyCounts
+from qiskit_pbqst.measurement.counts.basis_counts import LocalCounts, pack
+from qiskit_pbqst.measurement.labels import MAX_QUBITS, MAX_WIDTH, checked_qubits
+from qiskit_pbqst.measurement.readout import Readout
+from qiskit_pbqst.readers.circuit_metadata import PAULI_ASSUMED, CircuitMetadata
+from qiskit_pbqst.readers.circuit_results import CircuitResult
+from qiskit_pbqst.readers.process_circuits import INPUTS_ASSUMED
+from qiskit_pbqst.readers.reading import EXPECTATION_VALUES, Conventions
+from qiskit_pbqst.readers.run_parts import Part
+from qiskit_pbqst.readers.runs import Run, mixtures
 
 _USUAL_REGISTER = re.compile(r"c_tomo(_?\d+)?")
 _USE_THE_ANALYSIS = "Run the experiment itself, or add its jobs to an ExperimentData."
+# The axes that the basis indices 0, 1 and 2 stand for: Z, X and Y.
+_AXES = np.eye(3, dtype=np.int8)[[2, 0, 1]]
 
 
-#: Takes a label or outcome of the measured qubits, and the character for any others.
-Spread = Callable[[str, str], str]
+class Pub(NamedTuple):
+    """What a sampler says of one circuit, and what each of its registers read."""
 
-
-class CircuitResult(NamedTuple):
-    """The metadata of one circuit, and what each of its registers read."""
-
-    metadata: Any
+    metadata: Mapping[str, Any]
     registers: Mapping[str, Any]
 
 
-class _Circuit(NamedTuple):
-    metadata: CircuitMetadata
-    counts: dict[str, int]
-
-
-def is_primitive_result(value: object) -> bool:
-    """Return whether a value is a primitive's result, or a list of results or of their parts."""
+def is_result(value: object) -> bool:
+    """Return whether a value is a primitive's result, a list of them, or an ``ExperimentData``."""
     parts = value if isinstance(value, list | tuple) and value else [value]
-    return all(isinstance(part, PrimitiveResult | PubResult) for part in parts)
+    is_data = hasattr(type(value), "block_for_results")
+    return is_data or all(isinstance(part, PrimitiveResult | PubResult) for part in parts)
 
 
-def circuit_results(result: Any) -> list[CircuitResult]:
-    """Return the circuits of a value for which `is_primitive_result` holds."""
-    if isinstance(result, PubResult):
-        return [CircuitResult(result.metadata.get("circuit_metadata"), dict(result.data.items()))]
-    return [circuit for part in result for circuit in circuit_results(part)]
+def read_result(
+    source: Any, conventions: Conventions, by: Sequence[str] = ()
+) -> dict[tuple[Any, ...], BaseCounts]:
+    """Return the counts in a value for which `is_result` holds, by the values of the names `by`."""
+    if not hasattr(source, "block_for_results"):
+        return read_pubs(_pubs(source), conventions, by)
+    # Only an analysis knows the experiment's bases and target, so this one import goes upwards.
+    analysis = importlib.import_module("qiskit_pbqst.experiment.analysis.base")
+    return _counts_by(analysis.run_of(source), conventions, by)
 
 
-def read_circuit_results(results: Sequence[CircuitResult], conventions: Conventions) -> Reading:
-    """Return the counts of the tomography circuits, and the readout error of any calibration."""
-    conventions.refuse("a sampler's result", "shots", "qubit0_first", "kets")
-    circuits = []
-    for index, result in enumerate(results):
+def read_pubs(
+    pubs: Sequence[Pub], conventions: Conventions, by: Sequence[str] = ()
+) -> dict[tuple[Any, ...], BaseCounts]:
+    """Return the counts of a sampler's circuits, with the readout error of any calibration."""
+    results = []
+    for index, pub in enumerate(pubs):
         with located(f"Circuit {index} of the result"):
-            metadata = _tomography_metadata(result)
-            circuits.append(_Circuit(metadata, _outcomes(result.registers, metadata)))
-    tomography = [circuit for circuit in circuits if circuit.metadata.is_measurement]
-    calibration = [circuit for circuit in circuits if circuit.metadata.is_calibration]
-    if not tomography:
-        raise TomographyError("There is no data: the result holds no tomography circuits.")
-    if _differ(tomography, "parameters"):
-        raise TomographyError(
-            "The circuits are from several points of a sweep, and pooling them would give a "
-            "mixture. Analyse the job with PseudoBayesTomographyAnalysis."
-        )
-    if _differ(tomography, "preparation") or _differ(circuits, "m_qubits"):
+            results.append(_circuit_result(pub))
+    run = Run.of(results)
+    if mixtures([each.metadata for each in run.results]):
         raise TomographyError(
             "The circuits are from experiments on different states or qubits, and pooling them "
             "would give a mixture. Pass a list of one experiment's circuit results at a time."
         )
-    spread = _numbering(tomography[0].metadata)
-    is_process = conventions.process or any(each.metadata.is_process for each in tomography)
-    counts = (
-        _of_process(tomography, conventions)
-        if is_process
-        else _counts(tomography, spread, conventions.random_bases)
-    )
-    if any(circuit.metadata.is_stock for circuit in tomography):
-        counts = counts.with_warnings(PAULI_ASSUMED)
-    readout = _readout(calibration, spread, counts.num_qubits) if calibration else None
-    return Reading(counts, readout)
+    if any(each.metadata.is_stock for each in run.results):
+        run.notes += [PAULI_ASSUMED, *[INPUTS_ASSUMED] * run.first.is_process]
+    run.calibrate()
+    return _counts_by(run, conventions, by)
 
 
-def _numbering(metadata: CircuitMetadata) -> Spread:
-    """Number the qubits of subsystems as their circuit does, though only some may be measured."""
-    qubits = metadata.get("circuit_qubits")
-    if qubits is None or qubits == list(range(metadata.num_qubits)):
-        return _unchanged
-    qubits = checked_qubits(qubits, MAX_WIDTH)
-    if len(qubits) != metadata.num_qubits or "unitaries" in metadata:
-        raise TomographyError("The metadata's circuit_qubits do not match its bases.")
-
-    def spread(text: str, filler: str) -> str:
-        characters = dict(zip(qubits, reversed(text), strict=False))
-        return "".join(characters.get(qubit, filler) for qubit in range(max(qubits), -1, -1))
-
-    return spread
+def _pubs(result: Any) -> list[Pub]:
+    if isinstance(result, PubResult):
+        return [Pub(result.metadata, dict(result.data.items()))]
+    return [pub for part in result for pub in _pubs(part)]
 
 
-def _unchanged(text: str, filler: str) -> str:
-    return text
-
-
-def _tomography_metadata(result: CircuitResult) -> CircuitMetadata:
-    if "evs" in result.registers and not isinstance(result.registers["evs"], BitArray):
+def _circuit_result(pub: Pub) -> CircuitResult:
+    if "evs" in pub.registers and not isinstance(pub.registers["evs"], BitArray):
         raise TomographyError(EXPECTATION_VALUES)
-    if is_wrapper(result.metadata):
+    metadata = CircuitMetadata(pub.metadata.get("circuit_metadata"))
+    if metadata.component:
         raise TomographyError(f"It is from a batch or parallel experiment. {_USE_THE_ANALYSIS}")
-    metadata = CircuitMetadata(result.metadata)
     if not (metadata.is_measurement or metadata.is_calibration):
         raise TomographyError(
             "It lacks the metadata that names its basis: the sampler dropped it, or the circuit "
             "is not from experiment.circuits(). The bases are never guessed. If you know them, "
             "pass {basis: counts}."
         )
-    if metadata.get("cond_clbits") and not metadata.is_process:
+    if metadata.is_process and pub.metadata.get("num_randomizations"):
         raise TomographyError(
-            f"It is conditional, with a state for each value of some bits. {_USE_THE_ANALYSIS}"
+            "It was twirled by the sampler, which merges the gate with its neighbours, so it no "
+            "longer shows the gate's error. Run it with twirling switched off."
         )
-    return metadata
+    if not metadata.conditional_clbits:
+        metadata["clbits"] = range(metadata.num_qubits)
+        registers = [(_outcome_register(list(pub.registers), metadata), metadata.num_qubits)]
+    elif not (registers := metadata.get("registers", [])):
+        raise TomographyError(f"It is conditional, and lists no registers. {_USE_THE_ANALYSIS}")
+    bits = [_checked_bits(pub.registers.get(name), name, size) for name, size in registers if size]
+    return CircuitResult(metadata, BitArray.concatenate_bits(bits) if bits[1:] else bits[0])
 
 
-def _outcomes(registers: Mapping[str, Any], metadata: CircuitMetadata) -> dict[str, int]:
-    name = _register_name(list(registers), metadata)
-    bits, width = registers[name], metadata.num_qubits
-    if not isinstance(bits, BitArray):
-        raise TomographyError(f"The register {quoted(name)} holds no bits.")
-    if bits.num_bits != width:
-        raise TomographyError(
-            f"The register {quoted(name)} has {bits.num_bits} bits, and {width} qubits were "
-            "measured."
-        )
-    if bits.size != 1:
-        raise TomographyError(
-            f"It ran with parameters of shape {bits.shape}, so it holds several states. Bind the "
-            "parameters first, and make an experiment for each state."
-        )
-    return bits.get_counts()
-
-
-def _register_name(names: list[str], metadata: CircuitMetadata) -> str:
+def _outcome_register(names: list[str], metadata: CircuitMetadata) -> str:
     stated = metadata.get("register")
     if stated is not None:
         found = [name for name in names if name == stated]
@@ -158,57 +122,98 @@ def _register_name(names: list[str], metadata: CircuitMetadata) -> str:
     return found[0]
 
 
-def _differ(circuits: Sequence[_Circuit], key: str) -> bool:
-    return len({str(each.metadata[key]) for each in circuits if key in each.metadata}) > 1
-
-
-def _counts(circuits: Sequence[_Circuit], spread: Spread, random_bases: bool) -> TomographyCounts:
-    kinds = {(not each.metadata.is_pauli, "draw" in each.metadata) for each in circuits}
-    if len(kinds) > 1:
+def _checked_bits(bits: Any, name: str, width: int) -> BitArray:
+    if not isinstance(bits, BitArray) or bits.num_bits != width:
         raise TomographyError(
-            "The circuits are from experiments with different kinds of bases. Fit each by itself."
+            f"The register {quoted(name)} should hold {width} bits, and it holds "
+            f"{getattr(bits, 'num_bits', 'none')}."
         )
-    has_unitaries, is_drawn = kinds.pop()
-    # The shots of one draw belong together, even if it was run twice.
-    histograms: dict[str, Counter[str]] = defaultdict(Counter)
-    bases: dict[str, Any] = {}
-    for metadata, counts in circuits:
-        if has_unitaries:
-            basis: Any = metadata.unitaries()
-            key = basis.tobytes().hex()
-        else:
-            key = basis = spread(metadata.pauli_label(), "I")
-        key += str(metadata.get("draw", ""))
-        bases[key] = basis
-        histograms[key].update({spread(bits, "0"): count for bits, count in counts.items()})
-    if not (has_unitaries or is_drawn):
-        return TomographyCounts(histograms, random_bases=random_bases)
-    return TomographyCounts.from_bases(
-        list(bases.values()), list(histograms.values()), random_bases or is_drawn
-    )
-
-
-def _of_process(circuits: Sequence[_Circuit], conventions: Conventions) -> ProcessCounts:
-    conventions.refuse("a sampler's result of a process", "random_bases", "inputs")
-    metadata = [circuit.metadata for circuit in circuits]
-    check_process(metadata)
-    if "subsystems" in metadata[0]:
+    if bits.size != 1:
         raise TomographyError(
-            f"It is of a layer, with a process for each gate. {_USE_THE_ANALYSIS}"
+            f"It ran with parameters of shape {bits.shape}, so it holds several states. Bind the "
+            "parameters first, or sweep them with parameter_values."
         )
-
-    def output_of(numbers: list[int]) -> TomographyCounts:
-        return _counts([circuits[number] for number in numbers], _unchanged, False)
-
-    counts = process_counts(metadata, range(metadata[0].num_qubits), output_of)
-    return counts.with_warnings(INPUTS_ASSUMED) if metadata[0].is_stock else counts
+    return bits
 
 
-def _readout(circuits: Sequence[_Circuit], spread: Spread, num_qubits: int) -> Readout:
-    histograms: dict[str, Counter[str]] = defaultdict(Counter)
-    for metadata, counts in circuits:
-        # A qubit that is not measured counts as being read without error.
-        label = metadata["state_label"]
-        outcomes = {spread(bits, label[0]): count for bits, count in counts.items()}
-        histograms[spread(label, label[0])].update(outcomes)
-    return as_readout(histograms, num_qubits)
+def _counts_by(
+    run: Run, conventions: Conventions, by: Sequence[str]
+) -> dict[tuple[Any, ...], BaseCounts]:
+    conventions.refuse("an experiment's result", "shots", "qubit0_first", "kets", "inputs")
+    if run.first.is_process:
+        conventions.refuse("a process", "random_bases")
+    elif conventions.process:
+        raise TomographyError("These results are from state tomography, not process tomography.")
+    run.bases.are_random = conventions.random_bases
+    parts = run.parts(by_group=run.first.is_process or "subsystem" in by)
+    names = [name for name in parts[0].columns if name != "parameter_values"]
+    keys = [tuple(part.columns.get(name) for name in by) for part in parts]
+    if not set(by) <= set(names) or len(set(keys)) < len(keys):
+        raise TomographyError(
+            f"The run has several points, groups or outcomes, and pooling them would give a "
+            f"mixture. Tell them apart with load_counts(..., by={names}), or use the analysis."
+            if set(by) <= set(names)
+            else f"by names {listed(list(map(quoted, by)))}, and this run has only {names}."
+        )
+    return dict(zip(keys, map(_counts, parts), strict=True))
+
+
+def _counts(part: Part) -> BaseCounts:
+    if part.group is None and (part.circuit.groups or len(part.positions) > MAX_QUBITS):
+        return _wide_counts(part)
+    counts = part.counts().with_warnings(*part.run.remarks)
+    with contextlib.suppress(TomographyError):
+        if (target := part.run.target_of(part)) is not None:
+            return counts.with_target(target)
+    return counts
+
+
+def _wide_counts(part: Part) -> BaseCounts:
+    """Return every shot, with the qubits of subsystems numbered as their circuit does."""
+    run, point, size = part.run, part.point, len(part.positions)
+    qubits = np.array(checked_qubits(run.first.get("circuit_qubits", range(size)), MAX_WIDTH))
+    if len(qubits) != size or not run.first.is_pauli or part.outcome is not None:
+        raise TomographyError("Wide counts must be of Pauli bases, with no conditional bits.")
+    width, notes = qubits.max() + 1, [*run.notes, *run.remarks]
+    axes = np.zeros((len(point.circuits), width, 3), np.int8)
+    axes[:, qubits] = _AXES[[each.pauli_indices() for each in point.circuits]]
+    readout = None
+    if run.readout_of is not None:
+        readout, dead = _spread_readout(run, qubits, width)
+        axes[:, dead] = 0
+        notes += [f"Qubit(s) {dead} are left out: their readout is dead."] * bool(dead)
+
+    packed = []
+    for each in point.outcomes:
+        bits = np.zeros((len(each.bits), width), np.uint8)
+        bits[:, qubits] = each.bits
+        packed.append(pack(bits))
+    rows = np.arange(len(packed)).repeat(list(map(len, packed)))
+    weights = np.rint(np.concatenate([each.counts for each in point.outcomes])).astype(np.int64)
+    drawn = np.full(len(axes), run.bases.are_random, np.int64)
+    counts = TomographyCounts(LocalCounts.pooled(axes, drawn, rows, np.vstack(packed), weights))
+    return counts.with_readout(readout).with_warnings(*notes)
+
+
+def _spread_readout(run: Run, qubits: np.ndarray, width: int) -> tuple[Readout, list[int]]:
+    """Return the readout error, with none on the qubits that were not read, and the dead qubits."""
+    assert run.readout_of is not None
+    matrices, shots, dead = np.tile(np.eye(2), (width, 1, 1)), np.zeros((width, 2), int), []
+    for place, qubit in enumerate(qubits.tolist()):
+        try:
+            own = run.readout_of([place])
+        except TomographyError:
+            dead.append(qubit)
+            continue
+        matrices[qubit], shots[qubit] = own.matrices[0], 0 if own.shots is None else own.shots[0]
+    return Readout(matrices, np.where(shots, shots, shots.max()) if shots.any() else None), dead
+
+
+# The old names, until the loader has moved.
+is_primitive_result, circuit_results = is_result, lambda source: source
+
+
+def read_circuit_results(source: Any, conventions: Conventions) -> Any:
+    """Return the counts as the loader takes them."""
+    counts = (read_result if is_result(source) else read_pubs)(source, conventions)[()]
+    return counts, None

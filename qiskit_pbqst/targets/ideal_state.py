@@ -2,7 +2,6 @@
 
 import contextlib
 import itertools
-import warnings
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -20,7 +19,7 @@ from qiskit.circuit.library import Initialize
 from qiskit.exceptions import QiskitError
 from qiskit.quantum_info import DensityMatrix, Statevector, partial_trace
 
-from qiskit_pbqst.errors import TomographyError, TomographyWarning
+from qiskit_pbqst.errors import TomographyError
 
 # Bounds that keep a simulation to some tens of megabytes and a few seconds.
 _MAX_ENTRIES = 2**20
@@ -86,17 +85,6 @@ def _holds_noise(operation: Operation) -> bool:
     inner = [operation.definition] if type(operation) is Instruction else []
     bodies = operation.blocks if isinstance(operation, ControlFlowOp) else filter(None, inner)
     return any(_holds_noise(each.operation) for body in bodies for each in body.data)
-
-
-def warn_if_noisy(circuit: QuantumCircuit) -> None:
-    """Say that a default target holds whatever noise was put into the circuit to simulate it."""
-    if any(step.name in _CHANNELS for step, _ in _flattened(circuit, range(circuit.num_qubits))):
-        warnings.warn(
-            "The circuit holds a noise channel, and so does its default target, so that noise does "
-            "not lower the fidelity. Give target= to compare with the circuit without it.",
-            TomographyWarning,
-            stacklevel=3,
-        )
 
 
 def reduced(

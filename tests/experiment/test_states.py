@@ -10,9 +10,8 @@ from qiskit_aer.noise import depolarizing_error
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 from uncertainties import UFloat
 
+from qiskit_pbqst import load_counts
 from qiskit_pbqst.errors import TomographyWarning
-from qiskit_pbqst.experiment.analysis.circuit_results import read_results
-from qiskit_pbqst.experiment.analysis.tables import Tables
 from qiskit_pbqst.results.posterior import Posterior
 from tests.experiment.support import asymmetric_circuit, fidelity, row, rows, run, tomography
 
@@ -113,9 +112,8 @@ def test_classical_bits_leave_the_state_alone(classical):
 
     # A backend's own results list the bits, where a sampler's list the registers.
     direct = run(experiment, backend_run=True, analysis=None)
-    (table,) = Tables(read_results(direct.data(), {})[0]).by_condition()
     expected = data.artifacts("posterior").data.counts.frequencies
-    np.testing.assert_allclose(table.counts.frequencies, expected, atol=0.06)
+    np.testing.assert_allclose(load_counts(direct).frequencies, expected, atol=0.06)
 
 
 @pytest.mark.parametrize("is_transpiled", [False, True])

@@ -116,11 +116,11 @@ def test_the_entangled_edges_among_outcomes_wider_than_64_bits():
 def test_edges_are_where_the_qubits_are_read():
     backend = GenericBackendV2(4, coupling_map=CouplingMap.from_line(4), seed=1)
     experiment = tomography(CIRCUIT, backend=backend, subsystems="edges")
-    own = experiment._transpiled_circuits()[0].metadata[KEY]
+    own = experiment._transpiled_circuits()[-1].metadata[KEY]
     assert own["m_qubits"] != [0, 1, 2, 3]
     read_on = [sorted(own["m_qubits"][qubit] for qubit in group) for group in own["subsystems"]]
     assert sorted(read_on) == [[0, 1], [1, 2], [2, 3]]
-    assert experiment.circuits()[0].metadata[KEY]["subsystems"] == own["subsystems"]
+    assert experiment.circuits()[-1].metadata[KEY]["subsystems"] == own["subsystems"]
 
 
 @pytest.mark.filterwarnings("ignore:Providing `coupling_map`")

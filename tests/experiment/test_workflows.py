@@ -143,7 +143,7 @@ def test_a_composite_can_decline_figures():
 
 
 def test_a_failed_figure_keeps_the_results(with_figures, monkeypatch):
-    monkeypatch.setattr("qiskit_pbqst.experiment.analysis.states.draw_figures", lambda *_: 1 / 0)
+    monkeypatch.setattr("qiskit_pbqst.experiment.analysis.fits.draw_figures", lambda *_: 1 / 0)
     with pytest.warns(TomographyWarning, match="figures could not be drawn: ZeroDivisionError"):
         data = analyse(with_figures, plot=True)
     assert row(data, "state").value == row(with_figures, "state").value
@@ -215,7 +215,7 @@ def test_the_posterior_keeps_its_target(with_figures):
 
 @pytest.mark.parametrize("replace_results", [True, False])
 def test_what_replaces_earlier_results_stays_saved(with_figures, replace_results, monkeypatch):
-    blank = "qiskit_pbqst.experiment.analysis.states.draw_figures", lambda *_: {"state": Figure()}
+    blank = "qiskit_pbqst.experiment.analysis.fits.draw_figures", lambda *_: {"state": Figure()}
     monkeypatch.setattr(*blank)
     data, service = with_figures.copy(), LocalExperimentService()
     data.service = service

@@ -30,8 +30,6 @@ from qiskit_pbqst import (
     load_counts,
     maximum_likelihood,
 )
-from qiskit_pbqst.readers.loading import read_counts
-from qiskit_pbqst.readers.reading import Conventions
 
 SHORT = {"steps": 30, "warmup": 30, "seed": 1, "chains": 2}
 pytestmark = pytest.mark.filterwarnings("ignore:.*not converged")
@@ -119,7 +117,7 @@ def test_random_and_custom_bases_are_read(rotated, write):
     turns = [UnitaryGate(random_unitary(2, seed)) for seed in range(4)]
     basis = LocalMeasurementBasis("turns", turns)
     options = {"measurement_basis": basis} if rotated else {"num_random_bases": 60}
-    experiment = PseudoBayesTomography(preparation(), **options)
+    experiment = PseudoBayesTomography(preparation(), mitigate_readout=False, **options)
     experiment.set_experiment_options(seed=1)
     result = sample(experiment)
     assert load_counts(result).random_bases != rotated
@@ -129,11 +127,11 @@ def test_random_and_custom_bases_are_read(rotated, write):
 def test_subsystems_keep_the_numbers_that_their_circuit_gives_its_qubits():
     circuit = QuantumCircuit(13).compose(preparation(), [12, 3])
     experiment = PseudoBayesTomography(circuit, subsystems=[[12, 3], [3, 5]], mitigate_readout=True)
-    pair = read_counts(sample(experiment), Conventions()).marginal([12, 3])
-    assert state_fidelity(maximum_likelihood(pair.counts, readout=pair.readout), STATE) > 0.98
+    pair = load_counts(sample(experiment)).marginal([12, 3])
+    assert state_fidelity(maximum_likelihood(pair), STATE) > 0.98
 
 
-def test_calibration_circuits_are_used_or_reported(write):
+def test_calibration_circuits_stay_with_the_counts(write):
     noise = NoiseModel()
     noise.add_readout_error(ReadoutError([[0.9, 0.1], [0.2, 0.8]]), [1])
     result = sample(PseudoBayesTomography(preparation(), mitigate_readout=True), noise)
@@ -143,8 +141,7 @@ def test_calibration_circuits_are_used_or_reported(write):
             posterior.options["readout"].matrices[:, 0, 1], [0, 0.2], atol=0.03
         )
         assert posterior.fidelity(STATE).value > 0.96
-    with pytest.warns(TomographyWarning, match="also holds readout calibration"):
-        assert fidelity(path) < 0.9
+    assert fidelity(path) > 0.96
 
 
 def test_what_cannot_be_read_for_certain_is_refused(result):

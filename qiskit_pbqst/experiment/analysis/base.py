@@ -15,20 +15,17 @@ from qiskit_experiments.framework import (
 from qiskit_experiments.library import MitigatedProcessTomography, MitigatedStateTomography
 
 from qiskit_pbqst.errors import TomographyError, TomographyWarning
-from qiskit_pbqst.experiment.analysis.circuit_results import (
-    CircuitResult,
-    check_ownership,
-    doubts,
-    read_results,
-)
-from qiskit_pbqst.experiment.analysis.readout import ReadoutOf, calibrated_readout, given_readout
-from qiskit_pbqst.experiment.analysis.rows import ARTIFACT_NAME
+from qiskit_pbqst.experiment.analysis.bases import GivenBases
+from qiskit_pbqst.experiment.analysis.experiment_data import read_run
+from qiskit_pbqst.experiment.analysis.readout import given_readout
 from qiskit_pbqst.experiment.circuits.basis import BasisModel, check_basis
-from qiskit_pbqst.experiment.circuits.settings import Setting
+from qiskit_pbqst.experiment.circuits.inputs import Inputs
 from qiskit_pbqst.experiment.configs import portable, restored
 from qiskit_pbqst.experiment.internals import qiskit_experiments as internals
-from qiskit_pbqst.experiment.jobs import downloads
-from qiskit_pbqst.readers.circuit_metadata import PAULI_ASSUMED
+from qiskit_pbqst.readers.circuit_metadata import PAULI_ASSUMED, CircuitMetadata
+from qiskit_pbqst.readers.circuit_results import ReadoutOf
+from qiskit_pbqst.readers.process_circuits import INPUTS_ASSUMED
+from qiskit_pbqst.readers.runs import Run
 
 _ALWAYS_PAULI = (MitigatedStateTomography, MitigatedProcessTomography)
 
@@ -36,41 +33,8 @@ _ALWAYS_PAULI = (MitigatedStateTomography, MitigatedProcessTomography)
 Results = tuple[list[Any], list[FigureData]]
 
 
-@dataclasses.dataclass(frozen=True)
-class Run:
-    """What has been read from the data.
-
-    Attributes:
-        data: The data.
-        results: Those of the circuits that measure a setting, in any order, with any repeats.
-        physical_qubits: The device qubits that were read, or 0, 1, ... where nothing says.
-        model: What the basis measures, if the options or the experiment name a basis.
-        readout_of: Gives the readout error of some of the measured qubits, if it is known.
-        notes: The warnings that hold for every result.
-    """
-
-    data: ExperimentData
-    results: Sequence[CircuitResult]
-    physical_qubits: Sequence[int]
-    model: BasisModel | None
-    readout_of: ReadoutOf | None
-    notes: list[str]
-
-    def provenance(self, positions: Sequence[int]) -> dict[str, Any]:
-        """Return what is known of where the measured qubits at these positions were read."""
-        known: dict[str, Any] = (
-            {"backend": self.data.backend_name} if self.data.backend_name else {}
-        )
-        if (qubits := self.results[0].physical_qubits) is not None:
-            known["physical_qubits"] = tuple(qubits[place] for place in positions)
-        return known
-
-
-class CountsAnalysis(BaseAnalysis):
-    """Reads the counts of local measurements, whatever became of the jobs.
-
-    A subclass writes `_analyse`, and extends `_check_options`.
-    """
+class JobAnalysis(BaseAnalysis):
+    """An analysis that runs whatever became of the jobs, and whose options survive a config."""
 
     def set_options(self, **fields: Any) -> None:
         """Set options. Their values are checked before a job is sent.
@@ -121,46 +85,66 @@ class CountsAnalysis(BaseAnalysis):
     @classmethod
     def _default_options(cls) -> Options:
         options = super()._default_options()
-        options.update_options(readout=None, plot=True, extra={})
+        options.update_options(plot=True, extra={})
+        return options
+
+    def _figures(
+        self,
+        run_name: str,
+        draw: Callable[[], Mapping[str, Any]],
+        is_bad: bool,
+        tags: Sequence[str] = (),
+    ) -> list[FigureData]:
+        """Return the figures that `draw` gives by name, if they are wanted."""
+        policy = "always" if "plot" in self._set_options else internals.figure_policy(self)
+        if not (self.options.plot and (policy == "always" or (policy == "selective" and is_bad))):
+            return []
+        try:
+            figures = draw()
+        except Exception as error:
+            # A posterior may have taken minutes, and must not be lost to a picture.
+            warn([f"The figures could not be drawn: {error!r}"])
+            return []
+        suffix = "_".join([*tags, run_name])
+        return [FigureData(figure, f"{name}_{suffix}.svg") for name, figure in figures.items()]
+
+
+class CountsAnalysis(JobAnalysis):
+    """Reads counts in local bases. A subclass writes `_analyse`, and extends `_check_options`."""
+
+    @classmethod
+    def _default_options(cls) -> Options:
+        options = super()._default_options()
+        options.update_options(readout=None)
         return options
 
     def _analyse(self, run: Run) -> Results:
-        """Return the results, and `warn` of the run's notes, unless a fit does."""
+        """Return the results, and `warn` of the run's notes."""
         raise NotImplementedError
 
-    def _check_options(self, physical_qubits: Sequence[int], settings: Sequence[Setting]) -> None:
+    def _check_options(self, qubits: Sequence[int], circuits: Sequence[CircuitMetadata]) -> None:
         """Raise, before any job, whatever the options would make the analysis raise."""
-        self._readout(self.options.get("measurement_basis"), physical_qubits)
+        self._readout(self.options.get("measurement_basis"), qubits)
 
     def _run_analysis(self, experiment_data: ExperimentData) -> Results:
-        results, figures = self._analyse(self._read(experiment_data))
-        names = self.options.figure_names or [figure.name for figure in figures]
-        internals.keep_when_saved(experiment_data, ARTIFACT_NAME, names)
-        return results, figures
+        return self._analyse(self._read(experiment_data))
 
     def _read(self, data: ExperimentData) -> Run:
-        found, notes = downloads.complete(data)
-        results, calibration = read_results(found, data.metadata, notes)
-        if data.parent_id or data.experiment is None:
-            check_ownership(results)
-        notes += doubts(results)
-        first = results[0]
-        qubits = first.physical_qubits or range(first.metadata.num_qubits)
-        basis = self._basis("measurement_basis", data)
-        if basis is None and may_hide_bases(data, results):
-            notes.append(PAULI_ASSUMED)
-
-        model, readout_of = self._readout(basis, qubits)
-        expects_calibration = calibration or first.metadata.get("mitigate_readout")
-        is_described = readout_of is not None or (model is not None and model.unitaries is None)
-        if expects_calibration and not is_described:
-            readout_of = calibrated_readout(calibration, first)
-            if readout_of is None:
-                notes.append(
-                    "The readout calibration is missing or incomplete, so readout error is not "
-                    "mitigated. Add its jobs, or set the readout option, and analyse again."
-                )
-        return Run(data, results, qubits, model, readout_of, notes)
+        run = read_run(data)
+        basis, inputs = (
+            self._basis(f"{each}_basis", data) for each in ("measurement", "preparation")
+        )
+        # The mitigated experiments have only Pauli's bases, and add this column when they call us.
+        if run.first.is_stock and not isinstance(data.experiment, _ALWAYS_PAULI):
+            has_inputs = run.first.is_process and "mitigated" not in self.options.extra
+            run.notes += [PAULI_ASSUMED] * (basis is None)
+            run.notes += [INPUTS_ASSUMED] * (inputs is None and has_inputs)
+        model, run.readout_of = self._readout(basis, run.physical_qubits)
+        run.bases = GivenBases(model=model, inputs=Inputs(inputs))
+        has_povms = model is not None and model.unitaries is None
+        if run.readout_of is None and self.options.readout is None and not has_povms:
+            run.calibrate()
+        return run
 
     def _basis(self, name: str, data: ExperimentData) -> Any:
         """Return the basis that this option names, or else the experiment's, or else ``None``."""
@@ -181,31 +165,12 @@ class CountsAnalysis(BaseAnalysis):
         """Return the columns that every row has, with `own` and the user's."""
         return {"mitigated": run.readout_of is not None, **own, **self.options.extra}
 
-    def _figures(
-        self,
-        run: Run,
-        draw: Callable[[], Mapping[str, Any]],
-        is_bad: bool,
-        tags: Sequence[str] = (),
-    ) -> list[FigureData]:
-        """Return the figures that `draw` gives by name, if they are wanted."""
-        policy = "always" if "plot" in self._set_options else internals.figure_policy(self)
-        if not (self.options.plot and (policy == "always" or (policy == "selective" and is_bad))):
-            return []
-        try:
-            figures = draw()
-        except Exception as error:
-            # A posterior may have taken minutes, and must not be lost to a picture.
-            warn([f"The figures could not be drawn: {error!r}"])
-            return []
-        suffix = "_".join([*tags, run.data.experiment_id[:8]])
-        return [FigureData(figure, f"{name}_{suffix}.svg") for name, figure in figures.items()]
 
-
-def may_hide_bases(data: ExperimentData, results: Sequence[CircuitResult]) -> bool:
-    """Return whether the results may be in bases other than Pauli's, and not say so."""
-    is_stock = any(each.metadata.is_stock for each in results)
-    return is_stock and not isinstance(data.experiment, _ALWAYS_PAULI)
+def run_of(data: ExperimentData) -> Run:
+    """Return the run that the experiment's own analysis sees, once its jobs have ended."""
+    analysis = getattr(data.experiment, "analysis", None)
+    analysis = analysis if isinstance(analysis, CountsAnalysis) else CountsAnalysis()
+    return analysis._read(data.block_for_results())
 
 
 def warn(messages: Sequence[str]) -> None:

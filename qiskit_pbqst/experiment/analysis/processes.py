@@ -1,34 +1,33 @@
 """The analysis of process tomography: the rows and figures of one gate, or of each of a layer."""
 
-import functools
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-from qiskit_experiments.framework import Options
+from matplotlib.figure import Figure
+from qiskit_experiments.framework import ExperimentData, Options
 
 from qiskit_pbqst.errors import TomographyError
-from qiskit_pbqst.experiment.analysis.base import Results, Run, may_hide_bases
 from qiskit_pbqst.experiment.analysis.fits import PosteriorAnalysis
-from qiskit_pbqst.experiment.analysis.parts import parts_of_groups, subsystems_of
-from qiskit_pbqst.experiment.analysis.process_tables import ProcessTables
-from qiskit_pbqst.experiment.analysis.readout import check_divisible
 from qiskit_pbqst.experiment.analysis.rows import Findings
+from qiskit_pbqst.experiment.analysis.targets import at_point
 from qiskit_pbqst.experiment.circuits.basis import BasisModel
+from qiskit_pbqst.experiment.circuits.groups import checked_target, group_targets
 from qiskit_pbqst.experiment.circuits.inputs import Inputs
-from qiskit_pbqst.experiment.circuits.layer import group_targets
-from qiskit_pbqst.experiment.circuits.settings import Setting
 from qiskit_pbqst.inference.options import resolve_options
 from qiskit_pbqst.measurement.counts.channel_counts import MAX_REPEATED_QUBITS
+from qiskit_pbqst.measurement.readout import Readout
 from qiskit_pbqst.model.repeated_channel import RepeatedChannel
 from qiskit_pbqst.readers.circuit_metadata import CircuitMetadata
-from qiskit_pbqst.readers.process_circuits import (
-    INPUTS_ASSUMED,
-    check_process,
-)
+from qiskit_pbqst.readers.circuit_results import ReadoutOf
+from qiskit_pbqst.readers.run_parts import Part
+from qiskit_pbqst.readers.runs import Run
 from qiskit_pbqst.results.process_posterior import ProcessPosterior
-from qiskit_pbqst.targets.channels import as_channel
 from qiskit_pbqst.visualization import plot_chip
-from qiskit_pbqst.visualization.overview import draw_figures
+
+_CORRECTED_TWICE = (
+    "Repeats measure the readout error themselves, so it cannot also come from the readout option "
+    "or from the measurement basis. Leave it out."
+)
 
 
 class PseudoBayesProcessTomographyAnalysis(PosteriorAnalysis):
@@ -37,10 +36,10 @@ class PseudoBayesProcessTomographyAnalysis(PosteriorAnalysis):
     It reads the data of `PseudoBayesProcessTomography`, ``ProcessTomography`` and
     ``MitigatedProcessTomography``. The results are ``state``, which is the Choi matrix,
     ``process_fidelity`` if there is a target, ``average_gate_fidelity`` if that is unitary, and
-    ``unitarity``. Their column ``includes`` says whose errors count, and their quality is
-    ``"bad"`` whenever their ``warnings`` column is not empty. The `ProcessPosterior` is the
-    artifact ``"posterior"``. With subsystems all these come once for each group, which the column
-    ``subsystem`` names.
+    ``unitarity``. Their columns are those of `PseudoBayesTomographyAnalysis`. The
+    `ProcessPosterior` is the artifact ``"posterior"``. All these come once for each group of
+    subsystems, and for each point of a sweep. Where the circuit's outcomes are kept, the posterior
+    is an `InstrumentPosterior`, with rows such as ``assignment_error`` and ``qnd_fidelity``.
 
     The options are those of `PseudoBayesTomographyAnalysis`, and:
 
@@ -49,110 +48,75 @@ class PseudoBayesProcessTomographyAnalysis(PosteriorAnalysis):
     - ``preparation_basis``: a ``LocalPreparationBasis``, by default that of the experiment.
     """
 
+    _groups_noun, _untargeted = "gates", "unitarity"
+
     @classmethod
     def _default_options(cls) -> Options:
         options = super()._default_options()
         options.update_options(preparation_basis=None)
         return options
 
-    def _check_options(self, physical_qubits: Sequence[int], settings: Sequence[Setting]) -> None:
-        basis, first = self.options.measurement_basis, CircuitMetadata(settings[0])
-        model, readout_of = self._readout(basis, physical_qubits)
-        _check_model(model)
-        inputs, repeats = Inputs(self.options.preparation_basis), _repeats(settings)
-        if repeats:
-            self._check_repeats(repeats, readout_of, inputs.is_joint(first.get("p_qubits", [0])))
-        if (subsystems := subsystems_of(first, basis)) is None:
-            size = len(physical_qubits)
-            self._target(size)
-            resolve_options(size, size, **self._fit_options(readout_of and readout_of(range(size))))
-            return
-        group_targets(self.options.target, subsystems)
-        check_divisible(readout_of, subsystems.positions)
-        for size in {len(group) for group in subsystems.groups}:
-            resolve_options(size, size, **self._fit_options())
+    def _targets(self, circuit: CircuitMetadata) -> Callable[[Part], Any]:
+        if not circuit.is_process:
+            raise TomographyError(
+                "These results are from state tomography, not process tomography."
+            )
+        target = at_point(self.options.target, circuit)
+        if "subsystems" in circuit:
+            of_group = group_targets(target, circuit)
+            return lambda part: of_group(part.group or ())
+        checked = checked_target(target, circuit.num_qubits, circuit.num_kept_bits)
+        return lambda part: checked
 
-    def _check_repeats(self, repeats: Sequence[int], readout: Any, is_joint: bool) -> None:
+    def _check_fit(self, size: int, num_settings: int, readout: Readout | None) -> None:
+        resolve_options(size, size, **self._fit_options(readout))
+
+    def _check_options(self, qubits: Sequence[int], circuits: Sequence[CircuitMetadata]) -> None:
+        inputs = Inputs(self.options.preparation_basis)
+        super()._check_options(qubits, circuits)
+        if all(each.repeats == 1 for each in circuits):
+            return
         options = resolve_options(MAX_REPEATED_QUBITS, MAX_REPEATED_QUBITS, **self._fit_options())
         options.require(RepeatedChannel.required_options, "repeats")
-        if readout is not None:
-            raise TomographyError(
-                "Repeats measure the readout error themselves, so it cannot also come from the "
-                "readout option or from the measurement basis. Leave it out."
-            )
-        if is_joint:
+        if self._readout(self.options.measurement_basis, qubits)[1] is not None:
+            raise TomographyError(_CORRECTED_TWICE)
+        if inputs.is_joint(circuits[0].get("p_qubits", [0])):
             raise TomographyError(
                 "With repeats, each qubit is prepared by itself, and this preparation basis has "
                 "joint states."
             )
-        if 1 not in repeats and self.options.target is None:
+
+    def _read(self, data: ExperimentData) -> Run:
+        run = super()._read(data)
+        if run.readout_of is not None and any(each.metadata.repeats != 1 for each in run.results):
+            raise TomographyError(_CORRECTED_TWICE)
+        return run
+
+    def _readout(
+        self, basis: Any, qubits: Sequence[int]
+    ) -> tuple[BasisModel | None, ReadoutOf | None]:
+        model, readout_of = super()._readout(basis, qubits)
+        if model is not None and model.unitaries is None:
             raise TomographyError(
-                "Without 1 among the repeats, only a target can say which root of its powers the "
-                "gate is. Add 1, or give target=."
+                f"For a process, the measurement basis must be a rotation and a readout error on "
+                f"each qubit, and {model.basis.name!r} is not. A joint readout error can be the "
+                "readout option of the analysis."
             )
+        return model, readout_of
 
-    def _analyse(self, run: Run) -> Results:
-        circuits = [each.metadata for each in run.results]
-        check_process(circuits)
-        _check_model(run.model)
-        inputs = Inputs(self._basis("preparation_basis", run.data))
-        # MitigatedProcessTomography adds this column when it calls us, and has only Pauli's inputs.
-        is_named = inputs.basis is not None or "mitigated" in self.options.extra
-        if not is_named and may_hide_bases(run.data, run.results):
-            run.notes.append(INPUTS_ASSUMED)
-        counts_of = ProcessTables(run.results, run.model, inputs).of_group
-        subsystems = subsystems_of(circuits[0], run.model and run.model.basis)
+    def _findings(self, run: Run) -> Callable[[ProcessPosterior], Findings]:
+        return findings_of_process
 
-        if subsystems is None:
-            size = len(run.physical_qubits)
-            posterior = self._fit(run, counts_of(range(size), self._target(size)))
-            results = findings_of_process(posterior).results(self._columns(run))
-            draw = functools.partial(draw_figures, posterior, posterior.counts.target)
-            tags = [f"Q{qubit}" for qubit in run.data.metadata.get("m_qubits", [])]
-            return results, self._figures(run, draw, results[0].quality == "bad", tags)
+    def _own_columns(self, part: Part) -> dict[str, Any]:
+        repeats = sorted({each.repeats for each in part.point.circuits})
+        own = {"mitigated": True, "repeats": repeats} if part.is_repeated else {}
+        return super()._own_columns(part) | own
 
-        target_of = group_targets(self.options.target, subsystems)
-        parts = parts_of_groups(subsystems, target_of, counts_of)
-        results = self._fit_parts(run, parts, findings_of_process, "gates")
-
-        def draw_chip() -> dict[str, Any]:
-            posteriors = {part.qubits(run.physical_qubits): part.posterior for part in parts}
-            quantity = "unitarity" if self.options.target is None else "fidelity"
-            return {"chip": plot_chip(posteriors, quantity)}
-
-        return results, self._figures(run, draw_chip, any(part.warnings for part in parts))
-
-    def _columns(self, run: Run, **own: Any) -> dict[str, Any]:
-        if repeats := _repeats([each.metadata for each in run.results]):
-            scope = {"includes": "the gate alone", "mitigated": True, "repeats": repeats}
-        elif run.readout_of is None:
-            scope = {"includes": "the gate, preparation and readout"}
-        else:
-            scope = {"includes": "the gate, and preparation that the readout calibration misses"}
-        return super()._columns(run, **{"conditional_probability": 1.0, **scope, **own})
-
-    def _target(self, num_qubits: int) -> Any:
-        return None if self.options.target is None else as_channel(self.options.target, num_qubits)
+    def _chip_figures(self, posteriors: Mapping[tuple[int, ...], Any]) -> dict[str, Figure]:
+        return {"chip": plot_chip(posteriors, self._shown)}
 
 
 def findings_of_process(posterior: ProcessPosterior) -> Findings:
-    """Work out the quantities of one process."""
-    found = posterior._tabled().items()
-    # The fidelity's row is named as in ProcessTomography.
-    names = {"fidelity": "process_fidelity"}
+    """Work out the quantities of one process. Its fidelity is named as in ``ProcessTomography``."""
+    names, found = {"fidelity": "process_fidelity"}, posterior._tabled().items()
     return Findings(posterior, {names.get(name, name): find() for name, find in found})
-
-
-def _repeats(circuits: Sequence[Setting]) -> list[int]:
-    """Return the numbers of applications, or nothing if the gate is always applied once."""
-    repeats = sorted({int(each.get("repeats", 1)) for each in circuits})
-    return [] if repeats == [1] else repeats
-
-
-def _check_model(model: BasisModel | None) -> None:
-    if model is not None and model.unitaries is None:
-        raise TomographyError(
-            f"For a process, the measurement basis must be a rotation and a readout error on each "
-            f"qubit, and {model.basis.name!r} is not. A joint readout error can be the readout "
-            "option of the analysis."
-        )

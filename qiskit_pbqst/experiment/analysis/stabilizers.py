@@ -8,12 +8,13 @@ from qiskit_experiments.framework import AnalysisResultData, Options
 
 from qiskit_pbqst.errors import TomographyError
 from qiskit_pbqst.estimate import Bracket, Estimate, bracketed
-from qiskit_pbqst.experiment.analysis.base import CountsAnalysis, Results, Run, warn
-from qiskit_pbqst.experiment.analysis.circuit_results import CircuitResult
+from qiskit_pbqst.experiment.analysis.base import CountsAnalysis, Results, warn
 from qiskit_pbqst.experiment.analysis.rows import row
 from qiskit_pbqst.measurement.counts.basis_counts import pack
 from qiskit_pbqst.measurement.parities import Parities
 from qiskit_pbqst.measurement.readout import Readout
+from qiskit_pbqst.readers.circuit_results import CircuitResult
+from qiskit_pbqst.readers.runs import Run
 from qiskit_pbqst.results.stabilizer_fidelity import Reading, StabilizerMean
 from qiskit_pbqst.targets.stabilizers import Draw
 from qiskit_pbqst.unbiased import is_beyond
@@ -34,7 +35,8 @@ class StabilizerFidelityAnalysis(CountsAnalysis):
     The result is ``state_fidelity``. A state that is entangled across every cut also has
     ``witness``, which is 1/2 less the fidelity. Where readout error is corrected, the rows
     ``uncorrected_fidelity`` and ``uncorrected_witness`` follow, and the column ``caveat`` says how
-    far errors of preparation inflate the corrected ones.
+    far errors of preparation inflate the corrected ones. A fidelity's row also has the column
+    ``uncorrected``, and ``includes`` says which errors count.
 
     The options are ``readout``, as for `fit`, and ``extra``, more columns for every result.
     """
@@ -64,22 +66,26 @@ class StabilizerFidelityAnalysis(CountsAnalysis):
 
         def rows(names: Sequence[str], fidelity: Estimate, **own: Any) -> list[AnalysisResultData]:
             values = [fidelity, _BISEPARABLE_FIDELITY - fidelity]
-            values = values[: 1 + run.results[0].metadata["is_entangled"]]
+            values = values[: 1 + run.first["is_entangled"]]
             columns = self._columns(run, num_settings=len(readings), **{"warnings": notes, **own})
-            return [row(*each, columns) for each in zip(names, values, strict=False)]
+            found = [row(*each, columns) for each in zip(names, values, strict=False)]
+            found[0].extra["uncorrected"] = raw.fidelity().ufloat
+            return found
 
         names = "state_fidelity", "witness"
+        plain = {"mitigated": False, "includes": "the circuit and the readout"}
         if not corrected:
-            return rows(names, raw.fidelity(), mitigated=False), []
+            return rows(names, raw.fidelity(), **plain), []
         fidelity, doubts = _corrected_fidelity(corrected[0], raw)
         warn(doubts)
         own = {
             "warnings": notes + doubts,
+            "includes": "the circuit, with readout error corrected",
             "caveat": _caveat(corrected[0], size),
             "calibration_share": corrected[0].calibration_share,
         }
         others = "uncorrected_fidelity", "uncorrected_witness"
-        return rows(names, fidelity, **own) + rows(others, raw.fidelity(), mitigated=False), []
+        return rows(names, fidelity, **own) + rows(others, raw.fidelity(), **plain), []
 
 
 def _readout(run: Run, notes: list[str]) -> Readout | None:

@@ -30,12 +30,6 @@ def fingerprint(circuit: QuantumCircuit, measured: Sequence[int] = ()) -> str:
     return _SCHEME + hashlib.sha256(text.encode()).hexdigest()[:12]
 
 
-def are_unlike(fingerprints: Sequence[Any]) -> bool:
-    """Return whether some of these are known to be of different circuits. ``None`` is unknown."""
-    known = {each for each in fingerprints if isinstance(each, str)}
-    return len(known) > len({each.rpartition(":")[0] for each in known})
-
-
 def _steps(circuit: QuantumCircuit) -> list[Any]:
     return [
         (

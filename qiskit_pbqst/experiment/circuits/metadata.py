@@ -6,14 +6,11 @@ from typing import Any
 import numpy as np
 
 from qiskit_pbqst.errors import TomographyError, quoted
-from qiskit_pbqst.readers.circuit_metadata import KEY
-
-# These are repeated outside KEY, for the stock analyses, unless the user has them.
-STOCK_KEYS = ("m_idx", "p_idx", "clbits", "cond_clbits", "m_qubits", "state_label")
+from qiskit_pbqst.readers.circuit_metadata import KEY, STOCK_KEYS
 
 
 def combined(own: Mapping[str, Any], users: Mapping[str, Any]) -> dict[str, Any]:
-    """Return the metadata of a circuit, in which neither side overwrites the other."""
+    """Return the metadata of a circuit, with the keys that the stock analyses read at the top."""
     return {**{key: own[key] for key in STOCK_KEYS if key in own}, **users, KEY: dict(own)}
 
 

@@ -117,25 +117,6 @@ def without_final_measurements(
     return bare
 
 
-def finally_measured(
-    circuit: QuantumCircuit, indices: Sequence[int], conditional_clbits: Sequence[int]
-) -> list[int]:
-    """Return those of `indices` that the circuit ends by measuring, other than to condition on."""
-    last = {
-        qubit: instruction
-        for instruction in circuit.data
-        if instruction.name not in ("barrier", "delay")
-        for qubit in instruction.qubits
-    }
-    return [
-        index
-        for index in indices
-        if (instruction := last.get(circuit.qubits[index])) is not None
-        and instruction.name == "measure"
-        and circuit.find_bit(instruction.clbits[0]).index not in conditional_clbits
-    ]
-
-
 def _free_name(stem: str, taken: set[str]) -> str:
     names = itertools.chain([stem], (f"{stem}_{number}" for number in itertools.count(1)))
     name = next(name for name in names if name not in taken)

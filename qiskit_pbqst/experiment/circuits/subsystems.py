@@ -10,6 +10,7 @@ from qiskit.circuit import QuantumCircuit
 
 from qiskit_pbqst.errors import TomographyError, quoted
 from qiskit_pbqst.experiment.circuits.covering import Group, covering_settings, uncovered
+from qiskit_pbqst.readers.circuit_metadata import KEY, CircuitMetadata
 from qiskit_pbqst.targets.checks import as_target
 from qiskit_pbqst.targets.ideal_state import IdealStates, reduced
 from qiskit_pbqst.targets.layout import logical_qubits
@@ -34,8 +35,8 @@ class Subsystems:
     @classmethod
     def from_metadata(cls, metadata: Mapping[str, Any]) -> "Subsystems":
         """Return the groups that `metadata` wrote."""
-        measured, groups = list(map(int, metadata["circuit_qubits"])), metadata["subsystems"]
-        groups = all_pairs(measured) if groups == "pairs" else [tuple(map(int, g)) for g in groups]
+        groups = [group for _, group, _ in CircuitMetadata({KEY: metadata}).groups]
+        measured = list(map(int, metadata["circuit_qubits"]))
         return cls(groups, measured, int(metadata["width"]), list(metadata["logical_qubits"]))
 
     def metadata(self) -> dict[str, Any]:

@@ -11,9 +11,7 @@ from qiskit_experiments.framework import ExperimentData
 from qiskit_experiments.library import MitigatedStateTomography
 from qiskit_experiments.library.tomography.basis import PauliMeasurementBasis
 
-from qiskit_pbqst import TomographyWarning
-from qiskit_pbqst.experiment.analysis.circuit_results import read_results
-from qiskit_pbqst.experiment.analysis.readout import calibrated_readout
+from qiskit_pbqst import TomographyWarning, load_counts
 from tests.experiment.support import (
     analyse,
     assignment,
@@ -36,8 +34,7 @@ SHOTS = 30_000
 
 
 def calibration_of(data):
-    measurements, calibration = read_results(data.data(), data.metadata)
-    return calibrated_readout(calibration, measurements[0])(range(2))
+    return load_counts(data).readout
 
 
 @pytest.fixture(scope="module")

@@ -16,10 +16,10 @@ from qiskit_experiments.library.tomography import StateTomographyAnalysis
 
 from qiskit_pbqst.errors import TomographyError
 from qiskit_pbqst.experiment import PseudoBayesTomography
-from qiskit_pbqst.experiment.circuits.fingerprint import are_unlike, fingerprint
+from qiskit_pbqst.experiment.circuits.fingerprint import fingerprint
 from qiskit_pbqst.experiment.circuits.metadata import sendable
 from qiskit_pbqst.experiment.configs import portable, restored
-from qiskit_pbqst.readers.circuit_metadata import KEY
+from qiskit_pbqst.readers.circuit_metadata import KEY, are_unlike
 from tests.experiment.support import (
     RecordingSampler,
     asymmetric_circuit,

@@ -4,15 +4,16 @@ import itertools
 
 import numpy as np
 import pytest
+from qiskit_experiments.framework import ExperimentData
 
-from qiskit_pbqst.errors import TomographyError
-from qiskit_pbqst.experiment.analysis.circuit_results import read_results
-from qiskit_pbqst.experiment.analysis.tables import Tables
+from qiskit_pbqst import TomographyError, TomographyWarning, load_counts
 from tests import dense
 
 
-def tables(*data):
-    return list(Tables(read_results(data, {})[0]).by_condition())
+def counts_in(*results):
+    data = ExperimentData()
+    data.add_data(list(results))
+    return load_counts(data)
 
 
 def datum(counts=None, **metadata):
@@ -34,9 +35,8 @@ def test_every_count_lands_in_its_cell(write_key):
         )
         for basis, counts in zip(itertools.product("XYZ", repeat=3), expected, strict=True)
     ]
-    (table,) = tables(*data)
-    assert (table.outcome, table.probability) == (None, 1)
-    np.testing.assert_array_equal(table.counts.counts, expected)
+    with pytest.warns(TomographyWarning, match="Pauli basis was assumed"):
+        np.testing.assert_array_equal(counts_in(*data).counts, expected)
 
 
 def in_batch(index, **metadata):
@@ -59,7 +59,6 @@ def in_batch(index, **metadata):
         ([datum({"0": -1}), datum()], "negative"),
         ([datum({"0": 0})], "every count is zero"),
         ([datum(), datum(m_idx=[0, 0], clbits=[0, 1])], "different experiments"),
-        ([datum({0: 5}, m_idx=[0] * 12, clbits=list(range(12)))], "12 qubits"),
         ([datum({0: 5}, cond_clbits=list(range(1, 70)))], "69 conditional bits are too many"),
         ([in_batch(0), in_batch(1)], "BatchExperiment, whose components must not be pooled"),
         ([in_batch(0, composite_clbits=[[0]])], "ParallelExperiment"),
@@ -67,4 +66,4 @@ def in_batch(index, **metadata):
 )
 def test_results_that_cannot_be_read(data, message):
     with pytest.raises(TomographyError, match=message):
-        tables(*data)
+        counts_in(*data)
