@@ -13,9 +13,9 @@ from qiskit_experiments.framework import Job
 
 from qiskit_pbqst.experiment.internals.braket import counts_of_tasks
 from qiskit_pbqst.experiment.jobs.templates import with_keys
-from qiskit_pbqst.readers.circuit_metadata import KEY
+from qiskit_pbqst.readers.circuit_metadata import KEY, CircuitMetadata
 
-_OUTCOME_REGISTER = re.compile(r"c_tomo(_\d+)?")
+_OUTCOMES = re.compile(r"c_tomo(_\d+)?")
 
 #: The result of each circuit of a job, in order, or ``None`` for one that failed.
 Entries = Sequence[ExperimentResult | None]
@@ -72,14 +72,12 @@ def _entry(counts: Mapping[str, int], **header: object) -> ExperimentResult:
 def _of_pub(pub: SamplerPubResult) -> Iterator[ExperimentResult]:
     """Yield the entry of each row, with the registers joined in the circuit's order."""
     metadata = pub.metadata.get("circuit_metadata") or {}
-    own = metadata.get(KEY, {})
-    if "registers" in own:
-        places = {name: place for place, (name, _) in enumerate(own["registers"])}
-        names = sorted(pub.data, key=lambda name: places.get(name, len(places)))
+    own = CircuitMetadata(metadata)
+    places = {name: place for place, (name, _) in enumerate(own.get("registers", ()))}
+    # Stock and older circuits do not list their registers, but that of the outcomes is their last.
+    names = sorted(pub.data, key=lambda name: places.get(name, bool(_OUTCOMES.fullmatch(name))))
+    if places and KEY in metadata:
         metadata = with_keys(metadata, returned=[[n, pub.data[n].num_bits] for n in names])
-    else:
-        # Stock and older circuits do not list their registers, but this one is their last.
-        names = sorted(pub.data, key=lambda name: bool(_OUTCOME_REGISTER.fullmatch(name)))
     bits = pub.join_data(names)
     if "rows" not in own:
         yield _entry(bits.get_counts(), metadata=metadata)

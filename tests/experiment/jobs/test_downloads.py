@@ -122,11 +122,15 @@ def test_stock_outcomes_are_found_by_name():
     assert fidelity(analyse(run(stock, sampler=ShufflingSampler())), IDEAL) > 0.99
 
 
-@pytest.mark.parametrize(("arrange", "branching"), [(reversed, False), (sorted, True)])
-def test_the_order_does_not_matter_in_a_batch(arrange, branching):
+@pytest.mark.parametrize(
+    ("arrange", "branching", "is_apart"),
+    [(reversed, False, False), (sorted, True, False), (reversed, True, True)],
+)
+def test_the_order_does_not_matter_in_a_batch(arrange, branching, is_apart):
     circuit = with_registers("zeta", branching=branching)
     kept = {"conditional_circuit_clbits": True, "target": None}
     experiment = BatchExperiment([tomography(circuit, measurement_indices=[0], **kept)])
+    experiment.set_experiment_options(separate_jobs=is_apart)
     assert fidelity(run(experiment, sampler=ShufflingSampler(arrange)), IDEAL) > 0.99
 
 
