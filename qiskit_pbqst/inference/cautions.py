@@ -21,7 +21,7 @@ def incompleteness(observations: Observations, data: Dataset) -> list[str]:
         "based on data."
     )
     if observations.random_bases:
-        return [f"{message} Calibrated error bars allow for the bases that were not drawn."]
+        return [f"{message} An error bar allows for that, unless its caveat says otherwise."]
     unseen = sorted({*range(observations.num_qubits)} - {*observations.measured_qubits})
     if unseen:
         message += f" Qubit(s) {unseen} are never measured: leave them out with marginal(qubits)."

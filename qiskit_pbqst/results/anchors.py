@@ -19,7 +19,7 @@ USUAL_SCORE = 2.0
 HIGHEST_RANK = 4
 # The gap between a quantity and its tangent is of second order in a draw's noise, so a few draws
 # give its mean.
-_GAP_DRAWS = 12
+FEW_DRAWS = 12
 # Smaller matrices are diagonalised in a few milliseconds, whatever their rank.
 _LARGE_DIM = 256
 
@@ -65,7 +65,7 @@ class FitAnchors:
         self, estimator: Estimator, folds: CrossFit, subspace: Subspace, draws: Draws
     ) -> None:
         self._estimator, self._folds, self._subspace = estimator, folds, subspace
-        self.few_draws = draws.thinned(_GAP_DRAWS)
+        self.few_draws = draws.thinned(FEW_DRAWS)
         self.draws = list(self.few_draws.matrices())
         self.mean = functools.reduce(np.add, self.draws) / len(self.draws)
         self.pilots = [subspace.state(fold.pilot) for fold in folds.folds]
@@ -75,7 +75,7 @@ class FitAnchors:
         self._rank = estimator.best.rank if is_whole else None
         self.one_shot = estimator.dispersion / estimator.data.counts.sum()
         self.is_misfit = estimator.dispersion > 1
-        self.doubt = ""
+        self.doubt = folds.doubt()
         self._estimates = [subspace.state(fold.estimate) for fold in folds.folds]
         self._weights = np.array([fold.weight for fold in folds.folds])
         self.population_noise = functools.cache(self._noise_of_eigenvectors)

@@ -16,12 +16,16 @@ from qiskit_pbqst.inference.choice import choose_model
 from qiskit_pbqst.inference.pipeline import run_fit
 from qiskit_pbqst.inference.record import Record
 from qiskit_pbqst.kernels.pauli import to_coefficients, to_matrix
+from qiskit_pbqst.model.draws import PauliDraws
 from qiskit_pbqst.results import comparison, report, summary
+from qiskit_pbqst.results.anchors import FEW_DRAWS
+from qiskit_pbqst.results.cross_fit import OverShots
 from qiskit_pbqst.results.error_bars import ErrorBars
 from qiskit_pbqst.results.quantities.base import Quantity
 from qiskit_pbqst.results.quantities.distance import TraceDistance
 from qiskit_pbqst.results.quantities.fidelity import Fidelity
 from qiskit_pbqst.results.result import SampledPosterior, read_only
+from qiskit_pbqst.sampling.workers import InlineExecutor
 
 
 class BasePosterior(SampledPosterior):
@@ -83,17 +87,15 @@ class BasePosterior(SampledPosterior):
     def uncorrected_fidelity(self, target: Any = None) -> Estimate | None:
         """The fidelity as the detectors read it, or ``None`` if readout error was not corrected.
 
-        For a mixed target, or settings that do not determine the fidelity, the counts are fitted
-        once more.
+        If the settings do not determine it, the counts are fitted once more.
 
         Args:
             target: What was intended.
         """
         if self._record.options.readout is None:
             return None
-        if isinstance(target, BasePosterior) or not self._inverts(self._target(target)):
-            return self._refitted.fidelity(target)
-        return dataclasses.replace(self._as_read.fidelity(target), draws=np.empty(0))
+        is_direct = not isinstance(target, BasePosterior) and self._inverts(self._target(target))
+        return (self._as_read if is_direct else self._refitted).fidelity(target)
 
     def trace_distance(self, target: Any = None) -> Estimate:
         """Half the sum of the absolute eigenvalues of ρ − σ, which are as for :meth:`fidelity`.
@@ -189,10 +191,13 @@ class BasePosterior(SampledPosterior):
         return other._error_bars
 
     def _inverts(self, state: Statevector | DensityMatrix) -> bool:
-        """Whether the fidelity to a state is linear in the counts, so that it needs no draws."""
-        if not isinstance(state, Statevector) or self._record.options.method == "paper":
+        """Whether the counts give the fidelity to a state without the help of a prior."""
+        bars = self._error_bars
+        if self._record.options.method == "paper":
             return False
-        return self._error_bars.determines(np.outer(state.data, state.data.conj()))
+        if isinstance(state, Statevector):
+            return bars.determines(np.outer(state.data, state.data.conj()))
+        return isinstance(bars.estimator.cross_fit, OverShots)
 
     @functools.cached_property
     def _without_readout(self) -> Record:
@@ -203,18 +208,26 @@ class BasePosterior(SampledPosterior):
 
     @functools.cached_property
     def _as_read(self) -> Self:
-        """Its mean is the matrix that the detectors show. Its draws stay the corrected ones."""
+        """The mean and the few draws that calibrated intervals need, as the detectors show them."""
         record, found = self._without_readout, self.diagnostics
         ideal = choose_model(record.counts.observations, None, record.options.rank).data
-        mean = ideal.invert(self._error_bars.estimator.data.expected(record.mean))
+        few = record.draws.thinned(FEW_DRAWS)
+        mean, *draws = (
+            ideal.invert(self._error_bars.estimator.data.expected(each))
+            for each in (record.mean, *map(to_coefficients, few.matrices()))
+        )
+        few = PauliDraws(few.num_qubits, np.array([draws]))
+        record = dataclasses.replace(record, unknowns={"matrix": mean}, draws=few)
         fits_data = found.fits_data or found.over_corrected
         found = dataclasses.replace(found, over_corrected=False, fits_data=fits_data)
-        return type(self)(dataclasses.replace(record, unknowns={"matrix": mean}, diagnostics=found))
+        return type(self)(dataclasses.replace(record, diagnostics=found))
 
     @functools.cached_property
     def _refitted(self) -> Self:
         record = self._without_readout
-        refitted = dataclasses.replace(run_fit(record.counts, record.options), kept=record.kept)
+        # This may itself run in a worker, which must not wait for the others.
+        options = dataclasses.replace(record.options, executor=InlineExecutor(), progress=False)
+        refitted = dataclasses.replace(run_fit(record.counts, options), kept=record.kept)
         return type(self)(refitted).doubted(self.diagnostics.doubt)
 
 

@@ -4,6 +4,7 @@ Any observable that is chosen from a fold's pilot is independent of that fold's 
 estimate from them has no bias. Averaging over the folds then uses all the data.
 """
 
+import functools
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from statistics import NormalDist
@@ -12,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import stdtrit
 
+from qiskit_pbqst.kernels.pauli import to_matrix
 from qiskit_pbqst.measurement.dataset import Dataset
 from qiskit_pbqst.measurement.designs.base import Design
 from qiskit_pbqst.measurement.designs.shadows import Shadows
@@ -26,6 +28,8 @@ FOLDS = 5
 
 _SPREAD_DRAWS = 100
 _LEAST_SHARE = 0.25
+_LARGE_SHARE, _MOST_COMPONENTS = 0.1, 4
+_MISSED = "the bases that were drawn miss coherences"
 # With fewer, a pilot's time goes to Python, which threads cannot share.
 _MANY_CELLS = 50_000
 
@@ -53,8 +57,8 @@ class CrossFit(ABC):
         """The unbiased estimate of every coefficient."""
         return np.array([fold.weight for fold in self.folds]) @ [f.estimate for f in self.folds]
 
-    def doubt(self, observables: np.ndarray) -> str:
-        """Why the intervals of these rows of observables are not calibrated, or else nothing."""
+    def doubt(self, observable: np.ndarray | None = None) -> str:
+        """Why an observable's interval, or any other's, is not calibrated; or else nothing."""
         return ""
 
     @abstractmethod
@@ -169,6 +173,7 @@ class OverBases(CrossFit):
         assert data.times_drawn is not None
         self._free = data.constraint.free
         self._shadows, self._mean = Shadows(data.measurement), mean
+        self._information = data.design.information
         self._states = states.thinned(_SPREAD_DRAWS)
         self._total, self._num_draws = data.counts.sum(), data.times_drawn.sum()
         rows = rng.permutation(np.repeat(np.arange(len(data.times_drawn)), data.times_drawn))
@@ -233,6 +238,28 @@ class OverBases(CrossFit):
         student = stdtrit(freedom, 0.95) / NormalDist().inv_cdf(0.95)
         believed = self._states.expectations(np.mean(observables, axis=0)).var()
         return float(max(seen + unseen / self._num_draws, believed) * student**2)
+
+    def doubt(self, observable: np.ndarray | None = None) -> str:
+        """A few bases may miss all that tells a superposition from a mixture, or gives its phase.
+
+        The scatter between them then shows nothing of it. So this looks for unseen directions among
+        the state's large components, and among the kets that the observable's seen part favours.
+        """
+        if observable is None:
+            return _MISSED * bool(len(self._unseen))
+        whole = to_matrix(observable)
+        values, vectors = np.linalg.eigh(to_matrix(observable * (self._information > 0)))
+        reach = np.ptp(np.linalg.eigvalsh(whole))
+        alike = vectors[:, values >= values[-1] - 1e-9 * reach]
+        of_kets = np.ptp(np.linalg.eigvalsh(alike.conj().T @ whole @ alike))
+        of_state = np.linalg.norm(self._unseen @ observable) / len(whole)
+        return _MISSED * bool(max(of_kets, of_state) > _LARGE_SHARE * reach + 1e-12)
+
+    @functools.cached_property
+    def _unseen(self) -> np.ndarray:
+        values, vectors = np.linalg.eigh(to_matrix(self._mean))
+        kets = vectors.T[-np.clip(np.sum(values > _LARGE_SHARE), 1, _MOST_COMPONENTS) :]
+        return self._shadows.unseen(kets, self._information)
 
     def covariance(self, rows: np.ndarray, dispersion: float) -> tuple[np.ndarray, np.ndarray]:
         """The posterior's correlations, with the variances of :meth:`variance`."""

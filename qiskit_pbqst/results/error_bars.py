@@ -14,7 +14,7 @@ from qiskit_pbqst.kernels.blas import single_threaded_blas
 from qiskit_pbqst.kernels.pauli import to_coefficients, to_matrix
 from qiskit_pbqst.measurement.constraint import Constraint
 from qiskit_pbqst.model.base import ModelErrorBars
-from qiskit_pbqst.results.anchors import FitAnchors
+from qiskit_pbqst.results.anchors import FEW_DRAWS, FitAnchors
 from qiskit_pbqst.results.brackets import bracket_of, spectrum_brackets
 from qiskit_pbqst.results.estimator import Estimator
 from qiskit_pbqst.results.joint import JointEstimate
@@ -23,8 +23,6 @@ from qiskit_pbqst.results.quantities.base import Quantity
 from qiskit_pbqst.results.quantities.function import MOST_QUBITS, UNDEFINED, SmoothFunction
 from qiskit_pbqst.results.subspace import Subspace
 from qiskit_pbqst.unbiased import unbiased
-
-_FEW_DRAWS = 12
 
 
 class ErrorBars:
@@ -73,7 +71,7 @@ class ErrorBars:
         elif self._corrects and (folds := estimator.cross_fit):
             values, shifts = lifted @ folds.estimate, estimator.shifts_of(folds)
             of_shots, skews = folds.covariance(lifted, estimator.dispersion)
-            doubt = doubt or folds.doubt(lifted)
+            doubt = doubt or folds.doubt()
         else:
             values, shifts, doubt = rows @ self.mean, estimator.shifts, OF_THE_PRIOR
             of_shots = self.inflation * np.cov([*map(self.draws.expectations, rows)])
@@ -121,7 +119,7 @@ class ErrorBars:
         values = np.array([*map(function, self.draws.affordable().matrices())])
         size, found = self.draws.num_qubits, None
         if size <= MOST_QUBITS and self._corrects and len(values) > 1:
-            few = list(self.draws.thinned(_FEW_DRAWS).matrices())
+            few = list(self.draws.thinned(FEW_DRAWS).matrices())
             constraint = Constraint(size, self.estimator.data.constraint.num_inputs)
             best = self._subspace.state(self.estimator.best.coefficients)
             with contextlib.suppress(*UNDEFINED), np.errstate(all="ignore"):

@@ -83,7 +83,7 @@ class Estimator:
             repeated = [observable] * FOLDS
             sources = self.sources(self.shifts_of(folds) @ observable)
             value, variance = folds.value(repeated), self.variance(folds, repeated)
-            return Unbiased(value, variance, 0.0, sources, folds.doubt(observable[None]))
+            return Unbiased(value, variance, 0.0, sources, folds.doubt(observable))
         expected = data.expected(mean)
         candidates = [design.scores(offsets)]
         if pilot is not None:

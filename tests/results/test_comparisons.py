@@ -101,7 +101,7 @@ def test_independent_errors_add_in_squares(runs, other):
     assert change.draws.mean() == pytest.approx(first.draws.mean() - second.draws.mean())
     assert (second - first).interval() == pytest.approx([-end for end in change.interval()[::-1]])
     assert (first - other.purity()).kind == "calibrated"
-    assert (first - other.estimate(lambda rho: rho.purity())).kind == "posterior"
+    assert (first - other.estimate(lambda rho: rho.purity().real > 0.5)).kind == "posterior"
 
 
 def test_a_number_moves_an_interval_without_changing_it(other):

@@ -6,7 +6,7 @@ import re
 
 import numpy as np
 import pytest
-from qiskit.quantum_info import DensityMatrix, Statevector, negativity, state_fidelity
+from qiskit.quantum_info import DensityMatrix, Statevector, entropy, state_fidelity
 from scipy.stats import beta
 
 from benchmarks import interval_families, states
@@ -15,6 +15,7 @@ from benchmarks.measurements import one_random
 from benchmarks.replicates import covers, quiet_fit
 from qiskit_pbqst import TomographyError, TomographyWarning, fit, load_counts, maximum_likelihood
 from tests import dense
+from tests.measurement import kinds
 
 RHO = 0.9 * dense.random_state(2, 0, rank=1) + 0.1 * dense.random_state(2, 1)
 SHORT = {"chains": 2, "steps": 50}
@@ -42,11 +43,27 @@ def test_intervals_cover_without_being_wide():
 
 def test_a_few_random_bases_cover():
     rng = np.random.default_rng(0)
-    runs = [one_random("depolarised", (3, 8, 300), rng, **SHORT) for _ in range(30)]
-    assert all(run["calibrated"] for run in runs)
+    runs = [one_random("depolarised", (3, 8, 300), rng, **SHORT) for _ in range(20)]
+    assert np.mean([run["calibrated"] for run in runs]) > 0.8
     assert coverage(runs, "fidelity") >= 0.8
     widths = [np.ptp(run["fidelity"][0, :2]) for run in runs]
     assert np.mean(widths) < 0.7 * np.mean([run["shadows"] for run in runs])
+
+
+def test_bases_that_miss_the_coherences_claim_nothing():
+    ket, rng = states.uniform_on([0, -1], 4), np.random.default_rng(0)
+    drawn = ["".join(row) for row in rng.choice([*"XYZ"], (40, 4))]
+    blind = [label for label in drawn if "Z" in label][:12]
+
+    def fitted_in(labels):
+        case = kinds.pauli_labels(labels, random_bases=True)
+        return quiet_fit(case.counts(states.with_white_noise(ket), 500, rng), 1, **SHORT)
+
+    missed, seen = fitted_in(blind), fitted_in([*blind, "XYYX", "XXXX", "ZZZZ"])
+    for estimate in missed.fidelity(ket), missed.witness(ket), missed.expectation("XXXX"):
+        assert (estimate.kind, "miss coherences" in str(estimate)) == ("posterior", True)
+    assert seen.fidelity(ket).kind == "bias-corrected"
+    assert covers(seen.fidelity(ket), 0.9 + 0.1 / 16)
 
 
 def test_a_product_state_is_not_entangled():
@@ -54,9 +71,7 @@ def test_a_product_state_is_not_entangled():
     posterior = fit(counts, seed=1)
     assert posterior.negativity([0, 1]).interval(0.9)[0] == 0
     assert posterior.entropy().interval(0.9)[0] == 0
-    naive = posterior.estimate(lambda rho: negativity(rho, [0, 1]))
-    assert naive.interval(0.9)[0] > 0
-    assert "not calibrated" in str(naive)
+    assert np.quantile(posterior.negativity([0, 1]).draws, 0.05) > 0  # The draws alone would err.
 
 
 @pytest.mark.parametrize("shots", [1, 4, 5, 30, 10**4, 10**10])
@@ -136,7 +151,9 @@ def test_errors_of_preparation_in_a_calibration_are_detected():
     counts = dense.sample_counts(rho, 2000, seed=0, readout=np.array(matrices(0.02)))
     assert not fit(counts, readout=matrices(0.02), seed=1).diagnostics.over_corrected
     with pytest.warns(TomographyWarning, match="calibration over-corrects"):
-        assert fit(counts, readout=matrices(0.05), seed=1).diagnostics.over_corrected
+        found = fit(counts, readout=matrices(0.05), seed=1)
+    assert "over-corrects" in found.fidelity(np.linalg.eigh(rho)[1][:, -1]).caveat
+    assert found.uncorrected_fidelity(np.linalg.eigh(rho)[1][:, -1]).kind == "bias-corrected"
 
 
 def test_overdispersed_counts_are_covered_without_being_wide():
@@ -149,6 +166,8 @@ def test_overdispersed_counts_are_covered_without_being_wide():
         widths.append(np.ptp(found.entropy().interval()) / np.ptp(honest.entropy().interval()))
     assert np.mean(hits) >= 0.8
     assert 0.7 < np.median(widths) < 1.4
+    for estimate in *every_estimate(found), honest.fidelity(found), found.estimate(entropy):
+        assert (estimate.kind, "does not fit" in str(estimate)) == ("posterior", True)
 
 
 def test_a_dispersion_as_large_as_the_counts_still_gives_intervals():

@@ -32,17 +32,21 @@ def draws(posterior):
 
 
 def test_estimates_carry_their_draws(posterior, draws):
+    def is_purer(rho):
+        return rho.purity().real > posterior.purity().value
+
     mixed = DensityMatrix(dense.random_state(2, 5))
     quantities = {
         "purity": (posterior.purity(), lambda rho: rho.purity().real),
         "fidelity": (posterior.fidelity(mixed), lambda rho: state_fidelity(rho, mixed)),
         "second": (posterior.eigenvalues()[1], lambda rho: np.linalg.eigvalsh(rho.data)[-2]),
         "concurrence": (posterior.estimate(concurrence), concurrence),
+        "chance": (posterior.estimate(is_purer), is_purer),
     }
     for estimate, function in quantities.values():
         values = [function(DensityMatrix(draw)) for draw in draws]
         assert estimate.draws == pytest.approx(values, abs=1e-7)
-    assert estimate.kind == "calibrated"
+    assert estimate.kind == "posterior"
     assert (estimate.value, estimate.std) == pytest.approx((np.mean(values), np.std(values)))
     assert estimate.interval(0.8) == pytest.approx(np.quantile(values, [0.1, 0.9]))
     np.testing.assert_allclose(posterior.std.real, draws.real.std(axis=0), rtol=0.01)
