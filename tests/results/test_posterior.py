@@ -33,7 +33,7 @@ def draws(posterior):
 
 def test_estimates_carry_their_draws(posterior, draws):
     def is_purer(rho):
-        return rho.purity().real > posterior.purity().value
+        return float(rho.purity().real > posterior.purity().value)
 
     mixed = DensityMatrix(dense.random_state(2, 5))
     quantities = {
