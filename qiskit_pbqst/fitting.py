@@ -249,8 +249,6 @@ def fit_each(
             collect(index, leave=room - 1)
             try:
                 counts = task()
-                if isinstance(counts, tuple):
-                    counts = counts[0].with_readout(counts[1])
                 own = _options_for(counts, options if is_lone else {**options, "progress": False})
                 is_small = counts.observations.constraint.num_qubits < _LARGE_QUBITS
                 if (is_small or shared.executor is not None) and not is_lone:

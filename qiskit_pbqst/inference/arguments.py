@@ -11,8 +11,6 @@ from qiskit_pbqst.readers.reading import Conventions
 def as_counts(data: Any, conventions: Conventions, target: Any, readout: Any) -> BaseCounts:
     """Return checked counts. A target or readout that is given replaces their own."""
     counts, order = read_counts(data, conventions), conventions.qubit0_first
-    if isinstance(counts, tuple):
-        counts = counts[0].with_readout(counts[1])
     target, target_doubts = ordered_target(target, counts.num_qubits, order)
     readout, readout_doubts = ordered_readout(readout, counts.num_qubits, order)
     counts = counts if target is None else counts.with_target(target)

@@ -16,16 +16,6 @@ _ROUNDS_OF_FITTING = 100
 _MOST_VARIANCE_EXPLAINED = 0.95
 
 
-class Entry(NamedTuple):
-    """One count. Each run has a total, or a rate, of its own in each setting."""
-
-    setting: str
-    outcome: object
-    weight: float
-    time: float = 1.0
-    background: float = 0.0
-
-
 class Pool:
     """Counts that are added up, and a test of any division of them into runs.
 
@@ -36,15 +26,11 @@ class Pool:
     def __init__(
         self,
         settings: ArrayLike,
-        outcomes: ArrayLike = (),
-        counts: ArrayLike = (),
+        outcomes: ArrayLike,
+        counts: ArrayLike,
         times: ArrayLike | None = None,
         background: ArrayLike | None = None,
-        lists_zeros: bool | None = None,
     ) -> None:
-        if lists_zeros is not None:
-            settings, outcomes, counts, times, background = zip(*settings, strict=True)
-            times = times if lists_zeros else None
         self._is_poisson, self._settings = times is not None, _codes(settings)
         # In sorted order, neighbouring outcomes share their leading bits, and merge well.
         self._cells = _codes(self._settings * self._settings.size + _codes(outcomes))

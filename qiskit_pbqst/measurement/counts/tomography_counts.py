@@ -19,13 +19,15 @@ from qiskit_pbqst.measurement.counts.effect_counts import EffectCounts
 from qiskit_pbqst.measurement.counts.expectation import expectation
 from qiskit_pbqst.measurement.counts.observations import Observations
 from qiskit_pbqst.measurement.counts.projector_counts import ProjectorCounts, looks_like_projector
+from qiskit_pbqst.measurement.counts.selected_counts import SelectedCounts
 from qiskit_pbqst.measurement.labels import check_num_qubits, checked_qubits
 from qiskit_pbqst.measurement.qubit_order import QubitOrder
 from qiskit_pbqst.targets.checks import as_target
 from qiskit_pbqst.targets.subsystems import reduced_state
 
 KINDS: dict[str, type[Observations]] = {
-    each.kind: each for each in (PauliCounts, LocalCounts, ProjectorCounts, EffectCounts)
+    each.kind: each
+    for each in (PauliCounts, LocalCounts, ProjectorCounts, EffectCounts, SelectedCounts)
 }
 
 
