@@ -9,12 +9,15 @@ import numpy as np
 from qiskit_pbqst.errors import TomographyError, listed
 from qiskit_pbqst.kernels.pauli import to_matrix
 from qiskit_pbqst.measurement.dataset import Dataset, RepeatedDataset
-from qiskit_pbqst.model.base import BestFit, ModelChecks, Residuals
+from qiskit_pbqst.model.base import BestFit, ModelChecks
 from qiskit_pbqst.model.channel import Channel
+from qiskit_pbqst.model.density import PauliDensity
 from qiskit_pbqst.model.draws import Draws, PauliDraws
 from qiskit_pbqst.model.objective import Objective
 from qiskit_pbqst.model.repeats.checks import excess_of, misfitting_repeats
 from qiskit_pbqst.model.repeats.error_bars import RepeatedErrorBars
+from qiskit_pbqst.model.repeats.expansion import Expansion, expansion_of
+from qiskit_pbqst.model.repeats.jumps import JumpingDensity
 from qiskit_pbqst.model.repeats.likelihood import Series
 from qiskit_pbqst.model.repeats.linearised import Linearised
 from qiskit_pbqst.model.repeats.search import (
@@ -33,6 +36,8 @@ from qiskit_pbqst.sampling.point import Point
 _UNMEASURED_TURN = 0.06
 # A gate that leaves some state less than this share of its population has as good as reset a qubit.
 _LEAST_LEFT = 0.1
+# With fewer shots for each number of repeats, the angles that fit are not far apart in likelihood.
+_FEW_SHOTS = 100
 
 
 class RepeatedChannel(Channel):
@@ -102,10 +107,18 @@ class RepeatedChannel(Channel):
         """The likelihood, about the best fit."""
         return self._fit.objective
 
+    def density(self, best: BestFit, loss: str, lam: float, alpha: float | None) -> PauliDensity:
+        """With jumps for very few shots, and with more parameters for very many."""
+        density = super().density(best, loss, lam, alpha)
+        if self.data.counts.sum() < _FEW_SHOTS * len(self.data.repeats):
+            return JumpingDensity(**vars(density))
+        return replace(density, objective=self._expansion.at(lam)) if self._expansion else density
+
     def guesses(self, best: BestFit, density: Density) -> list[Guess]:
         """The best fit. No chain could cross to a rival, so those widen the error bars."""
         guess = Guess.from_state(self._fit.exact.shape, None, density.precision, density.alpha)
-        plain = best.point.plain, density.plain_masses
+        centre = self._expansion.centre if self._expansion else best.point.plain
+        plain = centre, density.plain_masses
         return [replace(guess, num_features=self.series.layout.image_size, plain=plain)]
 
     def mean_and_draws(self, stretch: Stretch) -> tuple[np.ndarray, Draws]:
@@ -125,10 +138,6 @@ class RepeatedChannel(Channel):
     def num_parameters(self, best: BestFit) -> float:
         """Those of the gate and of the apparatus."""
         return self.near.num_parameters
-
-    def own_residuals(self) -> Residuals:
-        """Those of the linearised counts, with preparation and readout left free."""
-        return self.near.gate_residuals
 
     def error_bars(self, dispersion: float) -> RepeatedErrorBars:
         """Those of the linearised counts."""
@@ -163,6 +172,10 @@ class RepeatedChannel(Channel):
     @property
     def _fit(self) -> Fitted:
         return self._searched[0]
+
+    @functools.cached_property
+    def _expansion(self) -> Expansion | None:
+        return expansion_of(self.near, self._fit.objective)
 
     @functools.cached_property
     def _start(self) -> Start | None:

@@ -11,6 +11,8 @@ from qiskit_pbqst import ProcessCounts
 from qiskit_pbqst.inference.choice import choose_model
 from qiskit_pbqst.kernels.pauli import to_matrix
 from qiskit_pbqst.model.repeated_channel import RepeatedChannel
+from qiskit_pbqst.model.repeats import expansion
+from qiskit_pbqst.model.starts import near_estimate
 from qiskit_pbqst.sampling.point import LOSS, clone
 from qiskit_pbqst.targets.channels import choi_matrices
 from tests import channels
@@ -87,3 +89,24 @@ def test_the_posterior_with_plain_parameters():
         rows.append([point.scalars[LOSS], *point.features[-4:]])
     exact = dict(zip(["loss", *model.series.layout.traced], np.transpose(rows), strict=True))
     assert_law(traces, exact, -lam * exact["loss"])
+
+
+@pytest.mark.parametrize("num_qubits", [1, 2])
+def test_the_gradient_over_expanded_coordinates(num_qubits):
+    model = choose_model(repeated(num_qubits, [0, 1, 9], 10**5).observations, None)
+    best = model.best_fit()
+    density = model.density(best, "likelihood", 3e4, None)
+    point = near_estimate(model.guesses(best, density)[0], np.random.default_rng(0))
+    assert point.plain.size > best.point.plain.size
+    assert_gradients(density.objective, point)
+
+
+def test_expanded_coordinates_sample_the_same_law(monkeypatch):
+    counts = repeated(1, [0, 1, 9], 3000)
+    assert choose_model(counts.observations, None)._expansion
+    expanded = sampled(counts, steps=800)
+    monkeypatch.setattr(expansion, "_STIFF", 1e-9)
+    plain = sampled(counts, steps=1500)
+    for name in plain.keys() - {"loss", "alpha"}:
+        assert expanded[name].mean() == pytest.approx(plain[name].mean(), abs=plain[name].std() / 5)
+        assert expanded[name].std() == pytest.approx(plain[name].std(), rel=0.15)

@@ -23,8 +23,8 @@ AMPLITUDE_WIDTH = 0.3
 # No data can tell a tilt of every axis from the opposite tilt of the gate, so this is an
 # assumption, in radians.
 _TILT_WIDTH = 0.01
-# With this spread of its logit, a share is close to uniform.
-_SHARE_WIDTH = 1.7
+#: With this spread of its logit, a share is close to uniform.
+SHARE_WIDTH = 1.7
 _QUBIT, _IS_PREPARED, _AXIS, _FIRST_ACROSS, _SECOND_ACROSS = 0, 1, 2, 5, 8
 
 
@@ -79,7 +79,7 @@ class Apparatus:
     @property
     def prior_widths(self) -> np.ndarray:
         """The standard deviation of each parameter's normal prior, which is centred on 0."""
-        of_qubits = np.tile([AMPLITUDE_WIDTH, AMPLITUDE_WIDTH, _SHARE_WIDTH], self.num_qubits)
+        of_qubits = np.tile([AMPLITUDE_WIDTH, AMPLITUDE_WIDTH, SHARE_WIDTH], self.num_qubits)
         return np.r_[of_qubits, np.full(2 * len(self.axes), _TILT_WIDTH)]
 
     @property

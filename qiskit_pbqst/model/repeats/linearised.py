@@ -10,15 +10,15 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-from qiskit.quantum_info import PTM, Operator, pauli_basis
-from scipy.linalg import expm, polar
+from qiskit.quantum_info import pauli_basis
+from scipy.linalg import polar
 
 from qiskit_pbqst.kernels.pauli import to_coefficients, to_matrix
 from qiskit_pbqst.model.mapping import Mapping
 from qiskit_pbqst.model.repeats.layout import Layout
 from qiskit_pbqst.model.repeats.likelihood import Powers, Series
-from qiskit_pbqst.model.repeats.mapping import generator_of, repeated_gate, tilt_of
-from qiskit_pbqst.targets.channels import leading_unitary, transpose_signs
+from qiskit_pbqst.model.repeats.mapping import repeated_gate
+from qiskit_pbqst.targets.channels import leading_unitary
 
 _STEP = 1e-7
 # At an amplitude of exactly 0, the derivative would have no direction.
@@ -197,39 +197,9 @@ class Linearised:
     @functools.cached_property
     def turn_covariances(self) -> tuple[np.ndarray, np.ndarray]:
         """Those of the wrong turn h, which costs h² in fidelity: from the shots, and the prior."""
-        noise, gauge = (
-            rows[:, self.layout.size :] @ self._turn_of_change.T for rows in self.gate[1:3]
-        )
+        turns = np.linalg.pinv(self.gate_changes[self.layout.turn])
+        noise, gauge = (rows[:, self.layout.size :] @ turns for rows in self.gate[1:3])
         return noise.T @ noise, gauge.T @ gauge
-
-    @functools.cached_property
-    def _turn_of_change(self) -> np.ndarray:
-        return np.linalg.pinv(self.gate_changes[self.layout.turn]).T
-
-    def gate_residuals(self, coefficients: np.ndarray) -> np.ndarray:
-        """How badly any gate fits, in standard errors, with the apparatus left free.
-
-        A tilt of the gate is taken to first order only. The second would pass for a decay.
-        """
-        size, signs = self.layout.size, transpose_signs(self.layout.num_qubits)
-        own, best = (
-            each[: size**2].reshape(size, size) * signs for each in (coefficients, self.image)
-        )
-        turn = self._turn_of_change @ ((own - best) * signs)[1:].ravel()
-        generator = generator_of(self._tilt_of_turn @ turn)
-        tilt = expm(generator)
-        straightened = (tilt.T @ own @ tilt + generator @ best - best @ generator) * signs
-        return self._gate_root @ (straightened.ravel() - self.gate.coefficients)[size:]
-
-    @functools.cached_property
-    def _tilt_of_turn(self) -> np.ndarray:
-        return tilt_of(PTM(Operator(self.candidate.frame)).data.real, self.repeats[-1])
-
-    @functools.cached_property
-    def _gate_root(self) -> np.ndarray:
-        """R, where RᵀR is the information on the gate alone."""
-        spread = _triangle(self._root.T[: len(self.gate_rows)])
-        return np.linalg.inv(spread).T / _VAGUE
 
     @property
     def num_parameters(self) -> float:

@@ -15,15 +15,13 @@ curved sheet. So that part of h is applied as the tilt V·gate·V†, which keep
 
 import functools
 import math
-from typing import Any
 
 import numpy as np
 from qiskit.quantum_info import PTM, Operator, pauli_basis
-from scipy.linalg import orth
 
-from qiskit_pbqst.kernels.compiler import compiled, kernel, multiply
+from qiskit_pbqst.kernels.compiler import Compiled, compiled, kernel, multiply
 from qiskit_pbqst.kernels.lanes import inner
-from qiskit_pbqst.kernels.pauli import PauliOrder, to_coefficients
+from qiskit_pbqst.kernels.pauli import PauliOrder
 from qiskit_pbqst.kernels.two_sided import add_product
 from qiskit_pbqst.model.mapping import MAP_SIGNATURE, Constants, Mapping, constants_of
 from qiskit_pbqst.model.repeats.apparatus import place_axes, pull_back_axes
@@ -31,7 +29,7 @@ from qiskit_pbqst.model.repeats.layout import Layout
 from qiskit_pbqst.model.trace_preserving import SIGNS, preserve_trace, trace_preserving
 
 # The constants that follow the two of the map that preserves the trace.
-_FRAME, _BASIS, _AXES, _GENERATORS, _OVERLAPS = range(2, 7)
+_FRAME, _BASIS, _AXES, _PRODUCTS = range(2, 6)
 # The scratch has a block of squares for the error, and one for the tilt. In each are the generators
 # of a turn and their slopes, its coefficients, and those before and after preserving the trace.
 _ERROR, _TILT = range(2)
@@ -47,11 +45,11 @@ def repeated_gate(
     """The map about the unitary ``frame``. ``basis`` takes plain parameters to the layout's."""
     transfer = PTM(Operator(frame)).data.real
     turn = basis[layout.turn]
-    tilt = tilt_of(transfer, most_repeats) @ turn
+    tilt = _tilt_of(transfer, most_repeats) @ turn
     both = np.vstack([tilt, turn - _turn_of(transfer) @ tilt, basis[layout.incoherent :]])
 
     preserving = trace_preserving(layout.num_qubits, 0.0)
-    own = transfer, both, layout.apparatus.axes, *_tables(layout.num_qubits)
+    own = transfer, both, layout.apparatus.axes, _product_signs(layout.num_qubits).reshape(2, -1)
     scratch = 3 * _BLOCK * layout.size**2 + 2 * (len(both) + layout.size + preserving.scratch_size)
     constants = constants_of(*preserving.constants[:2], *own)
     return Mapping(
@@ -59,17 +57,11 @@ def repeated_gate(
     )
 
 
-def tilt_of(transfer: np.ndarray, most_repeats: int) -> np.ndarray:
+def _tilt_of(transfer: np.ndarray, most_repeats: int) -> np.ndarray:
     """The matrix that gives the tilt behind a turn, wherever the repeats can resolve one."""
     left, sizes, right = np.linalg.svd(_turn_of(transfer))
     is_resolved = sizes * most_repeats > 1
     return (right[is_resolved].T / sizes[is_resolved]) @ left[:, is_resolved].T
-
-
-def generator_of(turn: np.ndarray) -> np.ndarray:
-    """The logarithm of the transfer matrix of exp(i·h·σ)."""
-    size = turn.size + 1
-    return 2 * (turn @ _tables(size.bit_length() // 2)[0][:, : size**2]).reshape(size, size)
 
 
 def _turn_of(transfer: np.ndarray) -> np.ndarray:
@@ -78,23 +70,19 @@ def _turn_of(transfer: np.ndarray) -> np.ndarray:
 
 
 @functools.cache
-def _tables(num_qubits: int) -> tuple[np.ndarray, np.ndarray]:
-    """For each Pauli σ, the matrices of i·[σ, ·] / 2 and {σ, ·} / 2, and what χ must avoid."""
+def _product_signs(num_qubits: int) -> np.ndarray:
+    """The entries (j, i) of the maps i·[σ, ·] / 2 and {σ, ·} / 2. Only σ number j ^ i has one."""
     paulis = pauli_basis(num_qubits).to_matrix(array=True)
-    dim = len(paulis[0])
-    products = np.einsum("jab,pbc,ica->pji", paulis, paulis, paulis)[1:] / dim
-    generators = np.stack([-products.imag, products.real], axis=1)
-    crossed = [np.outer(phase * pauli, paulis[0]) for pauli in paulis for phase in (1, 1j)]
-    overlaps = orth(np.transpose([to_coefficients(each + each.conj().T) for each in crossed]))
-    return generators.reshape(len(generators), -1), overlaps.T
+    products = np.einsum("jab,pbc,ica->ji", paulis, paulis, paulis) / len(paulis[0])
+    return np.array([-products.imag, products.real])
 
 
-def _compiled_kernel() -> Any:
-    return compiled(_map, MAP_SIGNATURE)
+def _compiled_kernel() -> Compiled:
+    return compiled(map_to_gate, MAP_SIGNATURE)
 
 
 @kernel
-def _map(
+def map_to_gate(
     order: PauliOrder,
     constants: Constants,
     coefficients: np.ndarray,
@@ -103,15 +91,15 @@ def _map(
     scratch: np.ndarray,
     pulls_back: bool,
 ) -> float:
+    """The map's kernel."""
     basis, axes, size = constants[_BASIS], constants[_AXES], len(constants[_FRAME])
     area, end = size * size, 3 * _BLOCK * size * size
     blocks = scratch[:end].reshape(3, _BLOCK, size, size)
     flat = scratch[:end].reshape(3, _BLOCK, area)
     parameters, slopes = scratch[end:][: len(basis)], scratch[end + len(basis) :][: len(basis)]
-    # The trace of χ, and then its overlaps.
-    small, rest = (
+    sums, rest = (
         scratch[end + 2 * len(basis) :][: 2 * size],
-        scratch[end + 2 * (len(basis) + size) :],
+        scratch[end + 2 * len(basis) + 2 * size :],
     )
     gate, place = image[:area].reshape(size, size), 2 * (size - 1)
 
@@ -119,9 +107,8 @@ def _map(
         _pull_back_gate(constants, blocks, gate)
     else:
         multiply(basis, plain, parameters)
-        _project(constants[_OVERLAPS], coefficients, small, flat[2, _SHAPE])
-        small[0] = flat[2, _SHAPE, 0]
-    incoherent = math.sin(parameters[place]) ** 2
+        project(constants, coefficients, sums, flat[2, _SHAPE])
+    incoherent, trace = math.sin(parameters[place]) ** 2, flat[2, _SHAPE, 0]
     for block in range(2):
         start = (size - 1) * (block == _ERROR)
         raw, turn, shape = flat[block, _RAW], flat[block, _TURN], flat[2, _SHAPE]
@@ -129,7 +116,7 @@ def _map(
         if not pulls_back:
             _build_turn(constants, parameters[start : start + size - 1], blocks[block])
             for index in range(area):
-                raw[index] = (1 - share) * turn[index] + share / small[0] * shape[index]
+                raw[index] = (1 - share) * turn[index] + share / trace * shape[index]
         own = rest[block * rest.size // 2 :][: rest.size // 2]
         preserve_trace(order, constants, raw, plain, flat[block, _PRESERVING], own, pulls_back)
         if pulls_back:
@@ -138,14 +125,14 @@ def _map(
     if pulls_back:
         raw = flat[_ERROR, _RAW]
         along_shape, along_turn = (
-            inner(raw, flat[2, _SHAPE]) / small[0],
+            inner(raw, flat[2, _SHAPE]) / trace,
             inner(raw, flat[_ERROR, _TURN]),
         )
         slopes[place] = math.sin(2 * parameters[place]) * (along_shape - along_turn)
         raw[0] -= along_shape
         for index in range(area):
-            raw[index] *= incoherent / small[0]
-        _project(constants[_OVERLAPS], raw, small, coefficients)
+            raw[index] *= incoherent / trace
+        project(constants, raw, sums, coefficients)
         pull_back_axes(axes, parameters[place + 1 :], image[area:], slopes[place + 1 :])
         multiply(slopes, basis, plain)
     else:
@@ -156,12 +143,24 @@ def _map(
 
 
 @kernel
-def _project(overlaps: np.ndarray, source: np.ndarray, small: np.ndarray, out: np.ndarray) -> None:
-    """Take out of some coefficients all that overlaps the identity channel."""
-    multiply(overlaps, source, small[1:])
-    multiply(small[1:], overlaps, out)
-    for index in range(out.size):
-        out[index] = source[index] - out[index]
+def project(constants: Constants, source: np.ndarray, sums: np.ndarray, out: np.ndarray) -> None:
+    """Take from some coefficients their parts along each map i·[σ, ·] and {σ, ·}.
+
+    Those are all that overlap the identity channel, and no two of them share an entry.
+    """
+    size, signs, products = sums.size // 2, constants[0][SIGNS], constants[_PRODUCTS]
+    for index in range(sums.size):
+        sums[index] = 0.0
+    for j in range(size):
+        for i in range(size):
+            part = signs[i] * source[j * size + i] * (1 + (i != j)) / size
+            sums[2 * (j ^ i)] += products[_ODD, j * size + i] * part
+            sums[2 * (j ^ i) + 1] += products[_EVEN, j * size + i] * part
+    for j in range(size):
+        for i in range(size):
+            at, own = j * size + i, 2 * (j ^ i)
+            part = products[_ODD, at] * sums[own] + products[_EVEN, at] * sums[own + 1]
+            out[at] = source[at] - signs[i] * part
 
 
 @kernel
@@ -169,9 +168,12 @@ def _build_turn(constants: Constants, turn: np.ndarray, squares: np.ndarray) -> 
     """The transfer matrix of 1 + iH is (1 + odd)² + even²."""
     size, signs = squares.shape[1], constants[0][SIGNS]
     odd, even, built, spare = squares[_ODD], squares[_EVEN], squares[_TURN], squares[_SPARE]
-    multiply(turn, constants[_GENERATORS], squares[:2].reshape(2 * size * size))
-    for i in range(size):
-        odd[i, i] += 1
+    products = constants[_PRODUCTS]
+    for j in range(size):
+        for i in range(size):
+            odd[j, i] = products[_ODD, j * size + i] * turn[(j ^ i) - 1]
+            even[j, i] = products[_EVEN, j * size + i] * turn[(j ^ i) - 1]
+        odd[j, j], even[j, j] = 1.0, 0.0
     multiply(odd, odd, built)
     multiply(even, even, spare)
     for j in range(size):
@@ -192,8 +194,14 @@ def _pull_back_turn(
     for which in (_ODD, _EVEN):
         multiply(signed, squares[which].T, squares[_ODD_SLOPES + which])
         add_product(squares[which].T, signed, flat[_PRESERVING], squares[_ODD_SLOPES + which])
-    both = squares[_ODD_SLOPES : _EVEN_SLOPES + 1].reshape(2 * size * size)
-    multiply(constants[_GENERATORS], both, slopes)
+    products = constants[_PRODUCTS]
+    for pauli in range(1, size):
+        slope = 0.0
+        for j in range(size):
+            at = j * size + (j ^ pauli)
+            slope += products[_ODD, at] * flat[_ODD_SLOPES, at]
+            slope += products[_EVEN, at] * flat[_EVEN_SLOPES, at]
+        slopes[pauli - 1] = slope
 
 
 @kernel

@@ -92,7 +92,7 @@ def one_application(data: RepeatedDataset, series: Series) -> Start | None:
     def power(length: int) -> Start:
         alone = data.tables * (data.repeats == length)[:, None, None, None]
         inversion = Dataset(data.measurement, alone.reshape(data.counts.shape)).inversion
-        start = usual_candidate(series.layout, leading_unitary(to_matrix(inversion)))
+        start = _usual_candidate(series.layout, leading_unitary(to_matrix(inversion)))
         own = series.among(np.isin(series.repeats, [0, length]))
         near = Linearised(replace(own, repeats=own.repeats // length), start)
         return Start.after(_descended(near, _ROUGH))
@@ -112,12 +112,12 @@ def one_application(data: RepeatedDataset, series: Series) -> Start | None:
                 *(k * np.linalg.norm(each.spread, 2) for k, each in [(a, first), (b, second)])
             )
             spread = error * np.eye(len(first.spread))
-            pieced.append(Start(usual_candidate(series.layout, frame), spread, s))
+            pieced.append(Start(_usual_candidate(series.layout, frame), spread, s))
     settled = (each for each in pieced if each.phase_errors(np.array(each.longest)) < _UNIQUE)
     return min(settled, key=lambda each: each.spread[0, 0], default=None)
 
 
-def usual_candidate(layout: Layout, frame: np.ndarray) -> Candidate:
+def _usual_candidate(layout: Layout, frame: np.ndarray) -> Candidate:
     """A unitary with depolarising, and with errors of preparation and readout, of usual sizes."""
     parameters = np.zeros(layout.prior_widths.size)
     parameters[layout.amplitudes] = _USUAL_AMPLITUDE
@@ -154,6 +154,15 @@ def search(series: Series, start: Start) -> tuple[Fitted, np.ndarray]:
     doubt = doubt * max(farthest / (2 * np.linalg.norm(doubt) + 1e-300), 1)
     # The sampler takes over the last descent's coordinates, which must be those at the optimum.
     return _descended(Linearised(series, best), _FINE), doubt * (is_lost or len(found) > 1)
+
+
+def nearest(series: Series, frame: np.ndarray) -> Fitted:
+    """The optimum that is reached from a unitary, with one more number of repeats at a time."""
+    candidate = _usual_candidate(series.layout, frame)
+    for done, longest in enumerate(series.repeats[1:], 2):
+        start = _undecayed(candidate, series.layout, longest)
+        candidate = _descended(Linearised(series.among(slice(done)), start), _ROUGH).candidate
+    return _descended(Linearised(series, candidate), _FINE)
 
 
 def refitted(near: Linearised, series: Series) -> Linearised:
