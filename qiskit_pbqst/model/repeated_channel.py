@@ -20,13 +20,7 @@ from qiskit_pbqst.model.repeats.expansion import Expansion, expansion_of
 from qiskit_pbqst.model.repeats.jumps import JumpingDensity
 from qiskit_pbqst.model.repeats.likelihood import Series
 from qiskit_pbqst.model.repeats.linearised import Linearised
-from qiskit_pbqst.model.repeats.search import (
-    Fitted,
-    Start,
-    one_application,
-    search,
-    usual_candidate,
-)
+from qiskit_pbqst.model.repeats.search import Fitted, Start, nearest, one_application, search
 from qiskit_pbqst.model.starts import Guess
 from qiskit_pbqst.sampling.density import Density
 from qiskit_pbqst.sampling.ensemble import Stretch
@@ -188,6 +182,4 @@ class RepeatedChannel(Channel):
         # Release 0.3 fitted such counts from their target. They allow any turn.
         layout, intended = self.series.layout, self.data.intended
         frame = intended if intended.size else np.eye(2**layout.num_qubits)
-        anywhere = np.eye(layout.size - 1)
-        start = Start(usual_candidate(layout, frame), 0.02 * anywhere, self.data.repeats[1])
-        return search(self.series, start)[0], anywhere
+        return nearest(self.series, frame), np.eye(layout.size - 1)

@@ -102,7 +102,7 @@ def test_the_gradient_over_expanded_coordinates(num_qubits):
 
 
 def test_expanded_coordinates_sample_the_same_law(monkeypatch):
-    counts = repeated(1, [0, 1, 9], 3000)
+    counts = repeated(1, [0, 1, 9], 20_000)
     assert choose_model(counts.observations, None)._expansion
     expanded = sampled(counts, steps=800)
     monkeypatch.setattr(expansion, "_STIFF", 1e-9)
