@@ -40,6 +40,8 @@ class Linearised:
             each.reshape(self._weights.shape) for each in (shots, data.counts - self.expected)
         )
         pull = np.r_[np.zeros(self._size), -best.point.plain]
+        if model.apparatus is not None:  # The step keeps the gauge, which a prior would move.
+            pull[self._size + model.apparatus.shares] = 0
         gram, side = np.eye(pull.size), data.ideal.shape[1]
         for cells, columns, rows in self._derivatives():
             weighted = rows * self._weights[cells].ravel()
@@ -118,14 +120,15 @@ class Linearised:
         flips, from_zero, from_one = values[-count:].reshape(-1, 3).T
         gains = (1 - from_zero - from_one) / 2
         of_rates = np.eye(len(flips))[:, :, None] * np.column_stack([flips - 0.5, gains, gains])
-        slopes = (
-            self._gauges.reshape(len(flips), -1) @ of_blocks.T,
-            of_rates.reshape(len(flips), -1),
-        )
+        of_gauges = self._gauges.reshape(len(flips), -1) @ of_blocks.T
+        slopes = np.hstack([of_gauges, of_rates.reshape(len(flips), -1)])
         responses = self.solve(rows)
         noise = np.sqrt(np.vecdot(responses, rows - responses).clip(0))
-        # One that noise has made negative is taken as 0, or the least of several would be too low.
-        return rows, values.clip(0), noise, np.hstack(slopes)
+        # Noise may leave no gauge at all. The values are then raised as little as will make one.
+        costs = np.r_[np.zeros(len(flips)), 1 / (noise + 1e-9)]
+        bounds = [(None, None)] * len(flips) + [(0, None)] * len(rows)
+        lifts = linprog(costs, -np.vstack([slopes, np.eye(len(rows))]).T, values, bounds=bounds).x
+        return rows, values + lifts[len(flips) :], noise, slopes
 
     def _derivatives(self) -> Iterator[tuple[tuple[int | slice, ...], np.ndarray, np.ndarray]]:
         """For each sequence of outcomes: its cells, the parameters that move it, and their rows."""
