@@ -8,6 +8,7 @@ first is their estimate, and each other is one standard error off, in a directio
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from qiskit_pbqst.errors import TomographyError
 from qiskit_pbqst.measurement.counts.channel_counts import ChannelCounts, RepeatedCounts
@@ -79,16 +80,33 @@ class CoupledRepeats(RepeatedCounts):
 
 
 def coupled(
-    plain: ChannelCounts, cells: np.ndarray, histograms: np.ndarray, phases: np.ndarray
+    plain: Observations,
+    repeats: np.ndarray,
+    input_axes: np.ndarray,
+    basis_axes: np.ndarray,
+    histograms: np.ndarray,
+    phases: np.ndarray,
 ) -> ChannelCounts:
     """The counts of some circuits, kept apart wherever their phases differ.
 
     Args:
         plain: The same counts, pooled.
-        cells: Each circuit's place in its tables, as a row (repeats, input, basis).
-        histograms: Each circuit's counts.
+        repeats: Those of each circuit.
+        input_axes: The Bloch vectors of its inputs, indexed (circuit, qubit, xyz).
+        basis_axes: Likewise, those of its bases.
+        histograms: Its counts.
         phases: Indexed (variant, circuit, qubit).
     """
+    assert isinstance(plain, ChannelCounts)
+    wanted = repeats, input_axes, basis_axes
+    listed = np.array(plain.applications), plain.input_axes, plain.axes
+    # Each circuit's place in the tables. One with no shots may have none, and adds nothing.
+    cells = np.transpose(
+        [
+            cdist(own.reshape(len(own), -1), known.reshape(len(known), -1)).argmin(axis=1)
+            for own, known in zip(wanted, listed, strict=True)
+        ]
+    )
     # With repeats a phase belongs to a cell, and otherwise to a whole input.
     holders = cells if isinstance(plain, RepeatedCounts) else cells[:, [1]]
     met: dict[bytes, dict[bytes, int]] = {}

@@ -12,6 +12,7 @@ that were read in Z. An angle is known only up to π, since RZZ(π) is a Z gate 
 """
 
 import functools
+import itertools
 from collections.abc import Sequence
 
 import numpy as np
@@ -46,11 +47,12 @@ class Angles:
     """
 
     def __init__(self, moments: Moments, edges: Sequence[Pair]) -> None:
-        self._moments, self.edges = moments, edges
-        lengths = np.unique(moments.repeats[moments.repeats > 0])
+        self._moments, self._edges = moments, edges
+        self.fits_data = np.ones(len(edges), bool)
+        lengths = sorted({*moments.repeats} - {0}) if edges else []
         self.values, self.stds = np.zeros(len(edges)), np.full(len(edges), np.pi / 2)
         parameters, is_followed = None, np.ones(len(edges), bool)
-        for length, following in zip(lengths, [*lengths[1:], 0], strict=True):
+        for length, following in itertools.zip_longest(lengths, lengths[1:], fillvalue=0):
             equations = _Equations(moments, edges, length)
             start = equations.scanned(np.pi / length) if parameters is None else parameters
             parameters, self._covariance, self.fits_data = equations.solved(start)
@@ -59,16 +61,16 @@ class Angles:
             is_followed &= self.stds * following < _FORETOLD
         self._parameters = np.asarray(parameters)
 
-    def phases(self, group: Sequence[int], edges: Sequence[int]) -> np.ndarray:
+    def phases(self, group: Sequence[int], edges: Sequence[Pair]) -> np.ndarray:
         """What these edges do to a group, indexed (variant, circuit, qubit of the group).
 
         The first variant is the fit. Each other is one standard error off, in its own direction.
         """
-        moments, num_edges = self._moments, len(self.edges)
+        moments, num_edges = self._moments, len(self._edges)
         links = [
-            (edge, group.index(own), other)
+            (self._edges.index(edge), group.index(own), other)
             for edge in edges
-            for own, other in (self.edges[edge], self.edges[edge][::-1])
+            for own, other in (edge, edge[::-1])
             if own in group
         ]
         relaxing = [num_edges + 5 * other + np.arange(_GAIN) for _, _, other in links]

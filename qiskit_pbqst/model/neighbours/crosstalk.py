@@ -22,21 +22,24 @@ class Crosstalk:
         diagonal: The qubits of the groups whose gates commute with each Z.
 
     Attributes:
-        angles: The fit of the ZZ between diagonal gates, if any are neighbours.
+        reported: For those of `edges` that join diagonal gates, and any other pair with a ZZ: its
+            angle, that angle's standard error, and why it is not calibrated or else nothing.
     """
 
     def __init__(self, moments: Moments, edges: Sequence[Pair], diagonal: Collection[int]) -> None:
-        self._group_of = moments.group_of
+        self.moments, self._group_of = moments, moments.group_of
         dependent = dependent_pairs(moments, [*moments.covariances])
         fitted = [pair for pair in sorted({*edges, *dependent}) if set(pair) <= set(diagonal)]
-        self.angles = angles = Angles(moments, fitted) if fitted else None
-        self._seen: dict[Pair, int] = {}
-        misfits = []
-        for edge, pair in enumerate(fitted):
-            if not (angles and angles.fits_data[edge]):
-                misfits.append(pair)
-            elif abs(angles.values[edge]) > _SEEN * angles.stds[edge]:
-                self._seen[pair] = edge
+        self._angles = angles = Angles(moments, fitted)
+        columns = fitted, angles.values.tolist(), angles.stds.tolist(), angles.fits_data
+        found = [*zip(*columns, strict=True)]
+        self._seen = [pair for pair, value, std, fits in found if fits and abs(value) > _SEEN * std]
+        misfits = [pair for pair, *_, fits in found if not fits]
+        self.reported = {
+            pair: (value, std, "" if fits else "a ZZ does not explain these qubits' counts")
+            for pair, value, std, fits in found
+            if pair in edges or pair in self._seen
+        }
 
         # A ZZ also correlates a qubit's partner, and its other neighbours, with the one it joins.
         coupled = {qubit for pair in self._seen for end in pair for qubit in self._group_of[end]}
@@ -54,5 +57,5 @@ class Crosstalk:
 
     def phases(self, group: Sequence[int]) -> np.ndarray | None:
         """As :meth:`Angles.phases`, or ``None`` if no ZZ of this group shows."""
-        edges = [edge for pair, edge in self._seen.items() if set(pair) & set(group)]
-        return self.angles.phases(group, edges) if self.angles and edges else None
+        edges = [pair for pair in self._seen if set(pair) & set(group)]
+        return self._angles.phases(group, edges) if edges else None
