@@ -135,11 +135,11 @@ def entries_of(results: Any) -> tuple[str | None, list[Entry]]:
         raise TomographyError(f"Expected the results of fit_many, got {quoted(results)}.")
     pairs = list(results.items() if isinstance(results, Mapping) else enumerate(results))
     for key, result in pairs:
-        if not isinstance(result, Result | BaseException):
+        if not isinstance(result, Result | BaseException | Entry):
             raise TomographyError(
                 f"Expected a Posterior or an exception for {quoted(key)}, got {quoted(result)}."
             )
-    return None, [Entry(*pair) for pair in pairs]
+    return None, [own if isinstance(own, Entry) else Entry(key, own) for key, own in pairs]
 
 
 class Edge(NamedTuple):

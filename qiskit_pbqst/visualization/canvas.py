@@ -1,13 +1,10 @@
 """Where a picture is drawn, and how its figure is shown and saved."""
 
-import contextlib
 import functools
 import io
 import os
 import sys
-import threading
 import warnings
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +16,6 @@ from qiskit_pbqst.errors import TomographyError, quoted
 from qiskit_pbqst.files import replace_atomically
 
 _TRUETYPE: dict[Any, int] = {"pdf.fonttype": 42, "ps.fonttype": 42}
-_FONT_TYPE_LOCK = threading.RLock()
 
 
 class PrintableFigure(Figure):
@@ -31,8 +27,7 @@ class PrintableFigure(Figure):
     def savefig(self, fname: Any, **kwargs: Any) -> None:  # type: ignore[override]
         """Save as Matplotlib does, but embed fonts as TrueType, which journals accept."""
         # PdfPages embeds the fonts when it closes, so its pages must keep the caller's setting.
-        is_page = hasattr(fname, "savefig")
-        with contextlib.nullcontext() if is_page else _truetype_fonts():
+        with mpl.rc_context({} if hasattr(fname, "savefig") else _TRUETYPE):
             super().savefig(fname, **kwargs)
 
     def show(self, warn: bool = True) -> None:
@@ -74,22 +69,10 @@ def figure_of(ax: Any) -> Figure:
 
 def save_figure(figure: Figure, path: str | os.PathLike[str]) -> None:
     """Write a figure whole or not at all, in the format that the path's suffix names."""
-    with replace_atomically(path) as file, _truetype_fonts(), warnings.catch_warnings():
+    with replace_atomically(path) as file, mpl.rc_context(_TRUETYPE), warnings.catch_warnings():
         # A character of a user's label that the font lacks is no reason to doubt the result.
         warnings.filterwarnings("ignore", message="Glyph .* missing")
         figure.savefig(file, format=Path(path).suffix[1:].lower(), dpi=150)
-
-
-@contextlib.contextmanager
-def _truetype_fonts() -> Iterator[None]:
-    # rc_context would also undo whatever another thread set in the meantime.
-    with _FONT_TYPE_LOCK:
-        before = {key: mpl.rcParams[key] for key in _TRUETYPE}
-        mpl.rcParams.update(_TRUETYPE)
-        try:
-            yield
-        finally:
-            mpl.rcParams.update(before)
 
 
 def _display_once(figure: Figure) -> None:

@@ -15,22 +15,31 @@ from matplotlib.ticker import MaxNLocator
 
 from qiskit_pbqst.errors import TomographyError, quoted
 from qiskit_pbqst.estimate import Estimate
+from qiskit_pbqst.results.result import Result
 from qiskit_pbqst.visualization.graph_layout import lay_out
-from qiskit_pbqst.visualization.inputs import Result, as_results, is_doubtful
+from qiskit_pbqst.visualization.inputs import checked_entries
+from qiskit_pbqst.visualization.quantities import Group
 from qiskit_pbqst.visualization.qubit_marks import QubitMarks
 from qiskit_pbqst.visualization.style import Rescaler, add_legend, as_typed
 
-Group = tuple[int, ...]
 Edge = tuple[int, int]
 
 # Without the palest yellow, which is lost on white paper.
 _COLOURS = ListedColormap(mpl.colormaps["viridis_r"](np.linspace(0.1, 1, 256)))
 
 
-def groups_of(results: Any) -> dict[Group, Result]:
-    """The result of each group. Those of an experiment are named by their physical qubits."""
-    named = as_results(results, by_qubits=True)
-    return {_as_group(key, result): result for key, result in named.items()}
+def groups_of(results: Any) -> dict[Group, Result | BaseException]:
+    """The result of each group. An experiment's, and a lone one, are named by physical qubits."""
+    if isinstance(results, Result):
+        results = {results.counts.provenance.physical_qubits or range(results.num_qubits): results}
+    entries = checked_entries(results)
+    groups = {_as_group(each.qubits or each.key, each.result): each.result for each in entries}
+    if len(groups) < len(entries):
+        raise TomographyError(
+            "The experiment has several results for one place in the picture. Give a mapping "
+            "with the posteriors that you want drawn."
+        )
+    return groups
 
 
 def couplings_of(results: Any, coupling_map: Any) -> list[Edge]:
@@ -71,15 +80,18 @@ class ChipMap:
         ax.set_aspect("equal", adjustable="datalim")
         ax.set_axis_off()
 
-    def colour(self, estimates: Mapping[Group, Estimate], label: str, level: float) -> None:
+    def colour(
+        self, estimates: Mapping[Group, Estimate], label: str, level: float, is_signed: bool = False
+    ) -> None:
         """Colour each group by its value: a qubit on its disc, and any other along its edges."""
-        scale = ScalarMappable(_range_of(estimates.values(), level), _COLOURS)
+        norm = _range_of(estimates.values(), level, is_signed)
+        scale = ScalarMappable(norm, "coolwarm" if is_signed else _COLOURS)
+        values = {group: min(each.value, norm.vmax) for group, each in estimates.items()}
         edges = self._lines(estimates, cmap=scale.cmap, norm=scale.norm)
-        edges.set_array([each.value for group, each in estimates.items() for _ in group[1:]])
+        edges.set_array([value for group, value in values.items() for _ in group[1:]])
         fills = np.ones((len(self._nodes), 4))
-        for group, each in estimates.items():
-            if len(group) == 1:
-                fills[self._nodes[group[0]]] = scale.to_rgba(np.array(each.value))
+        for group in (group for group in values if len(group) == 1):
+            fills[self._nodes[group[0]]] = scale.to_rgba(np.array(values[group]))
         marks = QubitMarks(self._ax, self._points, list(self._nodes), fills, edges)
         self._ax.add_artist(Rescaler(marks))
         if estimates:
@@ -92,15 +104,12 @@ class ChipMap:
             self._lines(groups, label=label, zorder=1, **dashes)
 
     def flag(
-        self,
-        results: Mapping[Group, Result],
-        estimates: Mapping[Group, Estimate],
-        coloured: Collection[Group],
+        self, failed: list[Group], doubtful: list[Group], coloured: Mapping[Group, Estimate]
     ) -> None:
         """Mark the groups that have no estimate or a doubtful one, and add the legend."""
-        self._mark([group for group in results if group not in estimates], "x", "No result")
-        self._mark([g for g in estimates if is_doubtful(results[g])], "s", "See warnings")
-        self._mark([group for group in coloured if estimates[group].caveat], "^", "Not calibrated")
+        self._mark(failed, "x", "No result")
+        self._mark(doubtful, "s", "See warnings")
+        self._mark([g for g in coloured if coloured[g].kind == "posterior"], "^", "Not calibrated")
         if self._ax.get_legend_handles_labels()[0]:
             below = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "borderaxespad": 0}
             add_legend(self._ax, ncols=2, frameon=False, handletextpad=0.3, **below)
@@ -128,7 +137,7 @@ class ChipMap:
             self._ax.plot(x, y, marker, color="C3", mfc="white", ms=5, zorder=5, label=label)
 
 
-def _as_group(key: Any, result: Result) -> Group:
+def _as_group(key: Any, result: Result | BaseException) -> Group:
     is_group = isinstance(key, tuple | frozenset | range) and all(
         isinstance(qubit, numbers.Integral) for qubit in key
     )
@@ -151,13 +160,12 @@ def _worth_drawing(couplings: list[Edge], measured: set[int]) -> list[Edge]:
     return sorted(edge for edge in edges if is_whole or measured.issuperset(edge))
 
 
-def _range_of(estimates: Collection[Estimate], level: float) -> Normalize:
+def _range_of(estimates: Collection[Estimate], level: float, is_signed: bool) -> Normalize:
     """A scale that spans the values, and at least an interval, so that noise does not fill it."""
-    if not estimates:
-        return Normalize(0, 1)
-    values = [each.value for each in estimates]
-    low, high = np.median([each.interval(level) for each in estimates], axis=0)
-    return Normalize(min(*values, low) - 1e-9, max(*values, high) + 1e-9)
+    ends = np.median([each.interval(level) for each in estimates] or [(0, 1)], axis=0)
+    shown = np.r_[[each.value for each in estimates], ends]
+    shown = np.r_[shown, -shown] if is_signed else shown
+    return Normalize(shown[np.isfinite(shown)].min() - 1e-9, shown[np.isfinite(shown)].max() + 1e-9)
 
 
 def _typical_error(estimates: Collection[Estimate], level: float) -> str:

@@ -6,8 +6,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from qiskit_pbqst.visualization.canvas import axes_for, figure_of
-from qiskit_pbqst.visualization.chip_map import ChipMap, Group, couplings_of, groups_of
-from qiskit_pbqst.visualization.quantities import evaluate, named_quantity
+from qiskit_pbqst.visualization.chip_map import ChipMap, couplings_of, groups_of
+from qiskit_pbqst.visualization.inputs import is_doubtful
+from qiskit_pbqst.visualization.quantities import named_quantity
 from qiskit_pbqst.visualization.style import LEVEL, set_labels
 
 
@@ -26,16 +27,17 @@ def plot_entanglement(
         coupling_map: As for :func:`plot_chip`.
     """
     groups = groups_of(results)
-    pairs: dict[Group, Any] = {group: result for group, result in groups.items() if len(group) == 2}
-    negativity, label = named_quantity("negativity")
-    estimates = evaluate(negativity, pairs)
+    pairs = {group: result for group, result in groups.items() if len(group) == 2}
+    negativity = named_quantity("negativity")
+    estimates = {pair: own[0, 1] for pair, own in negativity.over(pairs).items()}
     entangled = {pair: each for pair, each in estimates.items() if each.interval(level)[0] > 0}
     couplings = couplings_of(results, coupling_map)
 
     axes = axes_for(ax)
     chip = ChipMap(axes, set().union(*groups), pairs, couplings)
     chip.dash([pair for pair in estimates if pair not in entangled], "Not shown to be entangled")
-    chip.colour(entangled, label, level)
-    chip.flag(pairs, estimates, entangled)
+    chip.colour(entangled, negativity.label, level)
+    doubtful = [pair for pair in estimates if is_doubtful(pairs[pair])]
+    chip.flag([pair for pair in pairs if pair not in estimates], doubtful, entangled)
     set_labels(axes, title=f"Entangled pairs: {len(entangled)} of {len(pairs)}")
     return figure_of(axes)

@@ -1,72 +1,94 @@
 """What each error costs in fidelity."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from qiskit_pbqst.errors import TomographyError, printable
+from qiskit_pbqst.errors import TomographyError, listed, printable
+from qiskit_pbqst.results.errors.kinds import is_rotation
+from qiskit_pbqst.results.result import Result
 from qiskit_pbqst.visualization.canvas import axes_for, figure_of
 from qiskit_pbqst.visualization.inputs import check_posterior
 from qiskit_pbqst.visualization.style import as_typed, set_labels
 
 _COLUMNS = {"error", "qubits", "size", "size_std", "infidelity", "alike"}
-_MOST_LINES, _MOST_PLACES = 3, 5
+_MOST_BARS, _MOST_LINES, _MOST_PLACES = 12, 3, 5
 
 
 def plot_error_budget(posterior: Any, target: Any = None, ax: Axes | None = None) -> Figure:
     """Draw a bar for each row of the error budget, as long as the infidelity that it costs.
 
-    Beside each bar is the error's size, with its standard error. Rotations, which a calibration
+    Each bar has its standard error, and beside it the error's size. Rotations, which a calibration
     can undo, have a colour of their own. Errors that the counts cannot tell apart share a bar.
+    Qubits are numbered as on the device, if that is known.
 
     Args:
         posterior: The result of a fit, or the table that its ``error_budget()`` gave.
         target: The intended state or gate. By default, the one that came with the counts.
         ax: Where to draw.
     """
-    rows = list(_table(posterior, target).itertuples())
-    costs = [row.infidelity for row in rows]
+    table, physical = _table(posterior, target)
+    rows, total = list(table.itertuples()), table["infidelity"].sum()
+    if len(rows) > _MOST_BARS:
+        rest, rows = rows[_MOST_BARS - 1 :], rows[: _MOST_BARS - 1]
+        others = {"error": f"{len(rest)} other rows", "qubits": (), "size": math.nan, "alike": []}
+        rows.append(rest[0]._replace(infidelity=sum(row.infidelity for row in rest), **others))
+    costs, spreads = np.array([(row.infidelity, _spread(row)) for row in rows]).T
 
     axes = axes_for(ax)
-    bars = axes.barh(range(len(rows)), costs, height=0.65, color=[_colour(row) for row in rows])
-    axes.bar_label(bars, [_size(row) for row in rows], padding=3, **as_typed(size="small"))
-    axes.set_yticks(range(len(rows)), [_name(row) for row in rows], **as_typed(size="small"))
+    style = {"height": 0.65, "color": [*map(_colour, rows)], "error_kw": {"linewidth": 0.8}}
+    bars = axes.barh(range(len(rows)), costs, xerr=spreads, **style)
+    axes.bar_label(bars, [*map(_size, rows)], padding=3, **as_typed(size="small"))
+    names = [_name(row, physical) for row in rows]
+    axes.set_yticks(range(len(rows)), names, **as_typed(size="small"))
     # The right of the axes is left to the sizes.
-    axes.set(xlim=(0, 2.2 * max(*costs, 1e-6)), ylim=(len(rows) - 0.4, -0.6))
+    axes.set(xlim=(0, 2.2 * max(*costs + spreads, 1e-6)), ylim=(len(rows) - 0.4, -0.6))
     axes.xaxis.set_major_locator(MaxNLocator(3, steps=[1, 2, 5, 10]))
     axes.ticklabel_format(axis="x", style="plain", useMathText=False)
     axes.spines[["top", "right"]].set_visible(False)
-    set_labels(
-        axes, title=f"Errors after the ideal circuit\n1 − F = {sum(costs):.3g}", x="Share of 1 − F"
-    )
+    title = f"Errors after the ideal circuit\n1 − F = {total:.3g}"
+    set_labels(axes, title=title, x="Share of 1 − F", y="On physical qubits" * bool(physical))
     return figure_of(axes)
 
 
-def _table(posterior: Any, target: Any) -> Any:
-    if not _COLUMNS.issubset(getattr(posterior, "columns", ())):
-        check_posterior(posterior)
-        return posterior.error_budget(target)
-    if target is not None or posterior.empty:
-        raise TomographyError("A budget's table must have a row, and takes no other target.")
-    return posterior
+def _table(posterior: Any, target: Any) -> tuple[Any, Sequence[int] | None]:
+    """The budget, and the device's number for each of its qubits."""
+    if _COLUMNS.issubset(getattr(posterior, "columns", ())):
+        if target is not None or posterior.empty:
+            raise TomographyError("A budget's table must have a row, and takes no other target.")
+        return posterior, None
+    check_posterior(posterior, Result)
+    if not hasattr(posterior, "error_budget"):
+        raise TomographyError(f"A {type(posterior).__name__} has no error budget.")
+    table = posterior.error_budget() if target is None else posterior.error_budget(target)
+    return table, posterior.counts.provenance.physical_qubits
 
 
-def _is_rotation(row: Any) -> bool:
-    return row.error.startswith("r")
+def _spread(row: Any) -> float:
+    """The standard error of a row's cost, which grows as an angle's square or as a probability."""
+    if math.isnan(row.size):
+        return 0.0
+    slope = (1 + is_rotation(row.error)) * row.infidelity / abs(row.size) if row.size else 1.0
+    return slope * row.size_std
 
 
 def _colour(row: Any) -> str:
-    return "0.7" if row.error == "unexplained" else "C1" if _is_rotation(row) else "C0"
+    return "0.7" if math.isnan(row.size) else "C1" if is_rotation(row.error) else "C0"
 
 
-def _name(row: Any) -> str:
+def _name(row: Any, physical: Sequence[int] | None) -> str:
     """The row's error and those alike, with a line for each kind of error."""
     places: dict[str, list[str]] = {}
     for error, qubits in [(row.error, row.qubits), *row.alike]:
-        places.setdefault(error, []).append("–".join(map(str, qubits)))
+        numbers = [physical[qubit] for qubit in qubits] if physical else qubits
+        places.setdefault(error, []).append("–".join(map(str, numbers)))
+    if places.pop("preparation", None) and places.pop("readout", None):
+        places["preparation, readout"] = [""]
     lines = [printable(error + _where(sorted(each))) for error, each in places.items()]
     if len(lines) > _MOST_LINES:
         lines[_MOST_LINES - 1 :] = [f"{len(lines) - _MOST_LINES + 1} other kinds"]
@@ -76,8 +98,7 @@ def _name(row: Any) -> str:
 def _where(places: list[str]) -> str:
     if len(places) > _MOST_PLACES:
         return f" in one of {len(places)} places"
-    *others, last = places
-    return f" on {', '.join(others)} or {last}" if others else last and f" on {last}"
+    return places[0] and f" on {listed(places, 'or')}"
 
 
 def _size(row: Any) -> str:
@@ -85,4 +106,8 @@ def _size(row: Any) -> str:
         return ""
     digits = max(-math.floor(math.log10(row.size_std)), 1) if 0 < row.size_std < math.inf else 3
     size = f"{row.size:.{digits}f} ± {row.size_std:.{digits}f}"
-    return f"{size} rad" if _is_rotation(row) else f"p = {size}"
+    return (
+        f"{size} rad"
+        if is_rotation(row.error)
+        else f"{'rate' if row.error.startswith('pauli') else 'p'} = {size}"
+    )

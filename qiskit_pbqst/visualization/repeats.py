@@ -5,6 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FixedLocator, MaxNLocator, StrMethodFormatter
 
+from qiskit_pbqst.errors import printable
 from qiskit_pbqst.estimate import Estimate
 from qiskit_pbqst.results.decay import decay_of
 from qiskit_pbqst.results.process_posterior import ProcessPosterior
@@ -18,7 +19,7 @@ _MOST_TICKS = 7
 
 
 def plot_repeats(
-    process: ProcessPosterior, ax: Axes | None = None, *, level: float = LEVEL
+    process: ProcessPosterior, ax: Axes | None = None, *, level: float = LEVEL, label: str = ""
 ) -> Figure:
     """Draw the measured fidelity after each number of repeats, and the curve of the fit.
 
@@ -28,8 +29,9 @@ def plot_repeats(
 
     Args:
         process: The result of a fit to a repeated gate.
-        ax: Where to draw.
+        ax: Where to draw. A second run on the same axes takes the next colour.
         level: The level of the intervals.
+        label: The name of this run in the legend.
     """
     check_posterior(process, ProcessPosterior)
     decay = decay_of(process)
@@ -38,17 +40,23 @@ def plot_repeats(
     estimates = [Estimate(value, std, "bias-corrected", np.empty(0)) for value, std in points]
 
     axes = axes_for(ax)
-    axes.plot(decay.curve_repeats, decay.curve, color="C1", linewidth=1.2, label="Fit")
+    name = printable(label)
+    [curve] = axes.plot(
+        decay.curve_repeats, decay.curve, lw=1.2, label=f"{name}, fit" if name else "Fit"
+    )
+    colour = curve.get_color()
     if estimates:
-        draw_estimates(axes, decay.repeats[~is_open], estimates, level, "Measured", color="C0")
+        draw_estimates(
+            axes, decay.repeats[~is_open], estimates, level, name or "Measured", color=colour
+        )
     if is_open.any():
-        on_axis = {"transform": axes.get_xaxis_transform(), "clip_on": False, "color": "C0"}
+        on_axis = {"transform": axes.get_xaxis_transform(), "clip_on": False, "color": colour}
         where = decay.repeats[is_open]
         axes.plot(where, 0 * where, "x", label="Too few settings to show", **on_axis)
     applied, x_label = decay.repeats[decay.repeats > 0], "Repeats of the gate"
-    if applied.max() > _WIDEST_LINEAR_SPAN * applied.min():
+    if applied.max() > _WIDEST_LINEAR_SPAN * applied.min() or axes.get_xscale() == "symlog":
         axes.set_xscale("symlog", linthresh=1, linscale=0.4)
-        axes.set_xlim(-0.4, 1.5 * applied.max())
+        axes.set_xlim(-0.4, 1.5 * axes.dataLim.x1)
         axes.xaxis.set_major_locator(FixedLocator(decay.repeats.tolist(), nbins=_MOST_TICKS))
         axes.xaxis.set_major_formatter(StrMethodFormatter("{x:.0f}"))
         axes.xaxis.minorticks_off()

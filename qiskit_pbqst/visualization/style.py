@@ -77,7 +77,8 @@ def draw_estimates(
     """Each value as a dot, with the interval that it reports as a bar."""
     values = np.array([estimate.value for estimate in estimates])
     ends = np.transpose([estimate.interval(level) for estimate in estimates])
-    lengths = np.clip([values - ends[0], ends[1] - values], 0, None)
+    with np.errstate(invalid="ignore"):  # An infinite time has no dot.
+        lengths = np.clip([values - ends[0], ends[1] - values], 0, None)
     label = ", ".join(filter(None, [name, interval_label(estimates, level)]))
     ax.errorbar(x, values, lengths, fmt="o", markersize=3.5, capsize=2, label=label, **style)
 

@@ -9,11 +9,12 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from qiskit_pbqst.errors import printable
-from qiskit_pbqst.results.tables import entries_of
+from qiskit_pbqst.errors import TomographyError, printable
+from qiskit_pbqst.estimate import Estimate
+from qiskit_pbqst.results.tables import Entry
 from qiskit_pbqst.visualization.canvas import axes_for, figure_of
-from qiskit_pbqst.visualization.inputs import Result, as_results, is_doubtful
-from qiskit_pbqst.visualization.quantities import Quantity, evaluate, named_quantity
+from qiskit_pbqst.visualization.inputs import checked_entries, is_doubtful
+from qiskit_pbqst.visualization.quantities import Function, named_quantity
 from qiskit_pbqst.visualization.style import (
     LEVEL,
     add_legend,
@@ -30,7 +31,7 @@ _MOST_PARAMETERS = 2
 
 def plot_sweep(
     results: Any,
-    quantity: str | Quantity = "fidelity",
+    quantity: str | Function = "fidelity",
     ax: Axes | None = None,
     *,
     level: float = LEVEL,
@@ -47,78 +48,63 @@ def plot_sweep(
             Keys that are all numbers are placed by value, and any others in order.
         quantity: ``"fidelity"`` or ``"infidelity"``. For states also ``"purity"``, ``"entropy"``,
             ``"concurrence"``, ``"negativity"`` (qubit 0 against the rest) or ``"witness"``. For
-            processes also ``"average_gate_fidelity"``, ``"unitarity"`` or ``"diamond_distance"``.
+            processes also ``"average_gate_fidelity"``, ``"unitarity"`` or ``"diamond_distance"``,
+            a name from ``errors()`` such as ``"rzz"``, or one from ``rates()`` such as ``"T2"``.
+            For instruments also ``"assignment_error"`` or ``"qnd_fidelity"``.
             Or a function that gives an ``Estimate``, such as ``lambda fit: fit.expectation("ZZ")``.
         ax: Where to draw. A second sweep on the same axes takes the next colour.
         level: The level of the intervals.
         xlabel: What the keys are, by default the parameters of a run with ``parameter_values``.
         label: The name of this sweep in the legend.
     """
-    named = entries_of(results)[1] if hasattr(results, "analysis_results") else []
-    if named and named[0].point:
-        found = [(each.point, each.part, each.result) for each in named]
-        return draw_sweep(found, quantity, ax, level=level, xlabel=xlabel, label=label)
-    series = {label: list(as_results(results).items())}
-    return _draw(series, quantity, ax, level, xlabel)
-
-
-def draw_sweep(
-    found: Sequence[tuple[Mapping[str, float], Any, Result]],
-    quantity: str | Quantity,
-    ax: Axes | None = None,
-    *,
-    level: float = LEVEL,
-    xlabel: str = "",
-    label: str = "",
-) -> Figure:
-    """Draw (point, part, result) against the parameters that vary, with a colour for each part."""
-    first = found[0][0]
-    names = [name for name in first if any(point[name] != first[name] for point, *_ in found)]
-    names = names or list(first)
-    series: dict[str, list[tuple[Any, Result]]] = {}
-    numbers_of: dict[tuple[float, ...], int] = {}
-    for point, part, result in found:
-        values = [point[name] for name in names]
-        key = values[0] if len(values) == 1 else ", ".join(f"{value:.3g}" for value in values)
-        if len(names) > _MOST_PARAMETERS:
-            key = str(numbers_of.setdefault(tuple(values), len(numbers_of)))
-        name = label if part is None else f"{label} {part}".strip()
-        series.setdefault(name, []).append((key, result))
-    return _draw(
-        series, quantity, ax, level, xlabel or ("Point" if numbers_of else ", ".join(names))
-    )
-
-
-def _draw(
-    series: Mapping[str, Sequence[tuple[Any, Result]]],
-    quantity: str | Quantity,
-    ax: Axes | None,
-    level: float,
-    xlabel: str,
-) -> Figure:
-    """Draw each named list of (key, result). A key may come more than once."""
-    function, ylabel = named_quantity(quantity)
-    entries = [(name, key, result) for name, own in series.items() for key, result in own]
-    results = {number: result for number, (*_, result) in enumerate(entries)}
-    estimates = evaluate(function, results)
+    entries, shown = checked_entries(results), named_quantity(quantity)
+    found = shown.over(dict(enumerate(each.result for each in entries)))
+    if found and not any(found.values()):
+        raise TomographyError(f"None of these results has {quantity!r}.")
+    keys, parameters = _keys(entries)
+    series: dict[str, list[tuple[int, Estimate]]] = {}
+    for k, own in found.items():
+        part = entries[k].part if entries[k].point else None
+        for qubits, estimate in own.items():
+            words = [label, "" if part is None else str(part), f"on {qubits}" * (len(own) > 1)]
+            series.setdefault(" ".join(filter(None, words)), []).append((k, estimate))
 
     axes = axes_for(ax)
-    places = _place(axes, list(dict.fromkeys(key for _, key, _ in entries)))
-    x = [places[key] for _, key, _ in entries]
-    for name in series:
-        if own := [k for k in estimates if entries[k][0] == name]:
-            shown = [estimates[k] for k in own]
-            draw_estimates(axes, [x[k] for k in own], shown, level, printable(name))
+    places = _place(axes, list(dict.fromkeys(keys)))
+    x = [places[key] for key in keys]
+    for name, points in series.items():
+        estimates = [estimate for _, estimate in points]
+        draw_estimates(axes, [x[k] for k, _ in points], estimates, level, printable(name))
     marks = {"linestyle": "none", "color": axes.title.get_color(), "fillstyle": "none"}
-    if doubts := [(x[k], estimates[k].value) for k in estimates if is_doubtful(results[k])]:
+    doubtful = [k for k in found if is_doubtful(entries[k].result)]
+    if doubts := [(x[k], each.value) for k in doubtful for each in found[k].values()]:
         axes.plot(*np.transpose(doubts), marker="s", markersize=8, label="See warnings", **marks)
-    if failed := [x[key] for key in results if key not in estimates]:
+    if failed := [x[k] for k in range(len(entries)) if not found.get(k)]:
         on_axis = {"transform": axes.get_xaxis_transform(), "clip_on": False}
         axes.plot(failed, [0] * len(failed), marker="x", label="No result", **on_axis, **marks)
     axes.ticklabel_format(axis="y", useOffset=False, useMathText=False)
-    set_labels(axes, x=printable(xlabel), y=ylabel)
+    set_labels(axes, x=printable(xlabel or parameters), y=shown.label)
     add_legend(axes, loc="best")
     return figure_of(axes)
+
+
+def draw_sweep(found: Sequence[tuple[Mapping[str, float], Any, Any]], quantity: str) -> Figure:
+    """Draw each (point, part, result) of a run whose analysis has not finished."""
+    return plot_sweep([Entry(None, fit, {}, point, part) for point, part, fit in found], quantity)
+
+
+def _keys(entries: list[Entry]) -> tuple[list[Any], str]:
+    """What each entry is drawn against, and its name: for a run, the parameters that vary."""
+    first, points = entries[0].point, [each.point for each in entries]
+    if not first:
+        return [each.key for each in entries], ""
+    names = [name for name in first if any(own[name] != first[name] for own in points)] or [*first]
+    values = [tuple(own[name] for name in names) for own in points]
+    if len(names) > _MOST_PARAMETERS:
+        order = {own: str(k) for k, own in enumerate(dict.fromkeys(values))}
+        return [order[own] for own in values], "Point"
+    keys = [", ".join(f"{each:.3g}" for each in own) if own[1:] else own[0] for own in values]
+    return keys, ", ".join(names)
 
 
 def _place(ax: Axes, keys: list[Any]) -> dict[Any, float]:

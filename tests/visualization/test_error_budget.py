@@ -6,7 +6,7 @@ from tests.visualization.support import words
 
 
 def test_each_bar_is_a_row_of_the_budget(posterior):
-    lengths = plot_error_budget(posterior).axes[0].containers[0].datavalues
+    lengths = plot_error_budget(posterior).axes[0].containers[-1].datavalues
     np.testing.assert_allclose(lengths, posterior.error_budget()["infidelity"])
 
 

@@ -101,7 +101,7 @@ def test_nothing_but_failures_still_draws():
     ("draw", "message"),
     [
         (lambda p: plot_sweep({}), "at least one Posterior"),
-        (lambda p: plot_sweep({1: 0.9}), "Entry 1 is not a Posterior"),
+        (lambda p: plot_sweep({1: 0.9}), "an exception for 1"),
         (lambda p: plot_sweep({1: p}, "fidelty"), "quantity must be one of"),
         (lambda p: plot_sweep({1: p}, lambda each: 0.9), "must return an Estimate"),
         (lambda p: plot_chip({(0, 1): p}, coupling_map=[0, 1]), "list of pairs"),
