@@ -99,7 +99,7 @@ def _main(name: str, posterior: Any) -> dict[Group, Estimate]:
 
 
 def fidelities(name: str, posterior: Any) -> dict[Group, Estimate]:
-    """The fidelity or infidelity, which for a layer is that of each of its gates and idle qubits."""
+    """The fidelity or infidelity. A layer has one for each of its gates and idle qubits."""
     if not hasattr(posterior, "_groups"):
         return _main(name, posterior)
     found = {qubits: posterior.fidelity(qubits) for qubits in posterior._groups}

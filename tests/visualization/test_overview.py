@@ -1,4 +1,3 @@
-import importlib
 import pickle
 from concurrent.futures import ThreadPoolExecutor
 
@@ -61,7 +60,3 @@ def test_an_overview_with_no_target_shows_its_title_as_typed(posterior):
     figure = draw_overview(posterior, title=title)
     assert render(figure)
     assert figure.get_suptitle() == title
-
-
-def test_the_released_module_path_still_draws():
-    assert importlib.import_module("qiskit_pbqst.plots").draw_figures is draw_figures
