@@ -36,18 +36,27 @@ class Data:
         self.num_shifts = readout.num_rates if readout and readout.is_uncertain else 0
         #: The share of the data that one independent shot is. No size is known more closely.
         self.one_shot = self._dispersion / dataset.num_trials
-        self._dataset = functools.lru_cache(2 * self.num_shifts + 2)(self._shifted)
+        self._shifted = functools.lru_cache(2 * self.num_shifts + 2)(self._with_shifts)
 
     def residuals(self, state: np.ndarray, shifts: np.ndarray) -> np.ndarray:
-        """±√(2·(n·log(n / μ) + μ − n)) for each count n of mean μ, and then the shifts."""
-        dataset = self._dataset(*shifts)
-        expected = np.maximum(dataset.expected(state), _FEWEST_EXPECTED).ravel()
-        seen = dataset.counts.ravel()
-        halves = np.maximum(xlogy(seen, seen / expected) + expected - seen, 0)
-        of_counts = np.copysign(np.sqrt(2 / self._dispersion * halves), seen - expected)
-        return np.concatenate([of_counts, shifts])
+        """Those of the counts, and then those of the calibration's."""
+        dataset, of_calibration = self._shifted(*shifts)
+        of_counts = _deviance_roots(dataset.counts, dataset.expected(state))
+        return np.concatenate([of_counts / self._dispersion**0.5, of_calibration])
 
-    def _shifted(self, *shifts: float) -> Dataset:
-        options = self._record.options
-        readout = options.readout.shifted(np.array(shifts)) if shifts else options.readout
-        return choose_model(self._record.counts.observations, readout, options.rank).data
+    def _with_shifts(self, *shifts: float) -> tuple[Dataset, np.ndarray]:
+        options, residuals = self._record.options, np.zeros(0)
+        readout = options.readout
+        if shifts:
+            shots, readout = readout.shots[:, None], readout.shifted(np.array(shifts))
+            # Half a count keeps the slope finite where no error was seen.
+            counts = (each.matrices * shots + 0.5 for each in (options.readout, readout))
+            residuals = _deviance_roots(*counts)
+        return choose_model(self._record.counts.observations, readout, options.rank).data, residuals
+
+
+def _deviance_roots(seen: np.ndarray, expected: np.ndarray) -> np.ndarray:
+    """±√(2·(n·log(n / μ) + μ − n)), for each count n of mean μ."""
+    expected = np.maximum(expected, _FEWEST_EXPECTED)
+    halves = np.maximum(xlogy(seen, seen / expected) + expected - seen, 0)
+    return np.copysign(np.sqrt(2 * halves), seen - expected).ravel()

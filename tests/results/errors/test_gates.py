@@ -31,7 +31,8 @@ FAULTY = channels.Apparatus(2, flips=(0.0, 0.015), misreads=[(0.02, 0.04), (0.01
 
 
 def fitted(sizes, gate, shots=10_000, seed=0, **options):
-    channel = qi.SuperOp(gate).compose(noise(sizes, qi.Operator(gate).num_qubits))
+    gate = qi.Operator(gate)
+    channel = qi.SuperOp(gate).compose(noise(sizes, gate.num_qubits))
     return measured(channel, gate, shots, np.random.default_rng(seed), **options)
 
 
