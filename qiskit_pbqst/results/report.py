@@ -75,7 +75,8 @@ def _provenance(record: Record) -> Iterator[str]:
 
 def _estimator(record: Record, alpha: float) -> Iterator[str]:
     options = record.options
-    chosen = ", which was chosen from the data" if options.alpha == "auto" else ""
+    is_flat = record.counts.observations.noun == "instrument"
+    chosen = ", which was chosen from the data" if options.alpha == "auto" and not is_flat else ""
     yield (
         f"The estimate is the mean of a pseudo-Bayesian posterior [{_CITATION}]. The fit used the "
         f"{options.loss} loss with the weight λ = {record.lam:g}, and a prior with the "

@@ -164,7 +164,7 @@ def edges_of(results: Any, name: str) -> list[Edge]:
 
 def _of_experiment(data: Any) -> tuple[str | None, list[Entry]]:
     """Return the posterior, or the failure, behind each "state" row of an ``ExperimentData``."""
-    rows = _rows(data, "state")
+    rows = _rows(data, "state") or _rows(data, "process_fidelity")  # A layer has no matrix.
     if not rows or "warnings" not in rows[0]:
         raise TomographyError(
             "The experiment has no result of PseudoBayesTomographyAnalysis. See its errors()."

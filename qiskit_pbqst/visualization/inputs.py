@@ -7,20 +7,21 @@ from qiskit.quantum_info import DensityMatrix, Statevector
 
 from qiskit_pbqst.errors import TomographyError, quoted
 from qiskit_pbqst.results.base import BasePosterior
-from qiskit_pbqst.results.result import Result
+from qiskit_pbqst.results.result import Result, SampledPosterior
 from qiskit_pbqst.results.tables import Entry, entries_of
 
 Target: TypeAlias = Statevector | DensityMatrix
 
 
-def check_posterior(posterior: object, wanted: type = BasePosterior) -> None:
+def check_posterior(posterior: object, wanted: type = SampledPosterior) -> None:
     """Refuse anything but the result of one fit, of the class that the picture is for."""
     if not isinstance(posterior, Result):
         raise TomographyError(f"Expected a Posterior, as fit returns, got {quoted(posterior)}.")
     if not isinstance(posterior, wanted):
         raise TomographyError(
             f"This picture needs a {wanted.__name__}, and got a {type(posterior).__name__}. "
-            "plot_state draws a state, plot_process a process, and plot_chip a layer."
+            "plot_state draws a state, plot_process a process, plot_instrument an instrument, "
+            "and plot_chip a layer."
         )
 
 

@@ -7,13 +7,15 @@ import numpy as np
 from matplotlib.figure import Figure, FigureBase
 from qiskit.quantum_info import DensityMatrix
 
-from qiskit_pbqst.results.base import BasePosterior
+from qiskit_pbqst.results.instrument_posterior import InstrumentPosterior
 from qiskit_pbqst.results.posterior import Posterior
 from qiskit_pbqst.results.process_posterior import ProcessPosterior
+from qiskit_pbqst.results.result import SampledPosterior
 from qiskit_pbqst.visualization.canvas import PrintableFigure
 from qiskit_pbqst.visualization.eigenvalues import plot_eigenvalues
 from qiskit_pbqst.visualization.fidelity import plot_fidelity
 from qiskit_pbqst.visualization.inputs import Target, check_posterior
+from qiskit_pbqst.visualization.instrument import plot_instrument
 from qiskit_pbqst.visualization.matrices import (
     MOST_CELLS,
     draw_matrix,
@@ -30,12 +32,12 @@ from qiskit_pbqst.visualization.traces import draw_trace, label_chains
 Panels = dict[str, Callable[[FigureBase], object]]
 
 
-def draw_figures(posterior: BasePosterior, target: Any = None) -> dict[str, Figure]:
+def draw_figures(posterior: SampledPosterior, target: Any = None) -> dict[str, Figure]:
     """Return the standard figures of a fit, by name.
 
     A state has ``state``, ``fidelity``, ``eigenvalues`` and ``traces``. A process has ``process``,
-    ``fidelity``, ``traces`` and, if it was repeated, ``repeats``. After a misfit, there is also
-    ``residuals``.
+    ``fidelity``, ``traces`` and, if it was repeated, ``repeats``. An instrument has
+    ``instrument``, ``fidelity`` and ``traces``. After a misfit, there is also ``residuals``.
 
     Args:
         posterior: The result of a fit.
@@ -51,7 +53,7 @@ def draw_figures(posterior: BasePosterior, target: Any = None) -> dict[str, Figu
     return figures
 
 
-def draw_overview(posterior: BasePosterior, target: Any = None, *, title: str = "") -> Figure:
+def draw_overview(posterior: SampledPosterior, target: Any = None, *, title: str = "") -> Figure:
     """Return the pictures of `draw_figures` on one page, under a title that is shown as typed."""
     draw_first, *others = _panels(posterior, target).values()
     figure = PrintableFigure((4.4 * max(len(others), 2) + 0.5, 11.5))
@@ -63,10 +65,9 @@ def draw_overview(posterior: BasePosterior, target: Any = None, *, title: str = 
     return figure
 
 
-def _panels(posterior: BasePosterior, target: Any) -> Panels:
+def _panels(posterior: SampledPosterior, target: Any) -> Panels:
     check_posterior(posterior)
-    state = None if target is None else posterior._target(target)
-    first, *own = _OWN_PANELS[posterior._noun](posterior, state).items()
+    first, *own = _OWN_PANELS[posterior._noun](posterior, target).items()
     panels = dict([first])
     if target is not None:
         panels["fidelity"] = lambda panel: plot_fidelity(posterior, target, panel.subplots())
@@ -77,21 +78,31 @@ def _panels(posterior: BasePosterior, target: Any) -> Panels:
     return panels
 
 
-def _of_state(posterior: Posterior, target: Target | None) -> Panels:
+def _of_state(posterior: Posterior, target: Any) -> Panels:
+    state = None if target is None else posterior._target(target)
     return {
-        "state": lambda panel: _draw_state(panel, posterior, target),
-        "eigenvalues": lambda panel: plot_eigenvalues(posterior, target, panel.subplots()),
+        "state": lambda panel: _draw_state(panel, posterior, state),
+        "eigenvalues": lambda panel: plot_eigenvalues(posterior, state, panel.subplots()),
     }
 
 
-def _of_process(process: ProcessPosterior, target: Target | None) -> Panels:
-    panels: Panels = {"process": lambda panel: _draw_process(panel, process, target)}
+def _of_process(process: ProcessPosterior, target: Any) -> Panels:
+    state = None if target is None else process._target(target)
+    panels: Panels = {"process": lambda panel: _draw_process(panel, process, state)}
     if len(process.counts.repeats) > 1:
         panels["repeats"] = lambda panel: plot_repeats(process, panel.subplots())
     return panels
 
 
-_OWN_PANELS: dict[str, Callable[..., Panels]] = {"state": _of_state, "channel": _of_process}
+def _of_instrument(instrument: InstrumentPosterior, _: Any) -> Panels:
+    return {"instrument": lambda panel: plot_instrument(instrument, ax=panel.subplots())}
+
+
+_OWN_PANELS: dict[str, Callable[..., Panels]] = {
+    "state": _of_state,
+    "channel": _of_process,
+    "instrument": _of_instrument,
+}
 
 
 def _draw_state(panel: FigureBase, posterior: Posterior, target: Target | None) -> None:
@@ -129,13 +140,13 @@ def _draw_process(panel: FigureBase, process: ProcessPosterior, target: Target |
     _entitle(panel, process, "Pauli transfer matrix", len(errors))
 
 
-def _entitle(panel: FigureBase, posterior: BasePosterior, name: str, dimension: int) -> None:
+def _entitle(panel: FigureBase, posterior: SampledPosterior, name: str, dimension: int) -> None:
     note = pooling_note(dimension, MOST_CELLS)
     doubt = "" if posterior.diagnostics.fits_data else f"No {posterior._noun} fits the counts. "
     panel.suptitle(f"{doubt}{name} (qubit 0 is the rightmost){note}", **as_typed())
 
 
-def _draw_traces(panel: FigureBase, posterior: BasePosterior) -> None:
+def _draw_traces(panel: FigureBase, posterior: SampledPosterior) -> None:
     quantities = ["loss", "purity", *(["alpha"] if np.ptp(posterior.traces["alpha"]) else [])]
     axes = panel.subplots(len(quantities), 1, squeeze=False)[:, 0]
     for ax, quantity in zip(axes, quantities, strict=True):

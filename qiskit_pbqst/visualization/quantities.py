@@ -100,9 +100,9 @@ def _main(name: str, posterior: Any) -> dict[Group, Estimate]:
 
 def fidelities(name: str, posterior: Any) -> dict[Group, Estimate]:
     """The fidelity or infidelity. A layer has one for each of its gates and idle qubits."""
-    if not hasattr(posterior, "_groups"):
+    if not hasattr(posterior.counts, "layer"):
         return _main(name, posterior)
-    found = {qubits: posterior.fidelity(qubits) for qubits in posterior._groups}
+    found = {tuple(own): posterior.fidelity(own) for own in posterior.counts.layer.blocks}
     return found if name == "fidelity" else {own: 1 - each for own, each in found.items()}
 
 

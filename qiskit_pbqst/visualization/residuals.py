@@ -8,8 +8,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from qiskit_pbqst.errors import printable
-from qiskit_pbqst.results.base import BasePosterior
 from qiskit_pbqst.results.residuals import setting_residuals
+from qiskit_pbqst.results.result import SampledPosterior
 from qiskit_pbqst.visualization.canvas import axes_for, figure_of
 from qiskit_pbqst.visualization.inputs import check_posterior
 from qiskit_pbqst.visualization.style import LEVEL, add_legend, as_typed, set_labels
@@ -19,7 +19,7 @@ _MOST_VECTOR_DOTS = 2000
 _WORST_MARKERS = "Ds^"
 
 
-def plot_residuals(posterior: BasePosterior, ax: Axes | None = None) -> Figure:
+def plot_residuals(posterior: SampledPosterior, ax: Axes | None = None) -> Figure:
     """Draw how far each setting is from the best fit, in standard errors.
 
     The grey band is the range that shot noise gives to all the settings together, at the 95%

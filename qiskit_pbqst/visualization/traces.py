@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from qiskit_pbqst.results.base import BasePosterior
+from qiskit_pbqst.results.result import SampledPosterior
 from qiskit_pbqst.visualization.canvas import axes_for, figure_of
 from qiskit_pbqst.visualization.inputs import check_choice, check_posterior
 from qiskit_pbqst.visualization.style import set_labels
@@ -14,7 +14,7 @@ _LABELS = {"loss": "Loss", "purity": "Purity", "alpha": "log₁₀ α"}
 
 
 def plot_traces(
-    posterior: BasePosterior, quantity: str = "purity", ax: Axes | None = None
+    posterior: SampledPosterior, quantity: str = "purity", ax: Axes | None = None
 ) -> Figure:
     """Draw one quantity along each chain. Chains that have converged overlap, and do not drift.
 
@@ -31,7 +31,7 @@ def plot_traces(
     return figure_of(axes)
 
 
-def draw_trace(ax: Axes, posterior: BasePosterior, quantity: str) -> None:
+def draw_trace(ax: Axes, posterior: SampledPosterior, quantity: str) -> None:
     """One line for each chain, thinned to what the eye resolves."""
     chains = posterior.traces[quantity]
     if quantity == "alpha":
@@ -44,7 +44,7 @@ def draw_trace(ax: Axes, posterior: BasePosterior, quantity: str) -> None:
     set_labels(ax, y=_LABELS.get(quantity, quantity))
 
 
-def label_chains(top: Axes, bottom: Axes, posterior: BasePosterior) -> None:
+def label_chains(top: Axes, bottom: Axes, posterior: SampledPosterior) -> None:
     """Put the verdict above a stack of traces, and the name of the x axis below it."""
     diagnostics = posterior.diagnostics
     verdict = "Converged" if diagnostics.converged else "NOT converged"
