@@ -4,7 +4,7 @@ import dataclasses
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from qiskit.circuit import Delay, QuantumCircuit
+from qiskit.circuit import Delay, Instruction, QuantumCircuit
 from qiskit_experiments.data_processing import CorrelatedReadoutMitigator, LocalReadoutMitigator
 from qiskit_experiments.library.tomography.basis import (
     LocalMeasurementBasis,
@@ -15,6 +15,8 @@ from qiskit_experiments.library.tomography.basis import (
 from qiskit_pbqst.experiment.circuits.delays import with_delays_changed
 from qiskit_pbqst.experiment.internals.qiskit_experiments import basis_arguments
 from qiskit_pbqst.measurement.readout import Readout
+
+_SWEPT_DELAY = "swept delay in "
 
 
 def portable(value: Any) -> Any:
@@ -48,7 +50,7 @@ def restored(value: Any) -> Any:
         return _basis(LocalPreparationBasis, value["LocalPreparationBasis"], "states")
     if isinstance(value, Mapping) and value.keys() == {"circuit", "delays"}:
         delays = [Delay(duration, unit) for duration, unit in value["delays"]]
-        return with_delays_changed(value["circuit"], lambda delay: delays[delay.duration])
+        return _swept(with_delays_changed(value["circuit"], lambda delay: delays[delay.duration]))
     return _within(value, restored)
 
 
@@ -67,10 +69,23 @@ def _with_units_apart(circuit: QuantumCircuit) -> Any:
         delays.append([delay.duration, delay.unit])
         return Delay(len(delays) - 1)
 
-    bare = with_delays_changed(circuit, numbered)
-    return (
-        circuit if all(unit == "dt" for _, unit in delays) else {"circuit": bare, "delays": delays}
-    )
+    bare, is_swept = with_delays_changed(circuit, numbered).copy(), False
+    for place, each in enumerate(bare.data):
+        if each.name == "delay" and each.is_parameterized():
+            named = Instruction(_SWEPT_DELAY + each.operation.unit, 1, 0, each.params)
+            bare.data[place], is_swept = each.replace(operation=named), True
+    is_safe = not is_swept and all(unit == "dt" for _, unit in delays)
+    return circuit if is_safe else {"circuit": bare, "delays": delays}
+
+
+def _swept(circuit: QuantumCircuit) -> QuantumCircuit:
+    """Return the circuit with the delays that `_with_units_apart` renamed."""
+    circuit = circuit.copy()
+    for place, each in enumerate(circuit.data):
+        if each.name.startswith(_SWEPT_DELAY):
+            unit = each.name.removeprefix(_SWEPT_DELAY).partition("_")[0]
+            circuit.data[place] = each.replace(operation=Delay(each.params[0], unit))
+    return circuit
 
 
 def _plain_arguments(basis: Any, noun: str) -> dict[str, Any]:

@@ -99,6 +99,8 @@ def test_it_is_transpiled_once_and_delays_keep_to_the_grid(monkeypatch):
     experiment = tomography(
         circuit, backend=backend, parameter_values={waits: [[1, 50], [2.5, 170]]}
     )
+    experiment = round_trip(experiment.config()).experiment()
+    experiment.backend = backend
     found = [
         [step.params[0] for step in each.data if step.name == "delay"]
         for each in experiment._transpiled_circuits()[2:4]

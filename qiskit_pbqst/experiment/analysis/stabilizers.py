@@ -57,7 +57,8 @@ class StabilizerFidelityAnalysis(CountsAnalysis):
         if not readings:
             raise TomographyError("There is no data to analyse: every count is zero.")
         raw, *corrected = map(StabilizerMean, zip(*readings, strict=True))
-        if len(readings) < _FEWEST_DRAWS and not raw.is_exhaustive:
+        is_few = len(readings) < _FEWEST_DRAWS and not raw.is_exhaustive
+        if is_few:
             notes.append(
                 f"Only {len(readings)} stabilisers were measured, which is too few to trust their "
                 f"spread. Use num_settings={_FEWEST_DRAWS} or more."
@@ -65,6 +66,7 @@ class StabilizerFidelityAnalysis(CountsAnalysis):
         warn(notes)
 
         def rows(names: Sequence[str], fidelity: Estimate, **own: Any) -> list[AnalysisResultData]:
+            fidelity = fidelity.doubted("too few stabilisers were measured." * is_few)
             values = [fidelity, _BISEPARABLE_FIDELITY - fidelity]
             values = values[: 1 + run.first["is_entangled"]]
             columns = self._columns(run, num_settings=len(readings), **{"warnings": notes, **own})
@@ -124,7 +126,8 @@ def _corrected_fidelity(mean: StabilizerMean, raw: StabilizerMean) -> tuple[Esti
     if mean.value < 1 or not is_beyond(mean.value, mean.std, (0.0, 1.0)):
         return mean.fidelity(), []
     bracket = Bracket(raw.value, 1.0, 1.0, raw.std, 0.0)
-    return bracketed(bracket, "calibrated", lambda: np.empty(0), (0.0, 1.0)), [
+    span = bracketed(bracket, "calibrated", lambda: np.empty(0), (0.0, 1.0))
+    return span.doubted("the readout calibration over-corrects."), [
         f"With readout error corrected, the fidelity is {mean.value:.3f} ± {mean.std:.2g}, which "
         "no state can have. The calibration overstates the error, probably because it counts "
         "errors of preparation. The interval reaches down to the uncorrected fidelity."
