@@ -40,7 +40,7 @@ def mend_empty_table(data: ExperimentData) -> None:
 
 
 @_attempt("keep save() from deleting a posterior that replaces another; use posterior.save")
-def keep_when_saved(data: ExperimentData, *_: object) -> None:
+def _keep_when_saved(data: ExperimentData) -> None:
     """Take what the data holds off the list of what was replaced, which ``save`` deletes last."""
     data._deleted_artifacts -= {each.name for each in _artifacts_of(data)}
     data._deleted_figures[:] = set(data._deleted_figures).difference(data.figure_names)
@@ -55,7 +55,7 @@ def _keeping_posteriors(save: Callable[..., None]) -> Callable[..., None]:
     @functools.wraps(save)
     def mended(data: ExperimentData, *args: Any, **kwargs: Any) -> None:
         if any(each.name == "posterior" for each in _artifacts_of(data)):
-            keep_when_saved(data)
+            _keep_when_saved(data)
         save(data, *args, **kwargs)
 
     return mended
