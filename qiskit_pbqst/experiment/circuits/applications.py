@@ -51,7 +51,7 @@ def starts(
     first = gates[0]
     steps = [
         [[CircuitInstruction(each, [first.qubits[place]]) for each in choice] for choice in own]
-        for place, own in zip(places, parts.native_inputs(inputs, places), strict=True)
+        for place, own in zip(places, parts.native(inputs, places, "before"), strict=True)
     ]
     used = {first.find_bit(qubit).index for each in first.data for qubit in each.qubits}
     fenced = [first.qubits[place] for place in sorted(used.union(places))]

@@ -102,13 +102,13 @@ class CircuitParts:
         """What the parts were transpiled for, if they were."""
         return transpiler_target(self.arguments or {})
 
-    def native_inputs(
-        self, choices: Sequence[Sequence[Operation]], qubits: Sequence[int]
+    def native(
+        self, choices: Sequence[Sequence[Operation]], qubits: Sequence[int], free: FreePhase = None
     ) -> Sequence[Sequence[Sequence[Operation]]]:
-        """Return the gates of each input as these qubits run them, indexed ``[qubit][input]``."""
+        """Return runs of one-qubit gates as these qubits run them, indexed ``[qubit][choice]``."""
         if self.arguments is None:
             return [choices] * len(qubits)
-        return _native(choices, qubits, self.arguments, "before")
+        return _native(choices, qubits, self.arguments, free)
 
     def measurement_circuits(
         self, name: str, settings: Sequence[Setting], users: Mapping[str, Any], start_of: StartOf
