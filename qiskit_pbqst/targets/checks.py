@@ -15,8 +15,9 @@ from qiskit.quantum_info import (
 )
 
 from qiskit_pbqst.errors import TomographyError, quoted
-from qiskit_pbqst.targets.ideal_state import ideal_state, reduced
+from qiskit_pbqst.targets.ideal_state import ideal_state
 from qiskit_pbqst.targets.layout import logical_qubits
+from qiskit_pbqst.targets.subsystems import reduced_state
 
 # States are often typed in with three or four decimals.
 TOLERANCE = 2e-3
@@ -106,7 +107,7 @@ def _simulate(circuit: QuantumCircuit, num_qubits: int) -> Statevector | Density
             # The bounds on time are for targets that nobody asked for.
             if circuit.num_qubits > _MAX_DENSE_QUBITS:
                 raise
-            return reduced(DensityMatrix(circuit), indices)
+            return reduced_state(DensityMatrix(circuit), indices)
     except (QiskitError, TypeError) as error:
         raise TomographyError(
             f"The target circuit does not define one state ({error}). Bind its parameters and "

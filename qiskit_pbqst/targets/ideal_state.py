@@ -4,7 +4,6 @@ import contextlib
 import itertools
 from collections.abc import Iterator, Sequence
 
-import numpy as np
 from qiskit.circuit import (
     Barrier,
     BoxOp,
@@ -17,9 +16,10 @@ from qiskit.circuit import (
 )
 from qiskit.circuit.library import Initialize
 from qiskit.exceptions import QiskitError
-from qiskit.quantum_info import DensityMatrix, Statevector, partial_trace
+from qiskit.quantum_info import DensityMatrix, Statevector
 
 from qiskit_pbqst.errors import TomographyError
+from qiskit_pbqst.targets.subsystems import reduced_state
 
 # Bounds that keep a simulation to some tens of megabytes and a few seconds.
 _MAX_ENTRIES = 2**20
@@ -30,7 +30,7 @@ _MAX_MATRIX_QUBITS = 10
 _CHANNELS = ("kraus", "superop", "quantum_channel")
 _NOISE = (*_CHANNELS, "roerror")
 
-_Step = tuple[Operation, list[int]]
+Step = tuple[Operation, list[int]]
 
 
 class IdealStates:
@@ -43,7 +43,7 @@ class IdealStates:
 
     def __init__(self, circuit: QuantumCircuit, num_groups: int = 1) -> None:
         with _as_tomography_error():
-            self._steps = list(_flattened(circuit, range(circuit.num_qubits)))
+            self._steps = list(flattened(circuit, range(circuit.num_qubits)))
         share = max(4 * _MAX_ENTRY_UPDATES // num_groups, _MIN_ENTRY_UPDATES)
         self._max_updates = min(share, _MAX_ENTRY_UPDATES)
 
@@ -55,7 +55,7 @@ class IdealStates:
         """
         with _as_tomography_error():
             state = _simulated(*_light_cone(self._steps, indices), self._max_updates)
-        return reduced(state, range(len(indices)))
+        return reduced_state(state, range(len(indices)))
 
 
 def ideal_state(circuit: QuantumCircuit, indices: Sequence[int]) -> Statevector | DensityMatrix:
@@ -87,22 +87,6 @@ def _holds_noise(operation: Operation) -> bool:
     return any(_holds_noise(each.operation) for body in bodies for each in body.data)
 
 
-def reduced(
-    state: Statevector | DensityMatrix, indices: Sequence[int]
-) -> Statevector | DensityMatrix:
-    """Return the state of the qubits `indices`, in that order."""
-    if others := sorted(set(range(state.num_qubits)) - set(indices)):
-        state = partial_trace(state, others)
-    size, ranks = len(indices), np.argsort(np.argsort(indices))
-    # The last axis of a tensor is qubit 0.
-    axes = [
-        side * size + size - 1 - rank for side in range(state.data.ndim) for rank in ranks[::-1]
-    ]
-    return type(state)(
-        state.data.reshape([2] * len(axes)).transpose(axes).reshape(state.data.shape)
-    )
-
-
 @contextlib.contextmanager
 def _as_tomography_error() -> Iterator[None]:
     try:
@@ -113,7 +97,7 @@ def _as_tomography_error() -> Iterator[None]:
         raise TomographyError(f"the circuit cannot be simulated ({error.message})") from error
 
 
-def _flattened(circuit: QuantumCircuit, qubits: Sequence[int]) -> Iterator[_Step]:
+def flattened(circuit: QuantumCircuit, qubits: Sequence[int]) -> Iterator[Step]:
     """Yield the operations, opening those that may hide a measurement, a reset or a huge matrix."""
     for instruction in circuit.data:
         operation = instruction.operation
@@ -123,7 +107,7 @@ def _flattened(circuit: QuantumCircuit, qubits: Sequence[int]) -> Iterator[_Step
         if (body := _body(operation)) is None:
             yield operation, own
         else:
-            yield from _flattened(body, own)
+            yield from flattened(body, own)
 
 
 def _body(operation: Operation) -> QuantumCircuit | None:
@@ -137,7 +121,7 @@ def _body(operation: Operation) -> QuantumCircuit | None:
     return getattr(operation, "definition", None)
 
 
-def _light_cone(steps: Sequence[_Step], indices: Sequence[int]) -> tuple[list[_Step], int]:
+def _light_cone(steps: Sequence[Step], indices: Sequence[int]) -> tuple[list[Step], int]:
     """Return the steps that affect the qubits `indices`, on wires of which those are the first.
 
     What a qubit held before a reset goes on a wire of its own, so the simulation stays pure and
@@ -162,7 +146,7 @@ def _light_cone(steps: Sequence[_Step], indices: Sequence[int]) -> tuple[list[_S
     return cone[::-1], next(new_wires)
 
 
-def _simulated(steps: Sequence[_Step], width: int, max_updates: int) -> Statevector | DensityMatrix:
+def _simulated(steps: Sequence[Step], width: int, max_updates: int) -> Statevector | DensityMatrix:
     is_noisy = any(operation.name in _CHANNELS for operation, _ in steps)
     entries = (4 if is_noisy else 2) ** width
     has_huge_matrix = any(

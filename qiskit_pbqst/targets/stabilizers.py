@@ -4,23 +4,21 @@ The fidelity to such a state is the mean of ⟨S⟩ over the 2^n Paulis S of its
 """
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from qiskit.circuit import Barrier, BoxOp, ControlFlowOp, Delay, Operation, QuantumCircuit, Reset
-from qiskit.exceptions import QiskitError
-from qiskit.quantum_info import Clifford, PauliList
+from qiskit.circuit import QuantumCircuit
+from qiskit.quantum_info import PauliList
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
 from qiskit_pbqst.errors import TomographyError
+from qiskit_pbqst.targets.cliffords import as_clifford
 
 # A stratum needs a few draws to show its spread, and beyond eight strata little is gained.
 _FEWEST_DRAWS_A_STRATUM = 5
 _MOST_SPLITS = 3
-
-_Step = tuple[Operation, list[int]]
 
 
 class Draw(NamedTuple):
@@ -44,7 +42,7 @@ class StabilizerGroup:
     """
 
     def __init__(self, circuit: QuantumCircuit, qubits: Sequence[int]) -> None:
-        self._clifford, self._qubits = _as_clifford(circuit), list(qubits)
+        self._clifford, self._qubits = as_clifford(circuit), list(qubits)
         self.num_qubits, width = len(qubits), circuit.num_qubits
         x, z = self._clifford.stab_x, self._clifford.stab_z
         others = np.setdiff1d(np.arange(width), qubits)
@@ -111,59 +109,6 @@ class StabilizerGroup:
         letters = np.frombuffer(b"IXZY", np.uint8)[codes]
         signs = ["-" if phase else "+" for phase in after.phase]
         return [sign + row.tobytes().decode() for sign, row in zip(signs, letters, strict=True)]
-
-
-def _as_clifford(circuit: QuantumCircuit) -> Clifford:
-    steps, touched = [], set[int]()
-    for operation, qubits in _steps(circuit, range(circuit.num_qubits)):
-        # A reset before anything else only makes sure of the starting state.
-        if not (isinstance(operation, Reset) and touched.isdisjoint(qubits)):
-            steps.append((operation, qubits))
-            touched.update(qubits)
-    if (clifford := _composed(steps, circuit.num_qubits)) is not None:
-        return clifford
-    culprit = next(
-        (operation, qubits)
-        for operation, qubits in steps
-        if _composed([(operation, list(range(len(qubits))))], len(qubits)) is None
-    )
-    raise TomographyError(_refusal(*culprit))
-
-
-def _steps(circuit: QuantumCircuit, qubits: Sequence[int]) -> Iterator[_Step]:
-    """Yield what acts on the state, with boxes opened."""
-    for each in circuit.data:
-        own = [qubits[circuit.find_bit(qubit).index] for qubit in each.qubits]
-        if isinstance(each.operation, BoxOp):
-            yield from _steps(each.operation.body, own)
-        elif own and not isinstance(each.operation, Barrier | Delay):
-            yield each.operation, own
-
-
-def _composed(steps: Sequence[_Step], width: int) -> Clifford | None:
-    gates = QuantumCircuit(width)
-    for operation, qubits in steps:
-        if operation.num_clbits or isinstance(operation, ControlFlowOp):
-            return None
-        gates.append(operation, qubits, copy=False)
-    try:
-        return Clifford(gates)
-    except QiskitError:
-        return None
-
-
-def _refusal(operation: Operation, qubits: Sequence[int]) -> str:
-    angles = [f"{each:.6g}" for each in getattr(operation, "params", []) if isinstance(each, float)]
-    detail = f" by {', '.join(angles)}" if angles else ""
-    remedy = (
-        "Remove measurements, as with circuit.remove_final_measurements()."
-        if operation.name == "measure"
-        else "For other states, use PseudoBayesTomography, with subsystems if they are wide."
-    )
-    return (
-        f"The circuit is not Clifford: it has the instruction {operation.name!r}{detail} on "
-        f"qubit(s) {list(qubits)}. {remedy}"
-    )
 
 
 def _product(left: np.ndarray, right: np.ndarray) -> np.ndarray:

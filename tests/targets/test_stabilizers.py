@@ -5,7 +5,7 @@ from collections import Counter
 
 import numpy as np
 import pytest
-from qiskit import QuantumCircuit
+from qiskit import QuantumCircuit, transpile
 from qiskit.quantum_info import Pauli, Statevector, partial_trace, random_clifford
 from scipy.stats import chisquare
 
@@ -86,7 +86,7 @@ def test_some_qubits_in_their_own_order():
         (lambda circuit: circuit.rx(0.01, 2), "'rx' by 0.01"),
         (lambda circuit: circuit.ccx(0, 1, 2), "'ccx'"),
         (lambda circuit: circuit.reset(0), "'reset'"),
-        (lambda circuit: circuit.measure_all(), "remove_final_measurements"),
+        (lambda circuit: circuit.measure_all(), "instruction .measure."),
     ],
 )
 def test_what_is_not_clifford_is_named(add, message):
@@ -95,3 +95,20 @@ def test_what_is_not_clifford_is_named(add, message):
     add(circuit)
     with pytest.raises(TomographyError, match=f"not Clifford.*{message}"):
         group_of(circuit)
+
+
+@pytest.mark.parametrize(
+    "gates", [["rx", "ry", "rxx"], ["rz", "rx", "iswap"], ["rz", "sx", "ecr"], ["r", "rzz"]]
+)
+def test_a_compiled_circuit_has_the_stabilisers_of_its_source(gates):
+    source = random_clifford(4, seed=1)
+    compiled = transpile(
+        source.to_circuit(), basis_gates=gates, optimization_level=3, seed_transpiler=1
+    )
+    state = Statevector(source.to_circuit())
+    for draw in StabilizerGroup(compiled, range(4)).draw(15, np.random.default_rng(0)):
+        assert state.expectation_value(Pauli(draw.label)) == pytest.approx(1)
+
+    compiled.rx(1e-3, 2)
+    with pytest.raises(TomographyError, match="as it was before compiling"):
+        StabilizerGroup(compiled, range(4))

@@ -7,13 +7,15 @@ from matplotlib.figure import Figure
 from qiskit_experiments.framework import ExperimentData, Options
 
 from qiskit_pbqst.errors import TomographyError
-from qiskit_pbqst.experiment.analysis.fits import PosteriorAnalysis
+from qiskit_pbqst.experiment.analysis.fits import Fit, PosteriorAnalysis
+from qiskit_pbqst.experiment.analysis.neighbours import among_neighbours, edge_rows
 from qiskit_pbqst.experiment.analysis.rows import Findings
 from qiskit_pbqst.experiment.analysis.targets import at_point
 from qiskit_pbqst.experiment.circuits.basis import BasisModel
 from qiskit_pbqst.experiment.circuits.groups import checked_target, group_targets
 from qiskit_pbqst.experiment.circuits.inputs import Inputs
 from qiskit_pbqst.inference.options import resolve_options
+from qiskit_pbqst.measurement.counts import BaseCounts
 from qiskit_pbqst.measurement.counts.channel_counts import MAX_REPEATED_QUBITS
 from qiskit_pbqst.measurement.readout import Readout
 from qiskit_pbqst.model.repeated_channel import RepeatedChannel
@@ -40,6 +42,8 @@ class PseudoBayesProcessTomographyAnalysis(PosteriorAnalysis):
     `ProcessPosterior` is the artifact ``"posterior"``. All these come once for each group of
     subsystems, and for each point of a sweep. Where the circuit's outcomes are kept, the posterior
     is an `InstrumentPosterior`, with rows such as ``assignment_error`` and ``qnd_fidelity``.
+    The ZZ between two diagonal gates of a layer has the rows ``rzz``, in radians, and ``ZZ``, in
+    hertz, with the column ``edge``. It does not count against either gate.
 
     The options are those of `PseudoBayesTomographyAnalysis`, and:
 
@@ -103,6 +107,13 @@ class PseudoBayesProcessTomographyAnalysis(PosteriorAnalysis):
                 "readout option of the analysis."
             )
         return model, readout_of
+
+    def _counts(self, fit: Fit, remarks: Sequence[str]) -> BaseCounts:
+        return among_neighbours(fit.part, super()._counts(fit, remarks))
+
+    def _rows(self, fit: Fit, remarks: Sequence[str]) -> list[Any]:
+        columns = {**self.options.extra, **fit.part.columns}
+        return super()._rows(fit, remarks) + edge_rows(fit.part, columns)
 
     def _findings(self, run: Run) -> Callable[[ProcessPosterior], Findings]:
         return findings_of_process

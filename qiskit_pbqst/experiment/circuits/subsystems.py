@@ -12,8 +12,9 @@ from qiskit_pbqst.errors import TomographyError, quoted
 from qiskit_pbqst.experiment.circuits.covering import Group, covering_settings, uncovered
 from qiskit_pbqst.readers.circuit_metadata import KEY, CircuitMetadata
 from qiskit_pbqst.targets.checks import as_target
-from qiskit_pbqst.targets.ideal_state import IdealStates, reduced
+from qiskit_pbqst.targets.ideal_state import IdealStates
 from qiskit_pbqst.targets.layout import logical_qubits
+from qiskit_pbqst.targets.subsystems import reduced_state
 
 
 @dataclass(frozen=True)
@@ -85,7 +86,7 @@ class Subsystems:
             bare = target.remove_final_measurements(inplace=False)
             part = IdealStates(bare, len(self.groups)).of
         else:
-            part = functools.partial(reduced, as_target(target, len(wires)))
+            part = functools.partial(reduced_state, as_target(target, len(wires)))
         wire_of = dict(zip(numbering, wires, strict=True))
 
         def of_group(group: Group) -> Any:
