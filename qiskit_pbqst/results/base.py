@@ -18,9 +18,9 @@ from qiskit_pbqst.inference.record import Record
 from qiskit_pbqst.kernels.pauli import to_coefficients, to_matrix
 from qiskit_pbqst.model.draws import PauliDraws
 from qiskit_pbqst.results import comparison, report, summary
-from qiskit_pbqst.results.anchors import FEW_DRAWS
 from qiskit_pbqst.results.cross_fit import OverShots
 from qiskit_pbqst.results.error_bars import ErrorBars
+from qiskit_pbqst.results.folds import FEW_DRAWS
 from qiskit_pbqst.results.quantities.base import Quantity
 from qiskit_pbqst.results.quantities.distance import TraceDistance
 from qiskit_pbqst.results.quantities.fidelity import Fidelity

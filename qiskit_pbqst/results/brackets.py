@@ -12,8 +12,8 @@ import numpy as np
 from scipy.optimize import brentq, isotonic_regression
 
 from qiskit_pbqst.estimate import Bounds, Bracket
-from qiskit_pbqst.results.anchors import HIGHEST_RANK, USUAL_SCORE, Anchors, FitAnchors
 from qiskit_pbqst.results.cross_fit import FOLDS
+from qiskit_pbqst.results.folds import HIGHEST_RANK, USUAL_SCORE, FitFolds, Folds
 from qiskit_pbqst.results.quantities.base import Quantity
 from qiskit_pbqst.sources import Sources
 
@@ -23,45 +23,45 @@ _FIRST_SMOOTHING, _SMOOTHING_STEP, _MOST_SMOOTHING = 8.0, 6.0, 0.5
 _CLEARLY = 0.6
 
 
-def bracket_of(quantity: Quantity, anchors: Anchors) -> tuple[Bracket, Sources]:
+def bracket_of(quantity: Quantity, folds: Folds) -> tuple[Bracket, Sources]:
     """The narrowest bracket, as the tangents are smoothed more and more.
 
     A tangent that is too steep near the pilot's zero eigenvalues is noisy, and one that is too
     flat is biased.
     """
-    plain, sparse = quantity.value(anchors.best), quantity.value(anchors.sparsest)
-    believed = np.mean([quantity.value(draw) for draw in anchors.draws])
+    plain, sparse = quantity.value(folds.best), quantity.value(folds.sparsest)
+    believed = np.mean([quantity.value(draw) for draw in folds.draws])
     found: list[tuple[Bracket, Sources]] = []
-    floors = _least_noises(quantity, anchors)
-    last, smoothing = None, min(_FIRST_SMOOTHING * anchors.one_shot, _MOST_SMOOTHING)
+    floors = _least_noises(quantity, folds)
+    last, smoothing = None, min(_FIRST_SMOOTHING * folds.one_shot, _MOST_SMOOTHING)
     while smoothing <= _MOST_SMOOTHING:
-        tangents = np.array([quantity.tangent(pilot, smoothing) for pilot in anchors.pilots])
+        tangents = np.array([quantity.tangent(pilot, smoothing) for pilot in folds.pilots])
         smoothing *= _SMOOTHING_STEP if quantity.is_steep else math.inf
         if last is not None and np.abs(tangents - last).max() < 1e-9:
             continue
-        last, noise, crossed = tangents, anchors.noise(tangents), anchors.crossed(tangents)
-        corrected = crossed + believed - anchors.believed(tangents)
+        last, noise, crossed = tangents, folds.noise(tangents), folds.crossed(tangents)
+        corrected = crossed + believed - folds.believed(tangents)
         low, middle, high = sorted([crossed, plain, corrected])
-        middle = plain if anchors.is_misfit else middle
+        middle = plain if folds.is_misfit else middle
         low, high = min(low, sparse + noise), max(high, sparse - noise)
         below, above = np.maximum([quantity.low_margin * noise, noise], floors)
-        bracket = Bracket(low, middle, high, below, above, anchors.one_shot)
-        found.append((bracket, anchors.sources(tangents)))
+        bracket = Bracket(low, middle, high, below, above, folds.one_shot)
+        found.append((bracket, folds.sources(tangents)))
         if _width(bracket) > 1.1 * min(_width(each) for each, _ in found):
             break
     return min(found, key=lambda each: _width(each[0]))
 
 
-def spectrum_brackets(anchors: FitAnchors) -> list[tuple[Bracket, Bounds]]:
+def spectrum_brackets(folds: FitFolds) -> list[tuple[Bracket, Bounds]]:
     """The bracket and the range of each eigenvalue, largest first.
 
     The sum of the k largest is convex, and its tangent is the projector on the pilot's k leading
     eigenvectors. So the populations of those vectors are too alike, and the eigenvalues of maximum
     likelihood too unlike.
     """
-    dim, noise, one_shot = len(anchors.best), anchors.population_noise, anchors.one_shot
-    crossed, plain = anchors.crossed_spectrum, np.linalg.eigvalsh(anchors.best)[::-1]
-    gaps = anchors.few_draws.spectra().mean(axis=0) - anchors.populations([anchors.mean] * FOLDS)
+    dim, noise, one_shot = len(folds.best), folds.population_noise, folds.one_shot
+    crossed, plain = folds.crossed_spectrum, np.linalg.eigvalsh(folds.best)[::-1]
+    gaps = folds.few_draws.spectra().mean(axis=0) - folds.populations([folds.mean] * FOLDS)
     lows, middles, highs = np.sort([crossed, plain, crossed + gaps], axis=0)
     # Far down the spectrum the noise changes slowly, so it is found at two places only.
     probed = sorted({*range(min(dim, HIGHEST_RANK)), dim // 3, dim - 1})
@@ -79,7 +79,7 @@ def spectrum_brackets(anchors: FitAnchors) -> list[tuple[Bracket, Bounds]]:
         above[j:] = np.where(is_tighter, spread * shares, above[j:])
     lows = np.minimum(lows, highs)
 
-    middles = plain if anchors.is_misfit else middles.clip(lows, highs)
+    middles = plain if folds.is_misfit else middles.clip(lows, highs)
     values = _as_spectrum(middles, (above + one_shot) ** 2)
     return [
         (
@@ -90,13 +90,13 @@ def spectrum_brackets(anchors: FitAnchors) -> list[tuple[Bracket, Bounds]]:
     ]
 
 
-def _least_noises(quantity: Quantity, anchors: Anchors) -> np.ndarray:
+def _least_noises(quantity: Quantity, folds: Folds) -> np.ndarray:
     """At the far end, the noise of a tangent that is smoothed only as far as shot noise reaches."""
     floors = np.zeros(2)
     if quantity.far_end is not None:
-        smoothing = min(USUAL_SCORE * math.sqrt(anchors.one_shot), _MOST_SMOOTHING)
-        tangents = np.array([quantity.tangent(pilot, smoothing) for pilot in anchors.pilots])
-        floors[quantity.far_end] = anchors.noise(tangents)
+        smoothing = min(USUAL_SCORE * math.sqrt(folds.one_shot), _MOST_SMOOTHING)
+        tangents = np.array([quantity.tangent(pilot, smoothing) for pilot in folds.pilots])
+        floors[quantity.far_end] = folds.noise(tangents)
     return floors
 
 

@@ -10,9 +10,9 @@ from qiskit_pbqst.errors import TomographyError
 from qiskit_pbqst.estimate import Bracket, Estimate, bracketed
 from qiskit_pbqst.kernels.blas import single_threaded_blas
 from qiskit_pbqst.kernels.pauli import to_matrix
-from qiskit_pbqst.results.anchors import USUAL_SCORE, PairAnchors
 from qiskit_pbqst.results.brackets import bracket_of
 from qiskit_pbqst.results.error_bars import ErrorBars
+from qiskit_pbqst.results.folds import USUAL_SCORE, PairFolds
 from qiskit_pbqst.results.quantities.base import Quantity
 from qiskit_pbqst.results.quantities.distance import PairDistance, PairRootFidelity
 
@@ -56,10 +56,10 @@ def _between(first: ErrorBars, second: ErrorBars, quantity: Quantity) -> Estimat
         first, second = second, first
     second = second.apart_from(first)
     draws = functools.partial(_over_draws, first, second, quantity)
-    if first.anchors is None or second.anchors is None:
+    if first.folds is None or second.folds is None:
         return _from_draws(first, second, quantity, draws())
-    bracket, sources = bracket_of(quantity, PairAnchors(first.anchors, second.anchors))
-    doubt = first.doubt or second.doubt or first.anchors.doubt or second.anchors.doubt
+    bracket, sources = bracket_of(quantity, PairFolds(first.folds, second.folds))
+    doubt = first.doubt or second.doubt or first.folds.doubt or second.folds.doubt
     return bracketed(bracket, "calibrated", draws, quantity.bounds, sources).doubted(doubt)
 
 

@@ -14,9 +14,9 @@ from qiskit_pbqst.kernels.blas import single_threaded_blas
 from qiskit_pbqst.kernels.pauli import to_coefficients, to_matrix
 from qiskit_pbqst.measurement.constraint import Constraint
 from qiskit_pbqst.model.base import ModelErrorBars
-from qiskit_pbqst.results.anchors import FEW_DRAWS, FitAnchors
 from qiskit_pbqst.results.brackets import bracket_of, spectrum_brackets
 from qiskit_pbqst.results.estimator import Estimator
+from qiskit_pbqst.results.folds import FEW_DRAWS, FitFolds
 from qiskit_pbqst.results.joint import JointEstimate
 from qiskit_pbqst.results.linear import with_white_noise
 from qiskit_pbqst.results.quantities.base import Quantity
@@ -131,17 +131,17 @@ class ErrorBars:
     def of_spectrum(self) -> list[Estimate]:
         """The eigenvalues, largest first."""
         spectra = functools.cache(self.draws.spectra)
-        if self.anchors is None:
+        if self.folds is None:
             slopes = [*self.slopes(lambda state: np.linalg.eigvalsh(state)[::-1])]
             return self._from_draws(spectra(), (0.0, 1.0), np.array(slopes))
 
         def draws_of(k: int) -> Callable[[], np.ndarray]:
             return lambda: spectra()[:, k]
 
-        sources, doubt = self.anchors.spectrum_sources(), self.doubt or self.anchors.doubt
+        sources, doubt = self.folds.spectrum_sources(), self.doubt or self.folds.doubt
         return [
             bracketed(bracket, "calibrated", draws_of(k), bounds, sources[k]).doubted(doubt)
-            for k, (bracket, bounds) in enumerate(spectrum_brackets(self.anchors))
+            for k, (bracket, bounds) in enumerate(spectrum_brackets(self.folds))
         ]
 
     @single_threaded_blas()
@@ -183,17 +183,17 @@ class ErrorBars:
             yield np.where(np.abs(up) > np.abs(down), up, down)
 
     @functools.cached_property
-    def anchors(self) -> FitAnchors | None:
+    def folds(self) -> FitFolds | None:
         """The cross-fitted states that calibrate a nonlinear quantity, if there can be any."""
         folds = self.estimator.cross_fit if self._corrects and not self.own else None
-        return folds and FitAnchors(self.estimator, folds, self._subspace, self.draws)
+        return folds and FitFolds(self.estimator, folds, self._subspace, self.draws)
 
     def _bracketed(self, quantity: Quantity, draws: Callable[[], np.ndarray]) -> Estimate | None:
         """The calibrated estimate, if there is one."""
-        if self.anchors is not None:
-            bracket, sources = bracket_of(quantity, self.anchors)
+        if self.folds is not None:
+            bracket, sources = bracket_of(quantity, self.folds)
             found = bracketed(bracket, "calibrated", draws, quantity.bounds, sources)
-            return found.doubted(self.doubt or self.anchors.doubt)
+            return found.doubted(self.doubt or self.folds.doubt)
         if not self.own or quantity.is_steep:
             return None
         # With no folds, the tangent is taken at the best fit.

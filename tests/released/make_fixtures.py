@@ -9,6 +9,7 @@ import gzip
 import io
 import json
 import pickle
+import re
 import sys
 import tempfile
 import warnings
@@ -60,6 +61,14 @@ def command_line():
             for command, text in words.items()
         },
     }
+
+
+def examples(root):
+    """The Python blocks of each page of the manual that has any."""
+    pages = [root / "README.md", *sorted(root.glob("docs/**/*.md"))]
+    texts = {page.relative_to(root).as_posix(): page.read_text(encoding="utf-8") for page in pages}
+    blocks = {page: re.findall(r"(?ms)^```python\n(.*?)^```", text) for page, text in texts.items()}
+    return {page: own for page, own in blocks.items() if own}
 
 
 def other_kinds():
@@ -237,6 +246,8 @@ def write(folder):
     all_counts = {name: each.counts for name, each in others.items()}
     assert {type(each) for each in all_counts.values()} == {TomographyCounts, ProcessCounts}
     (folder / "counts.pickle").write_bytes(pickle.dumps(all_counts))
+    manual = examples(Path(qiskit_pbqst.__file__).parents[1])
+    (folder / "manual.json").write_text(json.dumps(manual, indent=1) + "\n")
     expected |= {"runs": runs, "command line": command_line()}
     (folder / "expected.json").write_text(json.dumps(expected, default=list) + "\n")
 

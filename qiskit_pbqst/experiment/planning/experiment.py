@@ -3,21 +3,20 @@
 import numbers
 import warnings
 from collections.abc import Sequence
-from typing import Any
 
 from qiskit.circuit import QuantumCircuit
 from qiskit.providers import Backend
 
 from qiskit_pbqst.errors import TomographyError, TomographyWarning, quoted
 from qiskit_pbqst.experiment.analysis.base import CountsAnalysis
-from qiskit_pbqst.experiment.analysis.readout import ReadoutOf
-from qiskit_pbqst.experiment.base import LocalExperiment
 from qiskit_pbqst.experiment.circuits.basis import BasisModel
+from qiskit_pbqst.experiment.local import LocalExperiment
 from qiskit_pbqst.experiment.planning.forecast import Goal
 from qiskit_pbqst.experiment.planning.listed_errors import USUAL_ERROR, as_errors, listed_readout
-from qiskit_pbqst.experiment.planning.plan import Plan
+from qiskit_pbqst.experiment.planning.plan import ShotPlan
 from qiskit_pbqst.measurement.readout import Readout
 from qiskit_pbqst.readers.circuit_metadata import CircuitMetadata
+from qiskit_pbqst.readers.circuit_results import ReadoutOf
 
 
 class PlannedExperiment(LocalExperiment):
@@ -42,8 +41,8 @@ class PlannedExperiment(LocalExperiment):
         Raises:
             TomographyError: If there is no pure target, or no number of shots is enough.
         """
-        _check_fraction("fidelity_std", fidelity_std, "0.005")
-        _check_fraction("expected_fidelity", expected_fidelity, "0.9")
+        check_fraction("fidelity_std", fidelity_std, "0.005")
+        check_fraction("expected_fidelity", expected_fidelity, "0.9")
         experiment = self.copy()
         if backend is not None:
             experiment.backend = backend
@@ -70,7 +69,7 @@ class PlannedExperiment(LocalExperiment):
         """
         raise NotImplementedError
 
-    def _set_focus(self, focus: Any) -> None:
+    def _set_focus(self, focus: object) -> None:
         if focus is not None and not (isinstance(focus, str) and focus == "fidelity"):
             raise TomographyError(f"focus must be 'fidelity' or None, got {quoted(focus)}.")
         self._focus = focus
@@ -82,7 +81,7 @@ class PlannedExperiment(LocalExperiment):
         shared = self._shot_plan(circuits, range(len(self._measured))).shots(shots).tolist()
         return [*even[: -len(shared)], *shared]
 
-    def _shot_plan(self, circuits: Sequence[CircuitMetadata], group: Sequence[int]) -> Plan:
+    def _shot_plan(self, circuits: Sequence[CircuitMetadata], group: Sequence[int]) -> ShotPlan:
         qubits = circuits[-1]["m_qubits"]
         model, readout_of = self._described_readout(qubits)
         goals = self._goals([each for each in circuits if each.is_measurement], model, group)
@@ -90,10 +89,10 @@ class PlannedExperiment(LocalExperiment):
         is_described = readout_of is not None or (model is not None and model.unitaries is None)
         if is_described or not self._calibrates():
             readout = None if readout_of is None else readout_of(group)
-            return Plan(goals, readout, is_focused=is_focused)
+            return ShotPlan(goals, readout, is_focused=is_focused)
         readout = self._expected_readout([qubits[place] for place in group])
         multiple = self._calibration_multiple(circuits) * self._chooses_calibration_shots
-        return Plan(goals, readout, True, self._calibration_shots, multiple, is_focused)
+        return ShotPlan(goals, readout, True, self._calibration_shots, multiple, is_focused)
 
     def _described_readout(
         self, qubits: Sequence[int]
@@ -123,7 +122,7 @@ class PlannedExperiment(LocalExperiment):
         return super()._transpiled_circuits()
 
 
-def _check_fraction(name: str, value: Any, example: str) -> None:
+def check_fraction(name: str, value: object, example: str) -> None:
     if isinstance(value, bool) or not (isinstance(value, numbers.Real) and 0 < float(value) <= 1):
         raise TomographyError(
             f"{name} must be above 0 and at most 1, such as {example}, got {quoted(value)}."

@@ -1,6 +1,6 @@
 """What some circuits will measure, as the analysis will see it."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -8,9 +8,7 @@ from qiskit.quantum_info import DensityMatrix, Operator, Statevector
 
 from qiskit_pbqst.errors import TomographyError
 from qiskit_pbqst.experiment.analysis import targets
-from qiskit_pbqst.experiment.analysis.circuit_results import CircuitResult
-from qiskit_pbqst.experiment.analysis.process_tables import ProcessTables
-from qiskit_pbqst.experiment.analysis.tables import Tables
+from qiskit_pbqst.experiment.analysis.bases import planned_counts
 from qiskit_pbqst.experiment.circuits.basis import BasisModel
 from qiskit_pbqst.experiment.circuits.inputs import Inputs
 from qiskit_pbqst.experiment.planning.forecast import Goal
@@ -21,20 +19,14 @@ from qiskit_pbqst.targets.channels import choi_state
 CANNOT_PLAN = "focus and shots_for plan for one fidelity to a pure target"
 
 
-def goals_of(
+def _goals_of(
     circuits: Sequence[CircuitMetadata],
     group: Sequence[int],
-    counts_of: Callable[[list[CircuitResult]], Any],
+    model: BasisModel | None,
+    inputs: Inputs | None,
     states: Sequence[np.ndarray],
 ) -> list[Goal]:
-    """Return a goal for each pure state, which these circuits measure.
-
-    Args:
-        circuits: The circuits of one goal.
-        group: The positions of its qubits among the measured ones.
-        counts_of: Turns their results into counts, as the analysis does.
-        states: The density matrices to compare with.
-    """
+    """Return a goal for each pure state, which these circuits measure at some positions."""
     settings = [
         tuple(each[key][place] for key in ("m_idx", "p_idx") if key in each for place in group)
         for each in circuits
@@ -42,8 +34,8 @@ def goals_of(
     distinct = dict(zip(settings, circuits, strict=True))
     # Each setting is given its number as its shots, which shows the row that it ends up in.
     numbers = {setting: number for number, setting in enumerate(distinct, 1)}
-    results = [CircuitResult({0: numbers[key]}, each, {}, False) for key, each in distinct.items()]
-    dataset = counts_of(results).observations.dataset
+    counts = planned_counts([*distinct.values()], [*numbers.values()], model, inputs, group)
+    dataset = counts.observations.dataset
     row_of = {shots: row for row, shots in enumerate(dataset(None).counts.sum(1).tolist()) if shots}
     if len(row_of) < len(numbers):
         raise TomographyError(f"{CANNOT_PLAN}, in a basis whose indices all measure differently.")
@@ -67,12 +59,7 @@ def state_goals(
             found = "there is none" if state is None else "this one is mixed, or is several"
             raise TomographyError(f"{CANNOT_PLAN}, and {found}. Give one with target=.")
         states.append(np.outer(state.data, state.data.conj()))
-    return goals_of(
-        circuits[::num_points],
-        range(size),
-        lambda results: Tables(results, model).of_group(range(size)),
-        states,
-    )
+    return _goals_of(circuits[::num_points], range(size), model, None, states)
 
 
 def process_goals(
@@ -83,12 +70,7 @@ def process_goals(
     gate: Operator,
 ) -> list[Goal]:
     """Return the goal of a gate on the measured qubits at some positions."""
-    return goals_of(
-        circuits,
-        group,
-        lambda results: ProcessTables(results, model, inputs).of_group(group),
-        [DensityMatrix(choi_state(gate)).data],
-    )
+    return _goals_of(circuits, group, model, inputs, [DensityMatrix(choi_state(gate)).data])
 
 
 def repeated_data(
@@ -98,11 +80,11 @@ def repeated_data(
     group: Sequence[int],
 ) -> Any:
     """Return the data set of a repeated gate, if each circuit had one shot."""
-    results = [CircuitResult({0: 1}, each, {}, False) for each in circuits]
-    return ProcessTables(results, model, inputs).of_group(group).observations.dataset(None)
+    counts = planned_counts(circuits, [1] * len(circuits), model, inputs, group)
+    return counts.observations.dataset(None)
 
 
-def unitary(channel: Any) -> Operator:
+def unitary(channel: object) -> Operator:
     """Return a checked target of a process, if it can be planned for."""
     if not isinstance(channel, Operator):
         found = "there is none" if channel is None else "this one is not unitary"

@@ -34,7 +34,7 @@ _PULL_OF_THE_PRIOR = 4
 
 
 @dataclass(frozen=True)
-class Plan:
+class ShotPlan:
     """The circuits that share the shots of a run.
 
     They are the two that calibrate the readout, unless those have shots of their own, and then

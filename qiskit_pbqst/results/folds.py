@@ -1,4 +1,4 @@
-"""The states at which a nonlinear quantity is worked out, and the noise of its tangents."""
+"""The folds of a fit as matrices: where a quantity's tangents are taken, and their noise."""
 
 import functools
 import math
@@ -24,7 +24,7 @@ FEW_DRAWS = 12
 _LARGE_DIM = 256
 
 
-class Anchors(Protocol):
+class Folds(Protocol):
     """What a bracket needs of one fit, or of two. ``tangents`` has a matrix for each fold."""
 
     #: For each fold, the state of maximum likelihood of the other folds.
@@ -58,26 +58,26 @@ class Anchors(Protocol):
         """Where that noise comes from."""
 
 
-class FitAnchors:
-    """The `Anchors` of one fit, and the populations of its pilots' eigenvectors."""
+class FitFolds:
+    """The `Folds` of one fit, and the populations of its pilots' eigenvectors."""
 
     def __init__(
-        self, estimator: Estimator, folds: CrossFit, subspace: Subspace, draws: Draws
+        self, estimator: Estimator, cross_fit: CrossFit, subspace: Subspace, draws: Draws
     ) -> None:
-        self._estimator, self._folds, self._subspace = estimator, folds, subspace
+        self._estimator, self._cross_fit, self._subspace = estimator, cross_fit, subspace
         self.few_draws = draws.thinned(FEW_DRAWS)
         self.draws = list(self.few_draws.matrices())
         self.mean = functools.reduce(np.add, self.draws) / len(self.draws)
-        self.pilots = [subspace.state(fold.pilot) for fold in folds.folds]
+        self.pilots = [subspace.state(fold.pilot) for fold in cross_fit.folds]
         self.best = subspace.state(estimator.best.coefficients)
         # A marginal's rank is not that of the whole.
         is_whole = self.best.size == estimator.best.coefficients.size
         self._rank = estimator.best.rank if is_whole else None
         self.one_shot = estimator.dispersion / estimator.data.counts.sum()
         self.is_misfit = estimator.dispersion > 1
-        self.doubt = folds.doubt()
-        self._estimates = [subspace.state(fold.estimate) for fold in folds.folds]
-        self._weights = np.array([fold.weight for fold in folds.folds])
+        self.doubt = cross_fit.doubt()
+        self._estimates = [subspace.state(fold.estimate) for fold in cross_fit.folds]
+        self._weights = np.array([fold.weight for fold in cross_fit.folds])
         self.population_noise = functools.cache(self._noise_of_eigenvectors)
 
     @functools.cached_property
@@ -109,18 +109,18 @@ class FitAnchors:
         traceless = self._estimator.data.constraint.free(observables)
         scatter, size = FOLDS * traceless.var(axis=0).sum(), np.sum(traceless**2) / FOLDS
         doubled = min(scatter / size, 1.0) if size else 0.0
-        variance = self._estimator.variance(self._folds, [*observables])
+        variance = self._estimator.variance(self._cross_fit, [*observables])
         of_calibration = sum(slope**2 for slope in self.sources(tangents).slopes.values())
         return math.sqrt(variance + doubled * (variance - of_calibration))
 
     def sources(self, tangents: np.ndarray) -> Sources:
         """The shots, and how the readout calibration moves the mean tangent."""
         observable = self._subspace.observable(tangents.mean(axis=0))
-        return self._estimator.sources(self._estimator.shifts_of(self._folds) @ observable)
+        return self._estimator.sources(self._estimator.shifts_of(self._cross_fit) @ observable)
 
     def spectrum_sources(self) -> list[Sources]:
         """Those of each eigenvalue, for which the first fold's eigenvectors stand."""
-        basis, shifts = self._bases[0], self._estimator.shifts_of(self._folds)
+        basis, shifts = self._bases[0], self._estimator.shifts_of(self._cross_fit)
         slopes = [np.vecdot(basis.T, (self._subspace.state(s) @ basis).T).real for s in shifts]
         return [self._estimator.sources(each[k] for each in slopes) for k in range(len(basis))]
 
@@ -166,10 +166,10 @@ def eigh_of_low_rank(state: np.ndarray, rank: int) -> tuple[np.ndarray, np.ndarr
     return np.r_[np.full(rest.shape[1], values[0]), values], np.hstack([rest, span @ turn])
 
 
-class PairAnchors:
-    """The `Anchors` of two fits of separate shots. A state or a tangent is a stack of two."""
+class PairFolds:
+    """The `Folds` of two fits of separate shots. A state or a tangent is a stack of two."""
 
-    def __init__(self, first: FitAnchors, second: FitAnchors) -> None:
+    def __init__(self, first: FitFolds, second: FitFolds) -> None:
         self._first, self._second = first, second
         self.pilots = [np.array(pair) for pair in zip(first.pilots, second.pilots, strict=True)]
         self.best = np.array([first.best, second.best])

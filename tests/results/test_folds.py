@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from qiskit_pbqst.results.anchors import eigh_of_low_rank
+from qiskit_pbqst.results.folds import eigh_of_low_rank
 from tests import dense
 
 
