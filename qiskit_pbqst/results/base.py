@@ -16,6 +16,7 @@ from qiskit_pbqst.inference.choice import choose_model
 from qiskit_pbqst.inference.pipeline import run_fit
 from qiskit_pbqst.inference.record import Record
 from qiskit_pbqst.kernels.pauli import to_coefficients, to_matrix
+from qiskit_pbqst.model.base import BestFit
 from qiskit_pbqst.model.draws import PauliDraws
 from qiskit_pbqst.results import comparison, report, summary
 from qiskit_pbqst.results.cross_fit import OverShots
@@ -149,6 +150,10 @@ class BasePosterior(SampledPosterior):
             if uncorrected := self.uncorrected_fidelity(target):
                 estimates[f"{name} without readout correction"] = uncorrected
         return report.paragraph(self._record, self.alpha, estimates | self._reported(target), level)
+
+    @property
+    def _best(self) -> BestFit:
+        return self._error_bars.estimator.best
 
     def _of(self, key: Hashable, quantity: Quantity) -> Estimate:
         if key not in self._estimates:

@@ -7,19 +7,19 @@ import numpy as np
 from scipy.special import kl_div
 
 from qiskit_pbqst.kernels.blas import single_threaded_blas
-from qiskit_pbqst.results.base import BasePosterior
+from qiskit_pbqst.results.result import SampledPosterior
 
 _SIMULATED_CELLS = 2_000_000
 
 
 @single_threaded_blas()
-def setting_residuals(posterior: BasePosterior) -> dict[str, float]:
+def setting_residuals(posterior: SampledPosterior) -> dict[str, float]:
     """Each measured setting's misfit from maximum likelihood, in standard errors.
 
     For a setting of several outcomes, that is its deviance on a normal scale, so only a high value
     is suspect. For a single count, it has the sign of the count's excess.
     """
-    best = posterior._error_bars.estimator.best
+    best = posterior._best
     data = best.data
     expected = best.expected.clip(1e-12)
 

@@ -18,6 +18,7 @@ from qiskit_pbqst.errors import TomographyError
 from qiskit_pbqst.estimate import Estimate
 from qiskit_pbqst.files import replace_atomically
 from qiskit_pbqst.inference.record import BaseDiagnostics, BaseRecord, Diagnostics, Record
+from qiskit_pbqst.model.base import BestFit
 from qiskit_pbqst.results import summary
 
 #: The class of each noun. A subclass enters itself.
@@ -194,6 +195,11 @@ class SampledPosterior(Result):
         posterior = xarray.Dataset(traces)
         numbered = posterior.assign_coords({k: range(size) for k, size in posterior.sizes.items()})
         return xarray.DataTree.from_dict({"posterior": numbered})
+
+    @property
+    @abstractmethod
+    def _best(self) -> BestFit:
+        """The fit of maximum likelihood."""
 
     @abstractmethod
     def _results(self) -> summary.Rows:

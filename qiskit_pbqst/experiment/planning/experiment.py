@@ -91,7 +91,7 @@ class PlannedExperiment(LocalExperiment):
             readout = None if readout_of is None else readout_of(group)
             return ShotPlan(goals, readout, is_focused=is_focused)
         readout = self._expected_readout([qubits[place] for place in group])
-        multiple = self._calibration_multiple(circuits) * self._chooses_calibration_shots
+        multiple = self._calibration_multiple(circuits)
         return ShotPlan(goals, readout, True, self._calibration_shots, multiple, is_focused)
 
     def _described_readout(

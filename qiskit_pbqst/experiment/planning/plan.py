@@ -45,7 +45,7 @@ class ShotPlan:
         readout: The readout error that is expected, if it will be corrected.
         is_calibrated: Whether the run itself calibrates it.
         calibration_shots: The shots of each calibration circuit, if it has its own.
-        calibration_multiple: If not 0, each has so many times the others' mean instead.
+        calibration_multiple: Otherwise, its shots in an even run over those of another circuit.
         is_focused: Whether the shots go where they narrow the fidelities' intervals most.
     """
 
@@ -53,7 +53,7 @@ class ShotPlan:
     readout: Readout | None = None
     is_calibrated: bool = False
     calibration_shots: int | None = None
-    calibration_multiple: int = 0
+    calibration_multiple: int = 1
     is_focused: bool = False
 
     @single_threaded_blas()
@@ -65,13 +65,13 @@ class ShotPlan:
                 "setting can spare any."
             )
         if not self.is_focused or self._costs is None:
-            return np.full(self._size, mean)
+            return mean * self._even_shares
         half = mean // 2
-        return half * _best_halves(self._costs, self._size * mean // half)
+        return half * _best_halves(self._costs, self._even_shares.sum() * mean // half)
 
     @single_threaded_blas()
     def shots_for(self, std: float, fidelity: float) -> int:
-        """Return the mean shots of a circuit that give every goal at most this standard error."""
+        """Return the ``shots`` of a run that give every goal at most this standard error."""
 
         def growth(mean: float) -> float:
             forecasts = self._forecasts(mean * shares, self._as_fitted(fidelity, mean * shares))
@@ -96,8 +96,8 @@ class ShotPlan:
         plan is for halfway between the best kind and the worst.
         """
         best, *_, worst = sorted(forecast.with_any_noise(), key=lambda each: each.std)
-        grows = self._num_calibrations or self.calibration_multiple
-        fixed = 0 if grows else (best.of_calibration + worst.of_calibration).sum() / 2
+        of_calibration = (best.of_calibration + worst.of_calibration).sum() / 2
+        fixed = 0 if self._num_calibrations else of_calibration
         if fixed >= std**2:
             raise TomographyError(
                 f"The readout calibration alone gives a standard error of {fixed**0.5:.2g}, so no "
@@ -108,29 +108,28 @@ class ShotPlan:
 
     @property
     def _num_calibrations(self) -> int:
-        return 2 * (
-            self.is_calibrated and not (self.calibration_shots or self.calibration_multiple)
-        )
+        return 2 * (self.is_calibrated and self.calibration_shots is None)
 
     @property
-    def _size(self) -> int:
-        return self._num_calibrations + len(self.goals) * len(self.goals[0].rows)
+    def _even_shares(self) -> np.ndarray:
+        sizes = self._num_calibrations, len(self.goals) * len(self.goals[0].rows)
+        return np.repeat([self.calibration_multiple, 1], sizes)
 
     @functools.cached_property
     def _costs(self) -> np.ndarray | None:
         """Each circuit's variance times its share, or ``None`` if even shots are the best."""
         # The best scores for given shots, and the best shots for given scores, are found in turn.
-        shares = np.ones(self._size)
-        costs = self._variances(shares)
-        least = of_even_shots = costs.sum()
+        variances, total = self._variances(self._even_shares), self._even_shares.sum()
+        costs = variances * self._even_shares
+        least = of_even_shots = variances.sum()
         for _ in range(_MOST_ROUNDS):
-            shares = _best_shares(costs)
+            shares = _best_shares(costs, total)
             variances = self._variances(shares)
             costs, gain, least = variances * shares, 1 - variances.sum() / least, variances.sum()
             if gain < _SMALLEST_GAIN:
                 break
         # Where even shots are nearly the best, halves may be too coarse to beat them.
-        dealt = _KEPT_SHARE * _best_halves(costs, 2 * self._size)
+        dealt = _KEPT_SHARE * _best_halves(costs, 2 * total)
         return costs if self._variances(dealt).sum() < of_even_shots else None
 
     def _variances(self, shares: np.ndarray) -> np.ndarray:
@@ -145,8 +144,7 @@ class ShotPlan:
         calibration, own = np.split(shots, [self._num_calibrations])
         readout = self.readout
         if readout is not None and self.is_calibrated:
-            each = self.calibration_shots or self.calibration_multiple * own.mean() or calibration
-            each = np.rint(each).astype(np.int64)
+            each = np.rint(self.calibration_shots or calibration).astype(np.int64)
             readout = Readout(readout.matrices, np.broadcast_to(each, (readout.num_qubits, 2)))
         for goal, its_shots in zip(self.goals, own.reshape(-1, len(self.goals)).T, strict=True):
             yield Forecast(goal, its_shots, readout, fidelity)
@@ -167,12 +165,12 @@ def fewest_shots(growth: Callable[[float], float], std: float, fewest: int = 1) 
     return math.ceil(math.exp(brentq(shortfall, *ends, xtol=1e-3)))
 
 
-def _best_shares(costs: np.ndarray) -> np.ndarray:
-    """Return the shares, of mean 1 and none below the floor, with the least Σ cost / share."""
+def _best_shares(costs: np.ndarray, total: int) -> np.ndarray:
+    """Return the shares, of this total and none below the floor, with the least Σ cost / share."""
     roots = np.sqrt(costs)
     # Were the k largest above the floor, they would get this much for each unit of root.
     above = np.arange(1, len(roots) + 1)
-    rates = (len(roots) - _KEPT_SHARE * (len(roots) - above)) / np.sort(roots)[::-1].cumsum()
+    rates = (total - _KEPT_SHARE * (len(roots) - above)) / np.sort(roots)[::-1].cumsum()
     return np.maximum(rates.min() * roots, _KEPT_SHARE)
 
 

@@ -6,7 +6,8 @@ from qiskit.quantum_info import Operator, SuperOp
 from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel
 
-from qiskit_pbqst import ProcessCounts, PseudoBayesProcessTomography, TomographyError, fit
+from benchmarks.replicates import quiet_fit
+from qiskit_pbqst import ProcessCounts, PseudoBayesProcessTomography, TomographyError
 from tests.channels import Apparatus, depolarising, measure, measure_repeats
 
 GATE = QuantumCircuit(1)
@@ -23,14 +24,16 @@ def misreading(errors):
 
 @pytest.mark.parametrize(("repeats", "std"), [(None, 0.005), ([0, 1, 4, 16], 0.001)])
 def test_the_error_bar_that_was_asked_for_comes(repeats, std):
-    experiment = PseudoBayesProcessTomography(GATE, misreading([0.02]), repeats=repeats)
+    experiment = PseudoBayesProcessTomography(
+        GATE, misreading([0.02]), repeats=repeats, mitigate_readout=False
+    )
     shots, channel = experiment.shots_for(std, 0.98), SuperOp(GATE).compose(depolarising(1, 0.02))
     if repeats is None:
         counts = ProcessCounts(measure(channel, shots, 1))
     else:
         apparatus = Apparatus(1, misreads=0.02)
         counts = ProcessCounts.from_repeats(measure_repeats(channel, repeats, shots, 1, apparatus))
-    assert 0.7 < fit(counts, seed=1, progress=False).fidelity(Operator(GATE)).std / std < 1.2
+    assert 0.7 < quiet_fit(counts, 1, chains=1, steps=30).fidelity(Operator(GATE)).std / std < 1.2
 
 
 def test_a_layer_needs_the_shots_of_its_most_demanding_gate():
@@ -41,7 +44,7 @@ def test_a_layer_needs_the_shots_of_its_most_demanding_gate():
     def needed(circuit, **arguments):
         backend = misreading(errors)
         experiment = PseudoBayesProcessTomography(
-            circuit, backend, mitigate_readout=True, **arguments
+            circuit, backend, mitigate_readout=True, calibration_shots=None, **arguments
         )
         return experiment.shots_for(0.005, 0.98)
 
