@@ -69,8 +69,8 @@ NOISES = [
     lambda ket, size: on_each_qubit(ket, damping=size),
 ]
 PLANS = {
-    "Even": {},
-    "focus": {"focus": "fidelity"},
+    "Even": {"mitigate_readout": False},
+    "focus": {"mitigate_readout": False, "focus": "fidelity"},
     "Mitigated": {"mitigate_readout": True},
     "Mitigated, calibration_shots=200000": {"mitigate_readout": True, "calibration_shots": 200_000},
     "Mitigated, focus": {"mitigate_readout": True, "focus": "fidelity"},

@@ -25,8 +25,6 @@ _RIVAL_GAP = 15.0
 
 #: From scores s, the largest eigenvalue of Σ shots·s·effect outside a fit, less their mean.
 Ascent = Callable[[np.ndarray], float]
-#: From Pauli coefficients, a vector in standard errors whose sum of squares is the deviance.
-Residuals = Callable[[np.ndarray], np.ndarray]
 
 
 class ModelChecks(NamedTuple):
@@ -158,10 +156,6 @@ class Model(ABC):
         rank = int(np.sum(np.linalg.eigvalsh(best.state) > 1 / self.data.counts.sum()))
         unknown = self.data.constraint.num_parameters(rank)
         return max(min(unknown, self.data.design.num_determined), 0)
-
-    def own_residuals(self) -> Residuals | None:
-        """How badly any coefficients fit, if their mean counts are not linear in them."""
-        return None
 
     def doubts(self) -> ModelChecks:
         """The outcome of any checks of its own, beside those that every model gets."""

@@ -123,6 +123,7 @@ class PlannedExperiment(LocalExperiment):
 
 
 def check_fraction(name: str, value: object, example: str) -> None:
+    """Refuse an argument that is not above 0 and at most 1."""
     if isinstance(value, bool) or not (isinstance(value, numbers.Real) and 0 < float(value) <= 1):
         raise TomographyError(
             f"{name} must be above 0 and at most 1, such as {example}, got {quoted(value)}."

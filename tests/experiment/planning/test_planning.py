@@ -65,6 +65,7 @@ def test_the_plan_follows_the_target_and_the_basis_without_an_analysis():
         ghz(2), analysis=None, target=Statevector.from_label("+0"), focus="fidelity"
     )
     again = PseudoBayesTomography.from_config(round_trip(experiment.config()))
+    again.backend = AerSimulator()
     assert planned(again, 1000)["XZ"] == 5000
     rotations = [QuantumCircuit(1) for _ in range(3)]
     rotations[0].rx(1.0, 0)
