@@ -79,7 +79,9 @@ def read_data_sets(arguments: argparse.Namespace) -> Iterator[DataSet]:
         with located(target or "target"):
             counts = counts if meant is None else counts.with_target(meant)
         if arguments.budget and not isinstance(counts.target, Statevector | Operator):
-            raise TomographyError("--budget needs a target that is a pure state or a unitary.")
+            raise TomographyError(
+                "--budget needs a target that is a pure state, or the unitary of a gate."
+            )
         return counts
 
     for file in arguments.files:

@@ -17,11 +17,11 @@ from qiskit_pbqst.errors import TomographyError, TomographyWarning, printable
 from qiskit_pbqst.fitting import fit_many
 from qiskit_pbqst.inference.options import OPTION_DEFAULTS
 from qiskit_pbqst.machine import num_cores
-from qiskit_pbqst.results.base import BasePosterior
+from qiskit_pbqst.results.result import SampledPosterior
 from qiskit_pbqst.results.tables import summary_table
 
 #: Fits, or why they failed, by the place of their data set.
-Results = dict[int, BasePosterior | Exception]
+Results = dict[int, SampledPosterior | Exception]
 Record = dict[str, Any]
 
 # Results are written, and their memory freed, after this many fits for each core.
@@ -48,7 +48,7 @@ def run(arguments: argparse.Namespace) -> int:
             drawn |= batch if picture else {}
             for index, result in batch.items():
                 records[index] = report.identity(data_sets[index])
-                if isinstance(result, BasePosterior) and (save := saves[index]):
+                if isinstance(result, SampledPosterior) and (save := saves[index]):
                     with _reporting(records[index], save):
                         result.save(save)
             summaries += [summary_table(batch)] if table and batch else []
@@ -89,7 +89,7 @@ def _fits(data_sets: Sequence[DataSet], arguments: argparse.Namespace) -> Iterat
                 fitted = fit_many({k: batch[k] for k in batch if k not in results}, **options)
         except KeyboardInterrupt as interrupt:
             finished = getattr(interrupt, "results", {}).items()
-            yield {index: each for index, each in finished if isinstance(each, BasePosterior)}
+            yield {index: each for index, each in finished if isinstance(each, SampledPosterior)}
             raise
         for index, result in fitted.items():
             if isinstance(result, Exception):
@@ -101,7 +101,7 @@ def _fits(data_sets: Sequence[DataSet], arguments: argparse.Namespace) -> Iterat
 def _present(
     arguments: argparse.Namespace,
     title: str,
-    result: BasePosterior,
+    result: SampledPosterior,
     record: Record,
     plot: Path | None,
 ) -> str:

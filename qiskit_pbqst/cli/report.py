@@ -12,7 +12,7 @@ from qiskit_pbqst.cli.datasets import DataSet
 from qiskit_pbqst.errors import printable
 from qiskit_pbqst.estimate import Estimate, decimals
 from qiskit_pbqst.results import summary
-from qiskit_pbqst.results.base import BasePosterior
+from qiskit_pbqst.results.result import SampledPosterior
 from qiskit_pbqst.results.tables import QUANTITIES, quantities
 
 _LEVEL = 0.95
@@ -28,7 +28,7 @@ def identity(data_set: DataSet) -> dict[str, Any]:
     return {"file": data_set.file, **{k: v for k, v in parts.items() if v}, "warnings": []}
 
 
-def as_record(posterior: BasePosterior) -> dict[str, Any]:
+def as_record(posterior: SampledPosterior) -> dict[str, Any]:
     """Return the results as plain JSON values. Those that need a target are null without one."""
     counts, options = posterior.counts, posterior.options
     found = dict.fromkeys(QUANTITIES) | quantities(posterior)
@@ -49,7 +49,7 @@ def as_record(posterior: BasePosterior) -> dict[str, Any]:
     return as_json(record)
 
 
-def as_text(name: str, posterior: BasePosterior, target_name: str) -> str:
+def as_text(name: str, posterior: SampledPosterior, target_name: str) -> str:
     """Return a short summary."""
     counts = posterior.counts
     readout = "" if posterior.options["readout"] is None else ", readout error modelled"
@@ -62,7 +62,7 @@ def as_text(name: str, posterior: BasePosterior, target_name: str) -> str:
         rows.append(("Fidelity", "needs a target: give --target"))
     else:
         rows.append(("Target", printable(target_name)))
-    rows += [(name.replace("_", " ").capitalize(), text) for name, text in estimates.items()]
+    rows += [(_label(name), text) for name, text in estimates.items()]
     if "fidelity" in estimates:
         rows += posterior._readout_rows()
     rows += posterior._detail_rows()
@@ -100,7 +100,7 @@ def interval(estimate: Estimate) -> str:
     return " to ".join(f"{end:.{decimals(estimate)}f}" for end in estimate.interval(_LEVEL))
 
 
-def convergence(posterior: BasePosterior) -> str:
+def convergence(posterior: SampledPosterior) -> str:
     """Return whether the chains converged, and the evidence."""
     diagnostics = posterior.diagnostics
     verdict = "yes" if diagnostics.converged else "NO"
@@ -125,7 +125,11 @@ def as_json(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def _scope(posterior: BasePosterior) -> str:
+def _label(quantity: str) -> str:
+    return quantity.replace("_", " ").capitalize().replace("Qnd", "QND")
+
+
+def _scope(posterior: SampledPosterior) -> str:
     own = posterior.counts.observations.scope(posterior.options["readout"])
     return own or f"The results count the errors of {posterior.includes}."
 

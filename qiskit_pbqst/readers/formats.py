@@ -12,7 +12,6 @@ from qiskit_pbqst.errors import TomographyError, located, quoted
 from qiskit_pbqst.measurement.counts import BaseCounts
 from qiskit_pbqst.readers import fields, json_reader, kwiat, runtime_json
 from qiskit_pbqst.readers.reading import Conventions, Group
-from qiskit_pbqst.readers.sampler_results import read_circuit_results
 from qiskit_pbqst.readers.tables import sheets
 from qiskit_pbqst.readers.tables.data_sets import read_table
 from qiskit_pbqst.readers.tables.header import Splits, has_header
@@ -47,10 +46,7 @@ def read(
             splits = {"": sheets.frame_rows(content)}
         elif runtime_json.is_encoded(content):
             conventions.refuse("the result of a run", "columns")
-            counts, readout = read_circuit_results(
-                runtime_json.circuit_results(content), conventions
-            )
-            return {(): counts.with_readout(readout)}
+            return runtime_json.read_encoded(content, conventions, by)
         elif rows := record_rows(content):
             places.enter_context(located("The records, of which the first is row 2"))
             splits = {"": rows}

@@ -10,8 +10,7 @@ from qiskit_pbqst.errors import TomographyError, TomographyWarning, quoted
 from qiskit_pbqst.measurement.counts import BaseCounts, ProcessCounts, Shots, TomographyCounts
 from qiskit_pbqst.measurement.qubit_order import QubitOrder
 from qiskit_pbqst.readers.reading import Conventions, Group
-from qiskit_pbqst.readers.sampler_results import circuit_results, read_circuit_results
-from qiskit_pbqst.readers.sampler_results import is_primitive_result as is_result
+from qiskit_pbqst.readers.sampler_results import is_result, read_result
 from qiskit_pbqst.readers.tables.records import record_rows
 
 
@@ -52,7 +51,8 @@ def load_counts(  # type: ignore[misc]
         qubit0_first: Whether the file has qubit 0 leftmost, as Cirq and Braket write. This
             covers its labels, its outcomes and the order of its amplitudes. With ``"counts"``, the
             file's target is in Qiskit's order.
-        by: The heading of a column that tells data sets apart, or a list of headings.
+        by: The heading of a column that tells data sets apart, or a list of headings. For a
+            run, a parameter of its sweep, ``"subsystem"`` or ``"conditional_circuit_outcome"``.
         sheet: The sheet of a workbook, needed when several hold counts.
         kets: The lab's own kets for letters of projectors, such as
             ``{"R": [1, -1j], "L": [1, 1j]}``. By default R = (H + iV)/√2.
@@ -99,8 +99,7 @@ def read_source(
         raise TomographyError(f"by must be a column's heading, or several, got {quoted(by)}.")
     if is_result(source) and sheet is None:
         conventions.refuse("the result of a run", "columns")
-        counts, readout = read_circuit_results(circuit_results(source), conventions)
-        return {(): counts.with_readout(readout)}
+        return read_result(source, conventions, by)
     # pandas takes half a second to import, which counts that are in memory should not pay.
     from qiskit_pbqst.readers import formats
 

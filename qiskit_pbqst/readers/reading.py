@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -97,10 +97,3 @@ class Conventions:
         elif self.qubit0_first:
             projectors = [label[::-1] for label in projectors]
         return TomographyCounts.from_projectors(projectors, counts, times, background, self.kets)
-
-
-class Reading(NamedTuple):
-    """Counts, with the readout error of any calibration circuits."""
-
-    counts: Any
-    readout: Any = None

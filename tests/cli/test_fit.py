@@ -81,6 +81,13 @@ def test_a_named_target_overrides_the_files_own(result):
     assert fidelity["value"] == pytest.approx(expected, abs=0.02)
 
 
+def test_a_circuit_is_a_target_without_its_final_measurements(result):
+    gates = "qreg q[2];\ncreg c[2];\nh q[0];\ncx q[0], q[1];\nmeasure q -> c;"
+    Path("bell.qasm").write_text('OPENQASM 2.0;\ninclude "qelib1.inc";\n' + gates)
+    by_file, by_name = (result("run.json", "--target", name) for name in ("bell.qasm", "bell"))
+    assert by_file["fidelity"]["value"] == pytest.approx(by_name["fidelity"]["value"])
+
+
 def test_named_targets():
     assert NAMED_TARGETS["bell"](2) == Statevector(np.array([1, 0, 0, 1]) / 2**0.5)
     assert NAMED_TARGETS["ghz"](3).probabilities_dict(decimals=6) == {"000": 0.5, "111": 0.5}

@@ -1,5 +1,6 @@
 """``pbqst fit --process``."""
 
+import io
 import json
 import re
 from pathlib import Path
@@ -18,6 +19,7 @@ from tests.readers.samples import pairs
 GATE = Operator(RXGate(np.pi / 3))
 DECAYS = [0.1, 0.3]
 CHANNELS = [SuperOp(GATE).compose(channels.damping(decay)) for decay in DECAYS]
+QASM_GATE = "rx(pi/3) q[0];\nmeasure q -> c;"
 SHORT = ["--steps", 60, "--warmup", 60, "--chains", 2, "--seed", 1]
 
 
@@ -51,7 +53,9 @@ def test_json_text_and_the_saved_posterior_agree_with_the_channel(pbqst):
 
 
 def test_a_target_may_be_a_circuit_or_a_unitary(pbqst):
-    Path("gate.qasm").write_text('OPENQASM 2.0;\ninclude "qelib1.inc";\nqreg q[1];\nrx(pi/3) q[0];')
+    Path("gate.qasm").write_text(
+        'OPENQASM 2.0;\ninclude "qelib1.inc";\nqreg q[1];\ncreg c[1];\n' + QASM_GATE
+    )
     Path("gate.json").write_text(json.dumps(pairs(GATE.data)))
     np.save("gate.npy", GATE.data)
     for name in ("gate.qasm", "gate.json", "gate.npy"):
@@ -80,6 +84,30 @@ def test_a_sweep_of_processes_becomes_a_table(pbqst):
     expected = [process_fidelity(channel, GATE) for channel in CHANNELS]
     np.testing.assert_allclose(table.fidelity, expected, atol=0.01)
     assert table.decay.tolist() == DECAYS
+
+
+def test_a_measurement_gives_its_assignment_error_in_every_output(pbqst):
+    # It reads 1 as 0 with probability 0.1, and leaves the qubit as a perfect one would.
+    ones = {"0": 0, "1": 1, "+": 0.5, "r": 0.5}
+    rows = [
+        f"{label},{basis},{read},{bit},{round(4000 * share * chance * final)}"
+        for label, one in ones.items()
+        for kept, read, chance in [(0, 0, 1), (1, 0, 0.1), (1, 1, 0.9)]
+        for share in [one if kept else 1 - one]
+        for basis in "XYZ"
+        for bit in (0, 1)
+        for final in [float(bit == kept) if basis == "Z" else 0.5]
+    ]
+    table = pd.read_csv(io.StringIO("\n".join(["input,basis,selected,outcome,count", *rows])))
+    table.groupby(list(table)[:-1]).sum().to_csv("read.csv")
+    Path("read.qasm").write_text("OPENQASM 2.0;\nqreg q[1];\ncreg c[1];\nmeasure q -> c;")
+    argv = ["fit", "read.csv", "--process", "--target", "read.qasm", *SHORT]
+    status, out, _ = pbqst(*argv, "--json", "--report", "--table", "t.csv", "--plot", "p.png")
+    record = json.loads(out, parse_constant=pytest.fail)
+    assert (status, list(record["state"])) == (0, ["0", "1"])
+    assert record["assignment_error"]["value"] == pytest.approx(0.05, abs=0.005)
+    assert pd.read_csv("t.csv").qnd_fidelity[0] == pytest.approx(0.95, abs=0.005)
+    assert re.search(r"Assignment error +0\.0[45].*QND fidelity +0\.9", pbqst(*argv)[1], re.DOTALL)
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ import pandas as pd
 from scipy.special import gammainc
 
 from qiskit_pbqst.errors import TomographyError
-from qiskit_pbqst.measurement.counts.pooling import FALSE_ALARM_RATE, Pool, chance_of_same
+from qiskit_pbqst.measurement.counts.pooling import SAME_RUN_RATE, Pool, chance_of_same
 from qiskit_pbqst.readers.reading import IS_A_PROCESS
 from qiskit_pbqst.readers.tables import headings
 from qiskit_pbqst.readers.tables.table import Table
@@ -29,7 +29,7 @@ def refuse_copies(table: Table, long: pd.DataFrame) -> None:
     divisions = [np.arange(len(long)) >= len(first)] if np.array_equal(first, second) else []
     if table.roles["count"] and not long.cell.is_unique:
         divisions.append(_runs(long)[0])
-    if any(_chance_of_copies(long.assign(run=runs)) < FALSE_ALARM_RATE for runs in divisions):
+    if any(_chance_of_copies(long.assign(run=runs)) < SAME_RUN_RATE for runs in divisions):
         raise TomographyError(_SAME_RUN)
 
 
