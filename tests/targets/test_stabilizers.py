@@ -10,6 +10,7 @@ from qiskit.quantum_info import Pauli, Statevector, partial_trace, random_cliffo
 from scipy.stats import chisquare
 
 from qiskit_pbqst import TomographyError
+from qiskit_pbqst.targets.layout import logical_qubits
 from qiskit_pbqst.targets.stabilizers import StabilizerGroup
 
 
@@ -106,9 +107,11 @@ def test_a_compiled_circuit_has_the_stabilisers_of_its_source(gates):
         source.to_circuit(), basis_gates=gates, optimization_level=3, seed_transpiler=1
     )
     state = Statevector(source.to_circuit())
-    for draw in StabilizerGroup(compiled, range(4)).draw(15, np.random.default_rng(0)):
+    for draw in StabilizerGroup(compiled, logical_qubits(compiled)).draw(
+        15, np.random.default_rng(0)
+    ):
         assert state.expectation_value(Pauli(draw.label)) == pytest.approx(1)
 
     compiled.rx(1e-3, 2)
     with pytest.raises(TomographyError, match="as it was before compiling"):
-        StabilizerGroup(compiled, range(4))
+        StabilizerGroup(compiled, logical_qubits(compiled))
