@@ -1,6 +1,8 @@
 """Telling the user what a fit will cost, and how far it has come."""
 
+import math
 import sys
+import time
 
 from tqdm import tqdm
 
@@ -8,15 +10,14 @@ from qiskit_pbqst.inference.options import Options
 from qiskit_pbqst.inference.resources import check_memory, expected_bytes
 from qiskit_pbqst.model.base import Model
 from qiskit_pbqst.model.costs import dense_cost, factor_cost
-from qiskit_pbqst.sampling.warmup import WarmUp
 
 _BAR_DELAY_SECONDS = 3
 _LONG_RUN_SECONDS = 20
-# Up to here, memory is no concern, and a timed evaluation is mostly the cost of calling it.
+# A forecast is printed again once it is out by this factor.
+_REVISION = 1.5
+# Up to here, memory is no concern.
 _FEW_QUBITS, _FEW_CELLS = 4, 10_000
 _SLOW_COST = 2**24
-# The steps, over all chains, after which the default proposal has typically converged.
-_USUAL_SAMPLES = 2400
 
 
 def progress_bar(progress: bool | None, unit: str, total: int | None = None) -> tqdm:
@@ -49,21 +50,38 @@ def check_affordable(model: Model, options: Options) -> None:
         )
 
 
-def announce(warm_up: WarmUp, num_warm_ups: int, model: Model, options: Options) -> None:
-    """Say what a long run will cost."""
-    num_qubits, ensemble = model.data.num_qubits, warm_up.ensemble
-    sampled = options.steps or max(3 * warm_up.steps, _USUAL_SAMPLES // options.chains)
-    steps = options.chains * (num_warm_ups * warm_up.steps + sampled)
-    ensemble.bar.total = steps
-    num_weights = 2**num_qubits if options.rank is None else options.rank + 1
-    evaluations = steps * warm_up.proposal.usual_evaluations(num_weights)
-    cores = min(ensemble.workers.width, options.chains)
-    seconds = evaluations * ensemble.seconds_per_evaluation / cores
-    if num_qubits > _FEW_QUBITS and seconds > _LONG_RUN_SECONDS and not ensemble.bar.disable:
-        memory = expected_bytes(*model.size, options.rank, options.chains)
-        time = f"{seconds:.0f} s" if seconds < 120 else f"{seconds / 60:.0f} min"
-        print(
-            f"Fitting {num_qubits - model.data.constraint.num_inputs} qubits: expect about {time} "
-            f"on {cores} cores, and up to {memory / 1e9:.1f} GB of memory.",
-            file=sys.stderr,
-        )
+class Forecast:
+    """Moves the bar, and says what a long run will cost, at the pace that it has kept so far."""
+
+    def __init__(self, bar: tqdm, model: Model, options: Options) -> None:
+        self._bar, self._model, self._options = bar, model, options
+        self._start, self._done, self._total = time.perf_counter(), 0, 0.0
+        self._announced: float | None = None
+
+    def expect(self, evaluations: float) -> None:
+        """Take so many evaluations of the loss to be left."""
+        self._total = self._done + evaluations
+
+    def update(self, evaluations: float) -> None:
+        """Count so many as done."""
+        self._done += int(evaluations)
+        # A run that has not ended has always a little to go.
+        self._bar.total = math.ceil(max(self._total, 1.02 * self._done))
+        self._bar.update(int(evaluations))
+        elapsed = time.perf_counter() - self._start
+        if elapsed > _BAR_DELAY_SECONDS and self._done and not self._bar.disable:
+            self._announce(elapsed * self._bar.total / self._done)
+
+    def _announce(self, seconds: float) -> None:
+        duration = f"{seconds:.0f} s" if seconds < 120 else f"{seconds / 60:.0f} min"
+        if self._announced is None and seconds > _LONG_RUN_SECONDS:
+            memory = expected_bytes(*self._model.size, self._options.rank, self._options.chains)
+            text = (
+                f"This fit will take about {duration}, and up to {memory / 1e9:.1f} GB of memory."
+            )
+        elif self._announced and not 1 / _REVISION < seconds / self._announced < _REVISION:
+            text = f"It now looks like {duration} in all."
+        else:
+            return
+        self._announced = seconds
+        self._bar.write(text, file=sys.stderr)

@@ -101,7 +101,7 @@ def resolve_options(num_qubits: int, num_inputs: int = 0, /, **given: Any) -> Op
         rank=_integer("rank", raw.rank, 1, 2 ** (num_qubits + num_inputs)),
         readout=None if raw.readout is None else as_readout(raw.readout, num_qubits),
         seed=_seed(raw.seed),
-        executor=_executor(raw.executor),
+        executor=checked_executor(raw.executor),
     )
     if not isinstance(options.progress, bool | np.bool_ | None):
         raise TomographyError(f"progress must be True, False or None, got {quoted(raw.progress)}.")
@@ -178,7 +178,8 @@ def _seed(value: Any) -> int:
     return int(value)
 
 
-def _executor(value: Any) -> Executor | None:
+def checked_executor(value: Any) -> Executor | None:
+    """An executor as given, or that of a Dask client."""
     if hasattr(value, "get_executor"):  # A Dask client.
         value = value.get_executor()
     if not isinstance(value, Executor | None):

@@ -6,11 +6,10 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
-from tqdm import tqdm
 
 from qiskit_pbqst.inference.choice import choose_model, model_of
 from qiskit_pbqst.inference.diagnosis import diagnose
-from qiskit_pbqst.inference.forecast import announce, check_affordable, progress_bar
+from qiskit_pbqst.inference.forecast import Forecast, check_affordable, progress_bar
 from qiskit_pbqst.inference.goodness import Goodness, judge
 from qiskit_pbqst.inference.ladder import USUAL_WARM_UPS, Ladder
 from qiskit_pbqst.inference.options import Options
@@ -25,9 +24,12 @@ from qiskit_pbqst.sampling.density import Density
 from qiskit_pbqst.sampling.driver import compiled_sampler
 from qiskit_pbqst.sampling.ensemble import Ensemble
 from qiskit_pbqst.sampling.point import Point
-from qiskit_pbqst.sampling.run import Run, evaluation_budget, sample
+from qiskit_pbqst.sampling.run import Run, evaluation_budget, sample, usual_length
 from qiskit_pbqst.sampling.warmup import WarmUp
 from qiskit_pbqst.sampling.workers import Workers
+
+# A shorter warm-up scores the values of λ mostly by Monte Carlo noise.
+_SHORTEST_TRIAL = 60
 
 
 @single_threaded_blas()
@@ -64,7 +66,8 @@ def _fit(counts: BaseCounts, options: Options, halted: np.ndarray | None) -> Rec
         diagnostics=diagnose(counts, options, best, goodness, run),
         lam=run.density.lam,
         sharpness=run.density.lam / matched_lam,
-        mean=mean,
+        unknowns={"matrix": mean},
+        model=likelihood,
         draws=draws,
         traces=dict(zip(["loss", *run.density.traced], traces, strict=True)),
     )
@@ -82,15 +85,23 @@ def _sampled(
     compiled_sampler(density, options.make_proposal())
     with (
         Workers(options.executor, halted) as workers,
-        progress_bar(options.progress, "step") as bar,
+        progress_bar(options.progress, " evaluations") as bar,
     ):
-        warm_up = _prepare(functools.partial(model.guesses, best), density, options, workers, bar)
-        chooses_lam = options.lam == "auto" and model.chooses_lam
-        announce(warm_up, USUAL_WARM_UPS if chooses_lam else 1, model, options)
-        finish = functools.partial(sample, warm_up, options.steps)
+        forecast = Forecast(bar, model, options)
+        guesses = functools.partial(model.guesses, best)
+        warm_up = _prepare(guesses, density, options, workers, forecast)
+        is_cut_short = options.warmup is not None and options.warmup < _SHORTEST_TRIAL
+        chooses_lam = options.lam == "auto" and model.chooses_lam and not is_cut_short
+        steps = options.steps or usual_length(warm_up.steps, options.chains)
+        steps += warm_up.steps * (USUAL_WARM_UPS if chooses_lam else 1)
+        forecast.expect(options.chains * steps * warm_up.evaluations_a_step)
+
         if chooses_lam:
-            return Ladder(warm_up, density, model.data, goodness.inflation).climb(finish)
-        return finish(warm_up.run(density))
+            run = Ladder(warm_up, density, model.data, goodness.inflation, options.steps).climb()
+        else:
+            checks = sample(warm_up, options.steps, warm_up.run(density))
+            run = next(itertools.filterfalse(lambda each: each.steps_left, checks))
+    return run.with_draws()
 
 
 def _prepare(
@@ -98,7 +109,7 @@ def _prepare(
     density: Density,
     options: Options,
     workers: Workers,
-    bar: tqdm,
+    forecast: Forecast,
 ) -> WarmUp:
     start_seed, *seeds = np.random.SeedSequence(options.seed).spawn(1 + options.chains)
 
@@ -111,5 +122,8 @@ def _prepare(
     if steps is None:
         budget = evaluation_budget(density, point)
         steps, spare = proposal.usual_steps(point, budget), budget // 4
-    ensemble = Ensemble(workers, bar, density.seconds(point))
-    return WarmUp(ensemble, proposal, starts, seeds, steps, options.target_acceptance, spare)
+    ensemble = Ensemble(workers, forecast, density.seconds(point))
+    each_step = proposal.usual_evaluations(point.log_weights.size)
+    return WarmUp(
+        ensemble, proposal, starts, seeds, steps, each_step, options.target_acceptance, spare
+    )

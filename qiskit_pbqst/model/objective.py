@@ -18,7 +18,7 @@ from qiskit_pbqst.kernels.pauli import PAULI_ORDER, PauliOrder, pauli_order
 from qiskit_pbqst.model.losses.base import Loss
 from qiskit_pbqst.model.mapping import IDENTITY, MAP_WORK, Mapping, MapWork, map_at
 from qiskit_pbqst.sampling.density import evaluate_signature
-from qiskit_pbqst.sampling.point import LOSS, Point, clone
+from qiskit_pbqst.sampling.point import LOSS, SHADOW, Point, clone
 from qiskit_pbqst.sampling.prior import normalise
 
 # From about 10⁹ shots a setting, a posterior is so narrow that single precision would misdirect
@@ -46,7 +46,7 @@ def make_point(
     """
     rows = np.hstack([vectors.real, vectors.imag])
     features = np.zeros(vectors.shape[1] ** 2 if num_features is None else num_features)
-    return clone(Point(rows, log_weights, np.array(plain), features, np.r_[0.0, log_alpha]))
+    return clone(Point(rows, log_weights, np.array(plain), features, np.r_[0.0, log_alpha, 0.0]))
 
 
 class Route(NamedTuple):
@@ -167,6 +167,9 @@ def _evaluate(work: Workspace, point: Point, wants_value: bool, wants_gradient: 
 
     normalise(point.log_weights, work.weights)
     mix(mixture, point.vectors, lightest, coefficients, False)
+    contrast = 1 + point.scalars[SHADOW]
+    for pauli in range(0 if wants_value else coefficients.size):
+        coefficients[pauli] *= contrast
     # White noise adds to the trace alone, and this is all it takes to include it.
     coefficients[0] = 1.0
     if address:

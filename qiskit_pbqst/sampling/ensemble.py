@@ -2,14 +2,14 @@
 
 import functools
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
-from tqdm import tqdm
 
 from qiskit_pbqst.sampling.chain import Chain, advance
 from qiskit_pbqst.sampling.convergence import Convergence, check_convergence
 from qiskit_pbqst.sampling.density import Density
-from qiskit_pbqst.sampling.driver import Plan, Tally
+from qiskit_pbqst.sampling.driver import EVALUATIONS, SQUARED_JUMPS, Plan, Tally
 from qiskit_pbqst.sampling.proposals import Proposal
 from qiskit_pbqst.sampling.workers import Workers
 
@@ -43,17 +43,49 @@ class Stretch:
         return Tally(*(functools.reduce(np.add, arrays) / steps for arrays in tallies))
 
     @property
+    def evaluations_a_step(self) -> float:
+        """How often a step has evaluated the loss."""
+        return float(self.per_step.totals[EVALUATIONS])
+
+    @functools.cached_property
+    def mobility(self) -> float:
+        """The mean squared jump of an accepted step, over that between independent draws.
+
+        It is that of all features together, unless some one trace has less than half of that.
+        """
+        # Variance between chains would count a slow start, or two modes, as a wide posterior.
+        means = np.array([chain.tally.sums / chain.steps for chain in self.chains])
+        variances = np.sum(self.per_step.squares - np.mean(means**2, axis=0), keepdims=True)
+        jumps = self.per_step.totals[[SQUARED_JUMPS]]
+        if (traces := self.traces[..., self.judged]).shape[1] > 1:
+            variances = np.r_[variances, traces.var(axis=1).mean(axis=0) / 2]
+            jumps = np.r_[jumps, np.mean(np.diff(traces, axis=1) ** 2, axis=(0, 1))]
+        moves = (variances > 0) & (jumps > 0)
+        accepted = self.per_step.acceptances.mean()
+        return float(min(jumps[moves] / (2 * accepted * variances[moves]), default=1.0))
+
+    @property
     def variance(self) -> np.ndarray:
         """The variance of each feature, over all chains together."""
         return np.maximum(self.per_step.squares - self.per_step.sums**2, 0)
 
 
+class Monitor(Protocol):
+    """Follows the work of all chains together, in evaluations of the loss."""
+
+    def expect(self, evaluations: float) -> None:
+        """Take so many to be left."""
+
+    def update(self, evaluations: float) -> None:
+        """Count so many as done."""
+
+
 @dataclass(frozen=True)
 class Ensemble:
-    """Cuts each chain's run into short tasks for the workers, and counts the steps on a bar."""
+    """Cuts each chain's run into short tasks for the workers."""
 
     workers: Workers
-    bar: tqdm
+    monitor: Monitor
     seconds_per_evaluation: float
 
     def run(self, density: Density, proposal: Proposal, plan: Plan, chains: list[Chain]) -> Stretch:
@@ -72,15 +104,14 @@ class Ensemble:
             job = functools.partial(task, members, self.workers.halted)
             self.workers.submit(group[0], job, is_tiny=seconds < _TINY_SECONDS)
 
-        planned = self.bar.n + sum(plan.steps - chain.steps for chain in chains)
-        self.bar.total = max(self.bar.total or 0, planned)
         num_groups = self._num_groups(seconds, len(chains))
         for first in range(num_groups):
             submit(list(range(first, len(chains), num_groups)))
         for key, future in self.workers.finished():
             group = groups.pop(key)
             for index, progress in zip(group, future.result(), strict=True):
-                self.bar.update(progress.chain.steps - chains[index].steps)
+                done = progress.chain.tally.totals - chains[index].tally.totals
+                self.monitor.update(done[EVALUATIONS])
                 chains[index] = progress.chain
                 traces[index].append(progress.traces)
                 draws[index].append(progress.draws)

@@ -8,7 +8,7 @@ from numba import types
 from qiskit_pbqst.kernels.compiler import MATRIX, VECTOR, aligned_copy, kernel
 from qiskit_pbqst.kernels.lanes import DOUBLES, floats_like
 
-LOSS, LOG_ALPHA = 0, 1
+LOSS, LOG_ALPHA, SHADOW = range(3)
 
 
 class Point(NamedTuple):
@@ -22,7 +22,8 @@ class Point(NamedTuple):
     plain: np.ndarray
     #: What the density wants averaged. Warm-up also measures a step's length by their change.
     features: np.ndarray
-    #: Indexed by ``LOSS`` and ``LOG_ALPHA``.
+    #: Indexed by ``LOSS``, ``LOG_ALPHA`` and ``SHADOW``. The last is the white noise that a
+    #: gradient which only steers may take out of the mixture, to cancel an integrator's error.
     scalars: np.ndarray
 
 

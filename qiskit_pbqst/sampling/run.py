@@ -1,23 +1,23 @@
 """Sampling with a frozen proposal, until the chains converge or their budget runs out."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from qiskit_pbqst.sampling.convergence import MAX_R_HAT, MIN_ESS, Convergence
 from qiskit_pbqst.sampling.density import Density
-from qiskit_pbqst.sampling.driver import EVALUATIONS, Plan
-from qiskit_pbqst.sampling.ensemble import Ensemble, Stretch
+from qiskit_pbqst.sampling.driver import Plan
+from qiskit_pbqst.sampling.ensemble import Stretch
 from qiskit_pbqst.sampling.point import Point
 from qiskit_pbqst.sampling.warmup import Tuned, WarmUp
 
 MOST_DRAWS = 2000
 MOST_DRAW_BYTES = 256 * 2**20
 _LONGEST_TRACE = 4000
-# Over all chains. No proposal meets the rule on R̂ in much fewer.
-_FEWEST_STEPS = 1040
+# Over all chains. No proposal meets the rule on R̂ in much fewer than the first.
+_FEWEST_STEPS, _USUAL_STEPS = 640, 1000
 # A small fit makes many steps in the time of one check of convergence, so it checks less often. A
 # step takes about as long as its coordinates and ``_STEP_COST`` more, in the units of both costs.
 _CHECK_COST, _STEP_COST = 100_000, 128
@@ -34,6 +34,11 @@ def draws_per_chain(draw_size: int, chains: int) -> int:
     return max(1, min(MOST_DRAWS, MOST_DRAW_BYTES // (8 * draw_size)) // chains)
 
 
+def usual_length(warmup_steps: int, chains: int) -> int:
+    """After about how many steps each chains converge, if they need such a warm-up."""
+    return max(3 * warmup_steps, _USUAL_STEPS // chains)
+
+
 @dataclass(frozen=True)
 class Run:
     """Everything after warm-up."""
@@ -41,47 +46,50 @@ class Run:
     density: Density
     stretch: Stretch
     convergence: Convergence
+    #: About how many more steps each chain will make. It is 0 once the run has ended.
+    steps_left: float
+    stored: "_Stored"
 
     @property
     def steps(self) -> int:
         """The length of each chain."""
         return self.stretch.chains[0].steps
 
+    def with_draws(self) -> "Run":
+        """This run, with all the draws in its stretch and not just the latest."""
+        self.stretch.draws = self.stored.joined()
+        return self
 
-def sample(
-    warm_up: WarmUp,
-    steps: int | None,
-    tuned: Tuned,
-    gives_up: Callable[[Run], bool] = lambda run: False,
-) -> Run:
-    """Make ``steps`` steps a chain, or with ``None`` as many as it takes, or ``gives_up``.
+
+def sample(warm_up: WarmUp, steps: int | None, tuned: Tuned) -> Iterator[Run]:
+    """Make ``steps`` steps a chain, or with ``None`` as many as it takes, and yield at each check.
 
     A warm-up may be too short to show a slow direction. If the run shows one, the run counts as
     more warm-up, and sampling starts over once.
     """
-
-    def is_mistuned(run: Run) -> bool:
-        return not (steps or run.convergence.reached or warm_up.approves(tuned, run.stretch))
-
-    run = _lengthened(warm_up.ensemble, steps, tuned, lambda run: is_mistuned(run) or gives_up(run))
-    if not is_mistuned(run):
-        return run
-    retuned = warm_up.resume(tuned, run.stretch)
+    for run in _lengthened(warm_up, steps, tuned):
+        if run.steps_left and not warm_up.approves(tuned, run.stretch):
+            break
+        yield run
+    else:
+        return
+    tuned = warm_up.resume(tuned, run.stretch)
     del run  # Its draws would otherwise take memory beside the next run's.
-    return _lengthened(warm_up.ensemble, steps, retuned, gives_up)
+    yield from _lengthened(warm_up, steps, tuned)
 
 
-def _lengthened(
-    ensemble: Ensemble, steps: int | None, tuned: Tuned, gives_up: Callable[[Run], bool]
-) -> Run:
-    chains = tuned.chains
+def _lengthened(warm_up: WarmUp, steps: int | None, tuned: Tuned) -> Iterator[Run]:
+    ensemble, chains = warm_up.ensemble, tuned.chains
     most_draws = draws_per_chain(tuned.density.draw_size, len(chains))
     budget = evaluation_budget(tuned.density, chains[0].point)
     usual = tuned.proposal.usual_steps(chains[0].point, budget)
     check_steps = _CHECK_COST // (len(chains) * (_STEP_COST + chains[0].point.vectors.size))
     goal = steps or min(max(usual, _FEWEST_STEPS // len(chains) + check_steps // 2), 7 * usual)
+    left: float = steps or usual_length(usual, len(chains))
+    each_step = tuned.preview.evaluations_a_step if tuned.preview else warm_up.evaluations_a_step
     traces, draws = _Stored(), _Stored()
-    while True:
+    while left:
+        ensemble.monitor.expect(len(chains) * left * each_step)
         strides = _stride(goal, _LONGEST_TRACE), _stride(goal, most_draws)
         plan = Plan(goal, trace_stride=strides[0], draw_stride=strides[1])
         stretch = ensemble.run(tuned.density, tuned.proposal, plan, chains)
@@ -89,12 +97,12 @@ def _lengthened(
         draws.add(stretch.draws, plan.draw_stride)
         stretch.traces, chains = traces.joined(), stretch.chains
 
-        run = Run(tuned.density, stretch, stretch.convergence())
-        affordable = int(budget / stretch.per_step.totals[EVALUATIONS])
-        if steps or run.convergence.reached or 1.01 * goal >= affordable or gives_up(run):
-            stretch.draws = draws.joined()
-            return run
-        goal = min(max(math.ceil(goal * _growth(run.convergence)), goal + check_steps), affordable)
+        convergence, each_step = stretch.convergence(), stretch.evaluations_a_step
+        affordable = int(budget / each_step)
+        has_ended = steps or convergence.reached or 1.01 * goal >= affordable
+        left = 0 if has_ended else min(goal * max(convergence.shortfall, 1.1), affordable) - goal
+        yield Run(tuned.density, stretch, convergence, left, draws)
+        goal = min(max(math.ceil(goal * _growth(convergence)), goal + check_steps), affordable)
 
 
 def _stride(steps: int, most_stored: int) -> int:

@@ -10,10 +10,7 @@ import numpy as np
 from qiskit_pbqst.sampling.chain import Chain, evaluated
 from qiskit_pbqst.sampling.density import Density
 from qiskit_pbqst.sampling.driver import (
-    DIVERGENCES,
-    EVALUATIONS,
     LARGEST_LOG_SCALE,
-    SQUARED_JUMPS,
     Plan,
 )
 from qiskit_pbqst.sampling.ensemble import Ensemble, Stretch
@@ -28,9 +25,6 @@ _RESUMED_ENDS = (0.6,)
 # The lengths of further windows, for chains that have not settled.
 _EXTRA_WINDOWS = (0.6, 0.6, 1.0, 1.5, 2.0, 3.0, 3.0)
 _LONGEST_TRACE = 500
-# Where one direction is far stiffer than the rest, the usual acceptance rate is reached only by
-# leaps that are unstable. Chains that diverge so often are steered to a higher rate.
-_OFTEN_DIVERGENT, _CAUTIOUS_ACCEPTANCE = 0.01, 0.93
 
 
 @dataclass(frozen=True)
@@ -42,17 +36,8 @@ class Tuned:
     chains: list[Chain]
     #: The last window, which is a first look at the posterior, if there was any warm-up.
     preview: Stretch | None = None
-    #: Whether the tuning has once led to divergences.
-    is_cautious: bool = False
     #: Whether the last window was free of leniency, so that its acceptance rate means something.
     is_exact: bool = True
-
-    @property
-    def diverges(self) -> bool:
-        """Whether the last window had more than a stray divergence."""
-        if self.preview is None or not self.proposal.can_diverge:
-            return False
-        return self.preview.per_step.totals[DIVERGENCES] > _OFTEN_DIVERGENT
 
 
 @dataclass(frozen=True)
@@ -65,6 +50,8 @@ class WarmUp:
     starts: Callable[[Density], list[Point]]
     seeds: list[np.random.SeedSequence]
     steps: int
+    #: About how often a step evaluates the loss.
+    evaluations_a_step: int
     #: The user's, in place of the proposal's own.
     target_acceptance: float | None
     #: How many evaluations of the loss a chain that has not settled may spend beyond ``steps``.
@@ -106,11 +93,10 @@ class WarmUp:
             if tuned.preview is None or self._has_settled(tuned, tuned.preview):
                 break
             steps = math.ceil(fraction * self.steps)
-            spare -= steps * tuned.preview.per_step.totals[EVALUATIONS]
+            spare -= steps * tuned.preview.evaluations_a_step
             if spare < 0:
                 break
-            is_cautious = tuned.is_cautious or tuned.diverges
-            tuned = self._window(replace(tuned, is_cautious=is_cautious), steps)
+            tuned = self._window(tuned, steps)
         return tuned
 
     def _window(self, tuned: Tuned, steps: int, is_arriving: bool = False) -> Tuned:
@@ -124,28 +110,27 @@ class WarmUp:
                 else proposal.suited_to(window.points, window.precision)
             )
             # Step by step, a scale grows slowly when the acceptance rate has little room to rise.
-            boost = (self._is_timid(tuned, tuned.preview) & tuned.is_exact) * math.log(2)
+            boost = (self._is_timid(tuned.preview) & tuned.is_exact) * math.log(2)
             chains = [replace(chain, log_scales=chain.log_scales + boost) for chain in chains]
         stride = math.ceil(steps / _LONGEST_TRACE)
-        plan = Plan(steps, self._acceptance(tuned, chains[0].log_scales), trace_stride=stride)
+        plan = Plan(steps, self._acceptance, trace_stride=stride)
         if is_arriving:
             plan = plan._replace(leniency=float(proposal.leniency(chains[0].point)))
         stretch = self.ensemble.run(density, proposal, plan, chains)
         log_scales = stretch.per_step.log_scales
         chains = [Chain.starting_at(old.point, log_scales, old.rng_state) for old in stretch.chains]
-        return Tuned(density, proposal, chains, stretch, tuned.is_cautious, plan.leniency == 1)
+        return Tuned(density, proposal, chains, stretch, plan.leniency == 1)
 
-    def _acceptance(self, tuned: Tuned, log_scales: np.ndarray) -> float:
+    @property
+    def _acceptance(self) -> float:
         """The rate to steer towards, or 0 if the proposal has nothing to tune."""
-        own = _CAUTIOUS_ACCEPTANCE if tuned.is_cautious else self.proposal.acceptance_at(log_scales)
-        return float(self.target_acceptance or own or 0)
+        return float(self.target_acceptance or self.proposal.target_acceptance or 0)
 
-    def _is_timid(self, tuned: Tuned, stretch: Stretch) -> np.ndarray:
+    def _is_timid(self, stretch: Stretch) -> np.ndarray:
         """For each move, whether it is rejected far less often than it should be."""
         rejections = 1 - stretch.per_step.acceptances
         can_grow = stretch.per_step.log_scales < LARGEST_LOG_SCALE - math.log(2)
-        wanted = self._acceptance(tuned, stretch.per_step.log_scales) or 1
-        return can_grow & (rejections < (1 - wanted) / 4)
+        return can_grow & (rejections < (1 - (self._acceptance or 1)) / 4)
 
     def _has_settled(self, tuned: Tuned, preview: Stretch) -> bool:
         """Whether the tuning is right, the chains agree on it, and the loss has stopped moving."""
@@ -156,21 +141,16 @@ class WarmUp:
         earlier, later = np.array_split(preview.traces[:, :, 0], 2, axis=1)
         return bool(
             tuned.proposal.suits(_summarise(preview, tuned.density))
-            and not self._is_timid(tuned, preview).any()
-            and (self.target_acceptance is not None or tuned.is_cautious or not tuned.diverges)
+            and not self._is_timid(preview).any()
             and np.ptp(own_scales, axis=0).max() < 1
             and abs(earlier.mean() - later.mean()) <= later.std()
         )
 
 
 def _summarise(stretch: Stretch, density: Density) -> Window:
-    # Variance between chains would count a slow start, or two modes, as a wide posterior.
-    means = np.array([chain.tally.sums / chain.steps for chain in stretch.chains])
-    variance = np.sum(stretch.per_step.squares - np.mean(means**2, axis=0))
-    jump = stretch.per_step.totals[SQUARED_JUMPS] / max(stretch.per_step.acceptances.mean(), 1e-9)
     return Window(
         points=[chain.point for chain in stretch.chains],
         log_scales=stretch.per_step.log_scales,
-        mobility=float(jump / (2 * variance)) if variance > 0 and jump > 0 else 1.0,
+        mobility=stretch.mobility,
         precision=density.precision,
     )

@@ -57,10 +57,6 @@ class Proposal(ABC):
         """How much to excuse of the log ratio, in the first steps of a warm-up."""
         return 1.0
 
-    def acceptance_at(self, log_scales: np.ndarray) -> float | None:
-        """The acceptance rate to steer towards from these scales, unless the user gives one."""
-        return self.target_acceptance
-
     def tuning(self) -> np.ndarray:
         """The numbers that the kernel finds in ``context.tuning``."""
         return np.zeros(0)

@@ -35,7 +35,7 @@ from qiskit_pbqst.kernels.lanes import (
     width_of,
 )
 from qiskit_pbqst.sampling.move import Context
-from qiskit_pbqst.sampling.point import Point
+from qiskit_pbqst.sampling.point import SHADOW, Point
 from qiskit_pbqst.sampling.prior import set_log_sum
 
 # The rows of scratch, each with one entry a weight, padded to whole lanes.
@@ -213,6 +213,23 @@ def kick(
             rows[_SPEED, j] = _push(DOUBLES, momentum, slope, impulse)
     for i in range(point.plain.size):
         context.spare_plain[i] -= impulse * work.plain_slopes[i] + time * point.plain[i]
+
+
+@kernel
+def cancel_shadow(context: Context, point: Point, strength: float) -> None:
+    """Have the next gradient see each v v† as (1 + e)·v v† − e·1/d, with e = strength / mass.
+
+    A vector that drifts in a random direction blurs, to second order, into white noise. In an
+    integrator's shadow Hamiltonian that blur has the same sign for all coordinates, so in many
+    dimensions it is most of the energy error. The next drift restores the weights.
+    """
+    rows, sums = context.spare_weights, DOUBLES
+    for j in range(0, rows.shape[1], LANES):
+        gain = strength * _get(rows, _HAS_VECTOR, j) * _get(rows, _INVERSE_MASS, j)
+        sums = sums + gain * exp(maximum(_get(rows, _LOG_WEIGHT, j), -100.0))
+    for j in range(len(point.vectors)):
+        point.log_weights[j] += strength * rows[_INVERSE_MASS, j]
+    point.scalars[SHADOW] = total(sums)
 
 
 @kernel

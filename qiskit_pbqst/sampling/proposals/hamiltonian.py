@@ -18,11 +18,11 @@ _USUAL_DURATION = 4.0
 # A vector's stiffness is its weight, times its share in the outcomes that it leads to. For a light
 # one that share is some times its weight, since it counts most where the heavy ones leave a gap.
 # The cost of a sample hardly changes if this factor is three times larger or smaller.
-_SHARE_PER_WEIGHT = 20.0
+_SHARE_PER_WEIGHT = 30.0
 _ERROR_PER_COORDINATE = 0.1
 # A trajectory that crosses about half of a faint component's width gives the cheapest samples.
 _CROSSING_SHARE = 0.55
-# An anchor makes a gradient a fifth dearer and the leaps shorter. That pays from about 10⁵ shots.
+# An anchor makes a gradient dearer and the leaps shorter. That pays only on a longer trajectory.
 _LONGEST_UNANCHORED = 8.0
 
 
@@ -30,10 +30,12 @@ _LONGEST_UNANCHORED = 8.0
 class Hamiltonian(Proposal):
     """One trajectory of all the vectors and weights."""
 
-    target_acceptance = 0.9
+    target_acceptance = 0.93
     can_diverge = True
 
     duration: float = 0.0
+    #: How many times longer that has proved it must be than the points suggest.
+    extension: float = 1.0
     #: The mass of an invisible vector, for each of its real coordinates.
     mass_floor: float = 2.0
     #: How much less than in proportion to its weight a light vector's mass is.
@@ -63,7 +65,7 @@ class Hamiltonian(Proposal):
         The light vectors, moving together, are about as stiff as the root of their total weight.
         """
         stiffness = math.sqrt(max(1 - weights_of(point).max(), 0.0)) / self.light_share
-        return np.log([1.7 / math.sqrt(max(stiffness, 1.0))])
+        return np.log([1.7 / math.sqrt(max(1.2 * stiffness, 1.0))])
 
     def leniency(self, point: Point) -> float:
         """Far from equilibrium, all coordinates err alike, and their errors add up.
@@ -72,14 +74,6 @@ class Hamiltonian(Proposal):
         errs by far more than this, and is still rejected.
         """
         return max(_ERROR_PER_COORDINATE * point.vectors.size, 1.0)
-
-    def acceptance_at(self, log_scales: np.ndarray) -> float:
-        """Less, if the leaps are far shorter than is stable.
-
-        Many light directions then share the error, which falls only slowly with the leap.
-        """
-        leap = math.exp(log_scales[0]) / math.sqrt(self.light_share)
-        return float(np.interp(leap, (1.3, 1.9), (0.8, self.target_acceptance)))
 
     def tuning(self) -> np.ndarray:
         """In the order in which the move reads them."""
@@ -121,7 +115,7 @@ class Hamiltonian(Proposal):
         lightest = float(seen[len(seen) // 4]) if seen.size else 0.0
 
         # Lighter masses need less time, until the light weights are of many different sizes.
-        duration = max(self.duration, _USUAL_DURATION * math.sqrt(share), -0.7 * math.log(share))
+        duration = max(_USUAL_DURATION * math.sqrt(share), -0.8 * math.log(share))
         # Where heavy vectors share a faint component, its motion is slow but holds little of the
         # variance. A window is too short to show that, so the time to cross it is worked out.
         crossing = _CROSSING_SHARE * math.sqrt(precision * (share + (1 - share) * light) / size)
@@ -130,7 +124,7 @@ class Hamiltonian(Proposal):
             duration = max(duration, crossing * min(2 * hidden, faint) / math.sqrt(faint))
         return replace(
             self,
-            duration=duration,
+            duration=duration * self.extension,
             mass_floor=min(max(lightest / 4, 2.0), 32.0),
             light_share=float(share),
             # The light vectors then swing about the anchor with a frequency of 1.
@@ -138,16 +132,18 @@ class Hamiltonian(Proposal):
         )
 
     def retuned(self, window: Window) -> "Hamiltonian":
-        """Lengthen the trajectories until they cross the posterior."""
+        """Lengthen the trajectories to a quarter period. After a phase θ, mobility is 1 − cos θ."""
         leap = math.exp(window.log_scales[0])
-        stretch = min(max(math.sqrt(0.8 / window.mobility), 0.7), 4.0)
-        duration = min(max(self.duration, FEWEST_LEAPS * leap) * stretch, MOST_LEAPS * leap)
-        return replace(self, duration=duration).suited_to(window.points, window.precision)
+        factor = min(math.pi / 2 / math.acos(max(1 - window.mobility, -0.6)), 4.0)
+        wanted = min(max(self.duration, FEWEST_LEAPS * leap) * factor, MOST_LEAPS * leap)
+        suggested = replace(self, extension=1.0).suited_to(window.points, window.precision)
+        duration = max(wanted, suggested.duration)
+        return replace(suggested, duration=duration, extension=duration / suggested.duration)
 
     def suits(self, window: Window) -> bool:
         """Whether the trajectories get well across the posterior, or can grow no longer."""
         is_longest = self.duration > 0.7 * MOST_LEAPS * math.exp(window.log_scales[0])
-        return window.mobility > 0.4 or is_longest
+        return window.mobility > 0.5 or is_longest
 
 
 def _median_eigenvalue(point: Point) -> float:

@@ -14,6 +14,7 @@ from qiskit_pbqst.sampling.prior import normalise
 from qiskit_pbqst.sampling.proposals.anchor import pull_of_anchor
 from qiskit_pbqst.sampling.proposals.flows import (
     Masses,
+    cancel_shadow,
     drift,
     energy,
     kick,
@@ -29,6 +30,9 @@ _DURATION, _MASS_FLOOR, _LIGHT_SHARE, _ANCHOR = range(4)
 # The shares of a leap's time. Its last drift is joined to the first of the next leap.
 _DRIFTS = (2 * 0.11888010966548, 0.5 - 0.11888010966548, 0.5 - 0.11888010966548)
 _KICKS = (0.29619504261126, 1 - 2 * 0.29619504261126, 0.29619504261126)
+# Leaps of length h conserve H + h²·(a·pᵀU″p + b·|U′|²), to that order. This is a + 2b, by which
+# the two terms mix white noise into the state: 4d·(a + 2b)·h² / mass of each vector's weight.
+_SHADOW = 0.001357 + 2 * 0.003884
 # Tuned leaps are nearly as long as is stable, so a chain needs a few short ones to get out of a
 # place that is stiffer than usual.
 _CAUTIOUS_SHARE = 0.06
@@ -69,6 +73,7 @@ def follow_trajectory(
             if context.halted[0] or not 0 < weight_sum < 1e6:
                 return -math.inf
             if stage < last:
+                cancel_shadow(context, point, 2 * point.vectors.shape[1] * _SHADOW * time * time)
                 evaluate(work, point, False, True)
                 context.extra_evaluations[0] += 1
                 if anchor.size:
