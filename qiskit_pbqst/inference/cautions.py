@@ -42,7 +42,7 @@ def _missing_settings(observations: Observations) -> str:
 
 def misfit(noun: str, dispersion: float, options: Options, over_corrected: bool) -> str:
     """For counts that no state, or no channel, explains."""
-    remedy = f"Error bars are widened {dispersion**0.5:.1f} times to match"
+    remedy = f"Error bars are widened {dispersion**0.5:.1f} times, and are not calibrated"
     if options.method == "paper":
         remedy = "method='paper' does not widen its error bars for this, and method='auto' does"
     causes = (
@@ -60,7 +60,7 @@ def over_correction() -> str:
     return (
         "The readout calibration over-corrects: the counts are far better explained with less "
         "readout error. A calibration also counts errors of preparation, and may have drifted. "
-        "Fidelities and purities may be too high, so report them without the calibration as well."
+        "Fidelities and purities may be too high, so report the uncorrected fidelity as well."
     )
 
 

@@ -61,6 +61,7 @@ def expectation(measured: BaseCounts, operator: Any, readout: Any) -> Estimate:
 
     reach = float(np.abs(terms.coeffs).sum())
     bounds = constant - reach, constant + reach
+    found = unbiased(value, std, bounds, skew, sources=measured.sources(readout, shifts.ravel()))
     if is_beyond(value, std, bounds):
         warnings.warn(
             f"With readout error undone, the value is {value:.4g} ± {std:.2g}, which no state can "
@@ -69,7 +70,8 @@ def expectation(measured: BaseCounts, operator: Any, readout: Any) -> Estimate:
             TomographyWarning,
             stacklevel=3,
         )
-    return unbiased(value, std, bounds, skew, sources=measured.sources(readout, shifts.ravel()))
+        return found.doubted("the readout calibration over-corrects")
+    return found
 
 
 def _measured(
