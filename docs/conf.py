@@ -10,3 +10,4 @@ autodoc_typehints = "none"
 autodoc_inherit_docstrings = False
 autodoc_default_options = {"members": True}
 napoleon_use_ivar = True
+myst_enable_extensions = ["dollarmath"]

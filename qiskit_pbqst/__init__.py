@@ -20,6 +20,7 @@ from qiskit_pbqst.inference.record import Diagnostics
 from qiskit_pbqst.inference.spectral import rank_penalised, thresholded
 from qiskit_pbqst.measurement.counts import ProcessCounts, TomographyCounts
 from qiskit_pbqst.readers.loading import load_counts
+from qiskit_pbqst.results.instrument_posterior import InstrumentPosterior
 from qiskit_pbqst.results.layer_posterior import LayerPosterior
 from qiskit_pbqst.results.posterior import Posterior
 from qiskit_pbqst.results.process_posterior import ProcessPosterior
@@ -27,6 +28,8 @@ from qiskit_pbqst.results.tables import summary_table
 
 if TYPE_CHECKING:
     from qiskit_pbqst.experiment import (
+        PseudoBayesLayerTomography,
+        PseudoBayesLayerTomographyAnalysis,
         PseudoBayesProcessTomography,
         PseudoBayesProcessTomographyAnalysis,
         PseudoBayesTomography,
@@ -41,10 +44,13 @@ __version__ = "0.4.0"
 __all__ = [
     "Diagnostics",
     "Estimate",
+    "InstrumentPosterior",
     "LayerPosterior",
     "Posterior",
     "ProcessCounts",
     "ProcessPosterior",
+    "PseudoBayesLayerTomography",
+    "PseudoBayesLayerTomographyAnalysis",
     "PseudoBayesProcessTomography",
     "PseudoBayesProcessTomographyAnalysis",
     "PseudoBayesTomography",

@@ -9,6 +9,7 @@ from qiskit_pbqst.visualization.eigenvalues import plot_eigenvalues
 from qiskit_pbqst.visualization.entanglement import plot_entanglement
 from qiskit_pbqst.visualization.error_budget import plot_error_budget
 from qiskit_pbqst.visualization.fidelity import plot_fidelity
+from qiskit_pbqst.visualization.instrument import plot_instrument
 from qiskit_pbqst.visualization.paulis import plot_paulis
 from qiskit_pbqst.visualization.process import plot_process
 from qiskit_pbqst.visualization.repeats import plot_repeats
@@ -23,6 +24,7 @@ __all__ = [
     "plot_entanglement",
     "plot_error_budget",
     "plot_fidelity",
+    "plot_instrument",
     "plot_paulis",
     "plot_process",
     "plot_repeats",

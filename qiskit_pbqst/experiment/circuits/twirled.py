@@ -47,10 +47,18 @@ class TwirledCircuits:
         parts: Their ``preparation`` is the layer, and all of its qubits are measured.
         layer: What the layer does.
         metadata: What every circuit's metadata is to say.
+        users: The metadata of the user's circuit.
     """
 
-    def __init__(self, parts: CircuitParts, layer: CliffordLayer, metadata: Mapping[str, Any]):
+    def __init__(
+        self,
+        parts: CircuitParts,
+        layer: CliffordLayer,
+        metadata: Mapping[str, Any],
+        users: Mapping[str, Any],
+    ) -> None:
         self._parts, self._layer, circuit = parts, layer, parts.preparation
+        self._users = users
         self._qubits = [circuit.qubits[index] for index in parts.qubits]
         self._fence = CircuitInstruction(Barrier(len(self._qubits)), self._qubits)
         self._application = [*circuit.data, self._fence]
@@ -113,7 +121,7 @@ class TwirledCircuits:
         self, twirl: Twirl, steps: Iterable[Iterable[CircuitInstruction]]
     ) -> QuantumCircuit:
         circuit = self._parts.preparation.copy_empty_like("_".join(["layer", *map(str, twirl)]))
-        circuit.metadata = {KEY: {**self._metadata, "twirl": list(twirl)}}
+        circuit.metadata = {**self._users, KEY: {**self._metadata, "twirl": list(twirl)}}
         for number, gates in enumerate(steps):
             after = self._application if 0 < number <= twirl.depth else ()
             append_unchecked(circuit, [*gates, self._fence, *after])

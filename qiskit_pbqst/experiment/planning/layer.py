@@ -16,7 +16,7 @@ from qiskit_pbqst.targets.clifford_layer import CliffordLayer
 _SHARES_OF_THE_DEEPEST = (0, 0.25, 0.5, 1, 1, 1)
 _DEEPEST_DECAY, _DEEPEST = 0.38, 128
 # Where no error is listed. One of these suits any infidelity from 0.002 to 0.05.
-_LADDER = (0, 8, 16, 32, 64, 128)
+_LADDER = (0, 6, 12, 24, 48, 96)
 # A rotation of 0.1 rad that is held for longer than this would turn past its largest signal.
 _ROTATION_DEPTH = 12
 

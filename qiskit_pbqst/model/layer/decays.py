@@ -88,10 +88,7 @@ class Decays:
 
         The bound keeps every probability positive, and the last step takes its bias away.
         """
-        seen = [
-            counts.parities(circuits[:, None], np.where(_subsets(len(qubits)), qubits, -1))
-            for qubits, *_ in self._regions
-        ]
+        seen = self._parities(counts, circuits)
         unit = 1 / np.where(self._is_rate, self.depths.max(), 1)
         point, is_held = np.maximum(1e-3 * unit, self._least), np.zeros(len(unit), bool)
         for _ in range(_MOST_STEPS):
@@ -126,6 +123,26 @@ class Decays:
             own = np.where(self._is_rate, depth * point, point)[:, None, None] / len(letters)
             both = own * (flips[..., None] & flips[..., None, :])
             yield np.bincount(pairs, both.ravel(), size**2).reshape(size, size)
+
+    def _parities(self, counts: LayerCounts, circuits: np.ndarray) -> list[np.ndarray]:
+        """Those of each region, indexed (circuit, subset), as a symmetric readout would give them.
+
+        A detector that prefers one outcome adds ±δ to its qubit's sign, according to the twirl's
+        last flip. That averages to nothing, but would scatter the circuits.
+        """
+        signs = 1 - 2 * np.array([counts.choices[each].flips for each in circuits])
+        single = counts.parities(circuits[:, None], np.arange(counts.num_qubits)[:, None])
+        alike = np.unique(self.depths, return_inverse=True)[1]
+        means = np.array([single[alike == each].mean(axis=0) for each in range(alike.max() + 1)])
+        weights = self.shots[:, None] / (1.01 - means[alike] ** 2)
+        offsets = signs * np.average(signs * (single - means[alike]), axis=0, weights=weights)
+        found = []
+        for qubits, *_ in self._regions:
+            subsets = _subsets(len(qubits))
+            found.append(own := counts.parities(circuits[:, None], np.where(subsets, qubits, -1)))
+            for qubit, holds in zip(qubits, subsets.T, strict=True):
+                own[:, holds] -= offsets[:, [qubit]] * own[:, ~holds]
+        return found
 
     def _scored(
         self, point: np.ndarray, seen: Sequence[np.ndarray] | None
