@@ -88,8 +88,8 @@ class Process:
         if self.subsystems is None:
             return {}
         turned = [each for own in self._steps.items() for each in groups.reordered_gates(*own)]
-        own = {"reordered_gates": turned, "kept_clbits": self.clbits and [*self.kept.values()]}
-        return self.subsystems.metadata() | {key: value for key, value in own.items() if value}
+        own = self.subsystems.metadata() | ({"reordered_gates": turned} if turned else {})
+        return own | {"kept_clbits": list(self.kept.values())} if self.clbits else own
 
     def operations(self) -> list[str]:
         """Return what is applied to each group, in words."""

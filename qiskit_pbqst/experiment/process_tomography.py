@@ -234,8 +234,8 @@ class PseudoBayesProcessTomography(TomographyExperiment):
         if self._process.subsystems is not None:
             pairs = coupled_pairs(self.backend, dict(self.transpile_options))
             index = dict(zip(physical_qubits, self._measured, strict=True))
-            ends = {tuple(sorted(map(index.get, p))) for p in pairs or () if {*p} <= index.keys()}
-            edges = None if pairs is None else sorted(ends)
+            ends = [(index[a], index[b]) for a, b in pairs or () if a in index and b in index]
+            edges = None if pairs is None else sorted({(min(each), max(each)) for each in ends})
             chosen = layer.side_by_side(self._process.subsystems, every, edges)
         elif (pairs := self.experiment_options.basis_indices) is not None:
             chosen = settings.listed_pairs(pairs)

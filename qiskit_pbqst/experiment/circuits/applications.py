@@ -17,7 +17,7 @@ from qiskit_pbqst.experiment.internals.qiskit import append_unchecked
 
 #: The circuits of a run take about 2 GB at this size.
 MOST_INSTRUCTIONS = 30_000_000
-_VIRTUAL = "a virtual rotation, which changes only the phase of later pulses"
+_VIRTUAL = "a virtual rotation that only shifts the phase of later pulses"
 
 
 def with_fresh_bits(parts: CircuitParts, blocks: np.ndarray) -> CircuitParts:
@@ -120,7 +120,7 @@ def described(
     ends = np.array(timing.end_times(gate, target))
     own = [ends[list(group)].max() for group in groups]
     texts = [
-        f"{name} ({_VIRTUAL})" if length == 0 and name not in ("nothing", "delay") else name
+        f"{name}, {_VIRTUAL}" if length == 0 and name not in ("nothing", "delay") else name
         for name, length in zip(names, own, strict=True)
     ]
     if not is_layer:

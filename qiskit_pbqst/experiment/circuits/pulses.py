@@ -22,7 +22,7 @@ FreePhase = Literal["before", "after"] | None
 
 def with_fewest_pulses(circuit: QuantumCircuit, target: Target | None) -> QuantumCircuit:
     """Return the circuit with each one-qubit gate by itself as `fewest_pulses` has it."""
-    if not _has_only_pulses(target):
+    if target is None or not _has_only_pulses(target):
         return circuit
     short = circuit.copy_empty_like()
     for step in circuit.data:
@@ -42,7 +42,7 @@ def fewest_pulses(
 ) -> Sequence[Operation]:
     """Return what does the same as a run of gates, but for a phase. Other targets keep the run."""
     is_unitary = all(isinstance(gate, Gate) and not gate.is_parameterized() for gate in gates)
-    if not (is_unitary and _has_only_pulses(target)):
+    if target is None or not (is_unitary and _has_only_pulses(target)):
         return gates
     product = Operator(np.eye(2))
     for gate in gates:
@@ -63,5 +63,5 @@ def fewest_pulses(
     return [UGate(theta, alpha, beta)]
 
 
-def _has_only_pulses(target: Target | None) -> bool:
-    return target is not None and "gpi2" in target and "rz" not in target
+def _has_only_pulses(target: Target) -> bool:
+    return "gpi2" in target and "rz" not in target

@@ -22,7 +22,7 @@ from qiskit_pbqst.experiment.jobs.plan import Job, job_plan
 from qiskit_pbqst.experiment.jobs.providers import Provider, provider_for
 from qiskit_pbqst.experiment.jobs.recovery import planned_again
 from qiskit_pbqst.experiment.jobs.results import Entries, Sent
-from qiskit_pbqst.experiment.jobs.templates import Row, Template, pubs_of, rows_of
+from qiskit_pbqst.experiment.jobs.templates import CircuitRow, Template, pubs_of, rows_of
 from qiskit_pbqst.readers.circuit_metadata import KEY, CircuitMetadata, is_wrapper
 
 
@@ -126,7 +126,9 @@ class Dispatching(BaseExperiment):
     def _provider(self, sampler: BaseSamplerV2 | None, options: Mapping[str, Any]) -> Provider:
         return provider_for(self.backend, sampler, self._backend_run, options)
 
-    def _plan(self, rows: Sequence[Row], provider: Provider, shots: int | None = None) -> list[Job]:
+    def _plan(
+        self, rows: Sequence[CircuitRow], provider: Provider, shots: int | None = None
+    ) -> list[Job]:
         limits = provider.limits(rows)
         if most := self.experiment_options.max_circuits:
             limits = dataclasses.replace(limits, circuits=min(most, limits.circuits))
@@ -173,12 +175,14 @@ class Dispatching(BaseExperiment):
         return {name: [sent[k] for k in job.circuits] for name, job in plan.items()}, messages
 
 
-def _rows(circuits: Sequence[QuantumCircuit | Template], provider: Provider) -> list[Row]:
+def _rows(circuits: Sequence[QuantumCircuit | Template], provider: Provider) -> list[CircuitRow]:
     rows = rows_of(circuits, provider.adapted)
-    return rows if provider.takes_templates else [Row(row.bound()) for row in rows]
+    return rows if provider.takes_templates else [CircuitRow(row.bound()) for row in rows]
 
 
-def _send(provider: Provider, rows: Sequence[Row], plan: Sequence[Job]) -> list[framework.Job]:
+def _send(
+    provider: Provider, rows: Sequence[CircuitRow], plan: Sequence[Job]
+) -> list[framework.Job]:
     """Send the jobs, each with a seed of its own, and return those that were accepted."""
     jobs: list[framework.Job] = []
     for number, job in enumerate(plan):

@@ -27,7 +27,7 @@ class Template(NamedTuple):
     values: NDArray[np.float64]
 
 
-class Row(NamedTuple):
+class CircuitRow(NamedTuple):
     """One circuit of a run: a plain one, or a template with one row of its values."""
 
     circuit: QuantumCircuit
@@ -48,17 +48,17 @@ class Row(NamedTuple):
 def rows_of(
     circuits: Sequence[QuantumCircuit | Template],
     adapted: Callable[[QuantumCircuit], QuantumCircuit] = lambda circuit: circuit,
-) -> list[Row]:
+) -> list[CircuitRow]:
     """Return every circuit that these stand for, as `adapted` changes it."""
     rows = []
     for place, each in enumerate(circuits):
         circuit, values = each if isinstance(each, Template) else (each, [None])
         circuit = adapted(circuit)
-        rows += [Row(circuit, own, place, number) for number, own in enumerate(values)]
+        rows += [CircuitRow(circuit, own, place, number) for number, own in enumerate(values)]
     return rows
 
 
-def pubs_of(rows: Sequence[Row]) -> list[Pub]:
+def pubs_of(rows: Sequence[CircuitRow]) -> list[Pub]:
     """Return the plain circuits, and then each template once, with all its rows."""
     pubs: list[Pub] = [row.circuit for row in rows if row.values is None]
     for template in sorted({row.template for row in rows if row.values is not None}):

@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 from qiskit import QuantumCircuit
 from qiskit.circuit.library import IGate, XGate, YGate, ZGate
+from qiskit.primitives import StatevectorSampler
+from qiskit.transpiler import Target
 from qiskit_aer import AerSimulator
 from qiskit_ibm_runtime.circuit import MidCircuitMeasure
 from qiskit_ibm_runtime.fake_provider import FakeVigoV2
@@ -11,6 +13,7 @@ from qiskit_ibm_runtime.fake_provider import FakeVigoV2
 from qiskit_pbqst import TomographyError
 from qiskit_pbqst.readers.circuit_metadata import CircuitMetadata
 from tests.experiment.jobs.braket import BraketBackend
+from tests.experiment.jobs.test_providers import Trap
 from tests.experiment.processes.support import process
 from tests.experiment.support import RecordingSampler, round_trip, run
 
@@ -94,6 +97,16 @@ def test_refused_before_any_job(circuit, arguments, cause):
 def test_a_backend_that_cannot_measure_in_mid_circuit(backend):
     with pytest.raises(TomographyError, match="cannot measure a qubit in mid-circuit"):
         instrument(MEASURE).run(backend())
+
+
+def test_a_sampler_or_an_unknown_provider_that_cannot():
+    with pytest.raises(TomographyError, match="measure in mid-circuit"):
+        instrument(MEASURE).run(sampler=StatevectorSampler())
+    backend = Trap()
+    instrument(MEASURE).run(backend, analysis=None, shots=1)
+    backend.target = Target.from_configuration(["r", "rz", "measure"], 1)
+    with pytest.raises(TomographyError, match="cannot measure a qubit in mid-circuit"):
+        instrument(MEASURE).run(backend)
 
 
 def test_teleportation_with_a_target_for_each_outcome():

@@ -17,7 +17,7 @@ from qiskit_pbqst.experiment.internals.qiskit import changed_options, give_backe
 from qiskit_pbqst.experiment.jobs.downloads import label
 from qiskit_pbqst.experiment.jobs.plan import MAX_EXECUTIONS, Limits
 from qiskit_pbqst.experiment.jobs.results import Sent
-from qiskit_pbqst.experiment.jobs.templates import Pub, Row
+from qiskit_pbqst.experiment.jobs.templates import CircuitRow, Pub
 from qiskit_pbqst.readers.circuit_metadata import CircuitMetadata
 
 #: That of the runtime's sampler.
@@ -58,7 +58,7 @@ class Provider:
         """Return whether this is the way to a backend."""
         return True
 
-    def limits(self, rows: Sequence[Row]) -> Limits:
+    def limits(self, rows: Sequence[CircuitRow]) -> Limits:
         """Return what one job of these circuits may hold."""
         backend = self.backend
         most = getattr(backend, "max_circuits", None) or Limits.circuits

@@ -14,7 +14,7 @@ from qiskit_pbqst.experiment.internals.braket import device_of, is_verbatim
 from qiskit_pbqst.experiment.jobs.plan import Limits
 from qiskit_pbqst.experiment.jobs.providers.base import Provider
 from qiskit_pbqst.experiment.jobs.results import Sent
-from qiskit_pbqst.experiment.jobs.templates import Row
+from qiskit_pbqst.experiment.jobs.templates import CircuitRow
 
 _FREE_CHOICE = (
     "Without verbatim=True, Braket compiles each circuit again and may move it to other qubits, so "
@@ -42,7 +42,7 @@ class Braket(Provider):
         """Return whether it is a Braket backend, local or not."""
         return device_of(backend) is not None
 
-    def limits(self, rows: Sequence[Row]) -> Limits:
+    def limits(self, rows: Sequence[CircuitRow]) -> Limits:
         """Return the device's range of shots, and the limits of its program sets."""
         service = self._properties.service
         is_reserved = "reservation_arn" in self.options

@@ -19,7 +19,7 @@ from qiskit_pbqst.experiment.backends import is_ibm
 from qiskit_pbqst.experiment.internals.qiskit import changed_options
 from qiskit_pbqst.experiment.jobs.plan import Limits
 from qiskit_pbqst.experiment.jobs.providers.base import Provider
-from qiskit_pbqst.experiment.jobs.templates import Pub, Row
+from qiskit_pbqst.experiment.jobs.templates import CircuitRow, Pub
 
 # From IBM's "Job limits" guide. Its validation weighs each instruction as below, and adds 50 for
 # initialising a qubit.
@@ -86,7 +86,7 @@ class Runtime(Provider):
         """Return whether it is IBM's, a fake of IBM's, or Aer."""
         return is_ibm(backend) or isinstance(backend, AerSimulator)
 
-    def limits(self, rows: Sequence[Row]) -> Limits:
+    def limits(self, rows: Sequence[CircuitRow]) -> Limits:
         """Return IBM's limits, allowing for the shots and the gates that twirling adds."""
         limits, copies = super().limits(rows), 0
         if self._is_on("twirling"):

@@ -16,7 +16,7 @@ from qiskit_pbqst.errors import TomographyError
 from qiskit_pbqst.experiment.internals.qiskit import with_options
 from qiskit_pbqst.experiment.jobs.plan import Limits
 from qiskit_pbqst.experiment.jobs.providers.base import Provider
-from qiskit_pbqst.experiment.jobs.templates import Pub, Row
+from qiskit_pbqst.experiment.jobs.templates import CircuitRow, Pub
 from qiskit_pbqst.readers.circuit_metadata import CircuitMetadata
 
 # From IonQ's API reference. All the circuits' headers go into one value of the job's metadata. Our
@@ -42,8 +42,7 @@ class IonQ(Provider):
         own = {**self.backend.options, **self.options}
         self.options.pop("sampler_seed", None)
         self._is_simulator = "simulator" in backend.name
-        is_ideal = self._is_simulator and own.get("noise_model", "ideal") == "ideal"
-        self._compiles = backend.gateset() != "native" and not is_ideal
+        self._is_ideal = self._is_simulator and own.get("noise_model", "ideal") == "ideal"
         settings = dict(own.get("job_settings") or {})
         mitigation = _mitigation(own, settings)
         if self._is_simulator:
@@ -57,9 +56,9 @@ class IonQ(Provider):
     @staticmethod
     def serves(backend: BackendV2 | None) -> bool:
         """Return whether it is a backend of IonQ's own provider."""
-        return hasattr(backend, "gateset") and backend.name.startswith("ionq")
+        return hasattr(backend, "gateset") and getattr(backend, "name", "").startswith("ionq")
 
-    def limits(self, rows: Sequence[Row]) -> Limits:
+    def limits(self, rows: Sequence[CircuitRow]) -> Limits:
         """Return the limits on the circuits, gates and metadata of a job."""
         gates = [row.circuit.size() - row.circuit.count_ops().get("measure", 0) for row in rows]
         headers = [_header(row.circuit) for row in rows]
@@ -80,7 +79,8 @@ class IonQ(Provider):
         super().check_as_written(circuits)
         if self.cautions:
             raise TomographyError(_DEBIASED)
-        if self._compiles and not all(map(_survives_compiling, circuits)):
+        compiles = self.backend.gateset() != "native" and not self._is_ideal
+        if compiles and not all(map(_survives_compiling, circuits)):
             raise TomographyError(
                 "IonQ compiles these circuits again, across barriers. It would cancel repeats, and "
                 "merge one-qubit gates with the preparation and the measurement, so that the gate "
@@ -101,7 +101,8 @@ class IonQ(Provider):
         return self._run(backend, pubs, shots=shots)
 
     def _measures_in_mid_circuit(self) -> bool:
-        return self._is_simulator  # The provider's manual says that devices reject such jobs.
+        # The provider says that devices reject such jobs, and its ideal simulator has no shots.
+        return self._is_simulator and not self._is_ideal
 
 
 def _mitigation(options: Mapping[str, Any], settings: Mapping[str, Any]) -> dict[str, Any]:

@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from qiskit.circuit import QuantumCircuit
+from qiskit.circuit import QuantumCircuit, Qubit
 from qiskit.converters import circuit_to_dag, dag_to_circuit
 from qiskit.primitives import BackendSamplerV2, BaseSamplerV2, StatevectorSampler
 from qiskit_experiments.framework import Job
@@ -13,7 +13,7 @@ from qiskit_experiments.framework import Job
 from qiskit_pbqst.errors import TomographyError
 from qiskit_pbqst.experiment.jobs.plan import Limits
 from qiskit_pbqst.experiment.jobs.providers.base import DEFAULT_SHOTS, Provider
-from qiskit_pbqst.experiment.jobs.templates import Pub, Row
+from qiskit_pbqst.experiment.jobs.templates import CircuitRow, Pub
 
 
 class UsersSampler(Provider):
@@ -37,7 +37,7 @@ class UsersSampler(Provider):
         else:
             self._drop_seed(type(sampler).__name__)
 
-    def limits(self, rows: Sequence[Row]) -> Limits:
+    def limits(self, rows: Sequence[CircuitRow]) -> Limits:
         """Return the limits of the provider behind the sampler."""
         self._behind.check_sampler(self._sampler, [row.circuit for row in rows])
         limits = self._behind.limits(rows)
@@ -69,15 +69,19 @@ class UsersSampler(Provider):
 
 def _for_state_vector(circuit: QuantumCircuit) -> QuantumCircuit:
     """Return the circuit without its idle qubits, if one state vector can stand for its shots."""
-    entangled: set[object] = set()
+    entangled: set[Qubit] = set()
+    measured: set[Qubit] = set()
     for each in circuit.data:
-        if each.name in ("reset", "initialize") and not entangled.isdisjoint(each.qubits):
+        if each.name == "barrier":
+            continue
+        is_reset = each.name in ("reset", "initialize") and not entangled.isdisjoint(each.qubits)
+        if is_reset or not measured.isdisjoint(each.qubits):
             raise TomographyError(
-                "StatevectorSampler draws the outcome of a reset once for all shots, so it cannot "
-                "run this circuit. Use AerSimulator."
+                "StatevectorSampler draws the outcome of a reset once for all shots, and cannot "
+                "measure in mid-circuit, so it cannot run this circuit. Use AerSimulator."
             )
-        if len(each.qubits) > 1 and each.name != "barrier":
-            entangled.update(each.qubits)
+        entangled.update(each.qubits if len(each.qubits) > 1 else ())
+        measured.update(each.qubits if each.clbits else ())
     dag = circuit_to_dag(circuit)
     dag.remove_qubits(*set(dag.idle_wires()).intersection(dag.qubits))
     return dag_to_circuit(dag)
