@@ -112,6 +112,6 @@ def test_a_compiled_circuit_has_the_stabilisers_of_its_source(gates):
     ):
         assert state.expectation_value(Pauli(draw.label)) == pytest.approx(1)
 
-    compiled.rx(1e-3, 2)
+    compiled.rx(0.02, 2)
     with pytest.raises(TomographyError, match="as it was before compiling"):
         StabilizerGroup(compiled, logical_qubits(compiled))
