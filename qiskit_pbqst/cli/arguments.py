@@ -49,7 +49,7 @@ class _Parser(argparse.ArgumentParser):
 
 def build_parser() -> argparse.ArgumentParser:
     """Return the parser. An option of `fit` that is not given is ``None``."""
-    parser = _Parser(prog="pbqst", description="Pseudo-Bayesian quantum state tomography.")
+    parser = _Parser(prog="pbqst", description="Pseudo-Bayesian quantum tomography.")
     parser.add_argument("--version", action="version", version=f"pbqst {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="{fit,demo}")
 
