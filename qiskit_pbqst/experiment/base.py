@@ -166,12 +166,3 @@ class CircuitExperiment(Dispatching):
         )
         parts = self._abstract_parts(self._is_component)
         return parts.transpiled(self.physical_qubits, options, self._ends_where_it_starts)
-
-
-def __getattr__(name: str) -> Any:
-    # The old place of LocalExperiment, until the planner has moved.
-    if name != "LocalExperiment":
-        raise AttributeError(name)
-    from qiskit_pbqst.experiment.local import LocalExperiment
-
-    return LocalExperiment

@@ -88,6 +88,3 @@ def _array(text: Any) -> NDArray[Any]:
     except Exception:
         # NumPy's parser lets errors of many types out of a damaged header.
         raise TomographyError("Its array is damaged, or does not hold numbers.") from None
-
-
-circuit_results = _pubs

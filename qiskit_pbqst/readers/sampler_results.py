@@ -207,13 +207,3 @@ def _spread_readout(run: Run, qubits: np.ndarray, width: int) -> tuple[Readout, 
             continue
         matrices[qubit], shots[qubit] = own.matrices[0], 0 if own.shots is None else own.shots[0]
     return Readout(matrices, np.where(shots, shots, shots.max()) if shots.any() else None), dead
-
-
-# The old names, until the loader has moved.
-is_primitive_result, circuit_results = is_result, lambda source: source
-
-
-def read_circuit_results(source: Any, conventions: Conventions) -> Any:
-    """Return the counts as the loader takes them."""
-    counts = (read_result if is_result(source) else read_pubs)(source, conventions)[()]
-    return counts, None

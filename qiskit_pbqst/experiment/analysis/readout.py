@@ -8,8 +8,7 @@ from qiskit_experiments.data_processing import CorrelatedReadoutMitigator, Local
 from qiskit_pbqst.errors import TomographyError
 from qiskit_pbqst.experiment.circuits.basis import BasisModel
 from qiskit_pbqst.measurement.readout import as_readout
-from qiskit_pbqst.readers.circuit_results import PerQubit
-from qiskit_pbqst.readers.circuit_results import ReadoutOf as ReadoutOf
+from qiskit_pbqst.readers.circuit_results import PerQubit, ReadoutOf
 
 
 def given_readout(
