@@ -64,6 +64,14 @@ class InstrumentPosterior(SampledPosterior):
         return self.counts.outcomes
 
     @property
+    def includes(self) -> str:
+        """Whose errors the results count."""
+        if len(self.counts.repeats) > 1:
+            return "the measurement alone"
+        is_corrected = self.options["readout"] is not None
+        return "the measurement and the preparation" + ", and the last readout" * (not is_corrected)
+
+    @property
     def mean(self) -> dict[str, Choi]:
         """The estimate of each outcome's map. Their sum preserves the trace."""
         return self.counts.observations.in_qiskit(self._record.mean)

@@ -29,6 +29,7 @@ class EffectCounts(Observations):
     """The effects, indexed (setting, outcome, row, column), and how often each occurred."""
 
     kind = "effects"
+    includes = "the source, and any of the detectors that the effects leave out"
 
     effects: np.ndarray
     counts: np.ndarray

@@ -49,6 +49,8 @@ class Observations(ABC):
     kind: ClassVar[str]
     #: What the data are about, in a message.
     noun: ClassVar[str] = "state"
+    #: Whose errors an uncorrected result counts.
+    includes: ClassVar[str] = "the circuit and the readout"
     #: What the basis states of one qubit are called.
     letters: ClassVar[str] = "01"
 

@@ -53,6 +53,7 @@ class ProjectorCounts(Observations):
 
     kind = "projectors"
     letters = "HV"
+    includes = "the source and the detectors"
 
     kets: np.ndarray
     alphabet: np.ndarray
