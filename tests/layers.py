@@ -1,6 +1,7 @@
 """The counts of gates side by side, from the dense channel of the whole layer."""
 
 import functools
+import warnings
 
 import numpy as np
 from qiskit import QuantumCircuit
@@ -8,7 +9,7 @@ from qiskit.circuit.library import RZZGate
 from qiskit.quantum_info import Operator, SuperOp
 from qiskit_experiments.framework import ExperimentData
 
-from qiskit_pbqst import PseudoBayesProcessTomography
+from qiskit_pbqst import PseudoBayesProcessTomography, TomographyWarning
 from tests import channels
 
 
@@ -74,3 +75,15 @@ class Layer:
             ]
         )
         return data
+
+
+def analysed(layer, shots, seed=0):
+    """The rows and each group's posterior. Calibrated intervals do not depend on the chains."""
+    options = {"steps": 8, "warmup": 0, "chains": 1, "seed": 0, "plot": False, "progress": False}
+    with warnings.catch_warnings(action="ignore", category=TomographyWarning):
+        data = layer.experiment.analysis.run(layer.measure(shots, seed), **options)
+        rows = data.block_for_results().analysis_results(dataframe=True, columns="all")
+    assert not data.errors()
+    states = rows[rows.name == "state"]
+    ids = zip(states.subsystem, states.artifact_id, strict=True)
+    return rows, {group: data.artifacts(own).data for group, own in ids}

@@ -1,30 +1,16 @@
 """Gates of a layer that act on each other."""
 
-import warnings
-
 import pytest
 from qiskit.circuit.library import CZGate, ECRGate, IGate, RXXGate, RZGate, SXGate
 from qiskit.quantum_info import Operator, process_fidelity
 
-from qiskit_pbqst import ProcessPosterior, TomographyError, TomographyWarning
+from qiskit_pbqst import ProcessPosterior, TomographyError
 from tests import channels
-from tests.layers import Layer
+from tests.layers import Layer, analysed
 
 REPEATS = [0, 1, 5, 17]
 NOISE = channels.depolarising(2, 0.0047)
 IDLE = IGate(), channels.damping(0.004, 0.002)
-
-
-def analysed(layer, shots, seed=0):
-    """The rows and each group's posterior. Calibrated intervals do not depend on the chains."""
-    options = {"steps": 8, "warmup": 0, "chains": 1, "seed": 0, "plot": False, "progress": False}
-    with warnings.catch_warnings(action="ignore", category=TomographyWarning):
-        data = layer.experiment.analysis.run(layer.measure(shots, seed), **options)
-        rows = data.block_for_results().analysis_results(dataframe=True, columns="all")
-    assert not data.errors()
-    states = rows[rows.name == "state"]
-    ids = zip(states.subsystem, states.artifact_id, strict=True)
-    return rows, {group: data.artifacts(own).data for group, own in ids}
 
 
 def angles(rows):

@@ -33,8 +33,9 @@ class Crosstalk:
         self._angles = angles = Angles(moments, fitted)
         columns = fitted, angles.values.tolist(), angles.stds.tolist(), angles.fits_data
         found = [*zip(*columns, strict=True)]
-        self._seen = [pair for pair, value, std, fits in found if fits and abs(value) > _SEEN * std]
+        shown = [pair for pair, value, std, _ in found if abs(value) > _SEEN * std]
         misfits = [pair for pair, *_, fits in found if not fits]
+        self._seen = [pair for pair in shown if pair not in misfits]
         self.reported = {
             pair: (value, std, "" if fits else "a ZZ does not explain these qubits' counts")
             for pair, value, std, fits in found
@@ -43,7 +44,8 @@ class Crosstalk:
 
         # A ZZ also correlates a qubit's partner, and its other neighbours, with the one it joins.
         coupled = {qubit for pair in self._seen for end in pair for qubit in self._group_of[end]}
-        self._unexplained = [p for p in dependent if p in misfits or not set(p) <= coupled]
+        self._unexplained = [pair for pair in dependent if not set(pair) <= coupled]
+        self._unexplained += [pair for pair in misfits if pair in shown or pair in dependent]
         # One neighbour of both a gate's qubits would correlate their phases.
         for first, second in itertools.combinations(self._seen, 2):
             ends = set(first) ^ set(second)
