@@ -69,6 +69,7 @@ def test_both_fidelities_are_reported_with_the_caveat(mitigated):
     assert corrected.value.n == pytest.approx(0.8, abs=3 * corrected.value.s)
     assert corrected.value.s < 0.03
     assert plain.interval[1] < 0.6
+    assert corrected.uncorrected.n == plain.value.n
     assert (corrected.mitigated, plain.mitigated) == (True, False)
     assert row(mitigated, "uncorrected_witness").value.n == pytest.approx(0.5 - plain.value.n)
     # Three of the stabilisers have two qubits and the value 1, and four have three and 0.6.

@@ -13,7 +13,15 @@ from uncertainties import UFloat
 from qiskit_pbqst import load_counts
 from qiskit_pbqst.errors import TomographyWarning
 from qiskit_pbqst.results.posterior import Posterior
-from tests.experiment.support import asymmetric_circuit, fidelity, row, rows, run, tomography
+from tests.experiment.support import (
+    analyse,
+    asymmetric_circuit,
+    fidelity,
+    row,
+    rows,
+    run,
+    tomography,
+)
 
 
 @pytest.mark.parametrize("label", "01+-rl")
@@ -160,6 +168,10 @@ def test_teleportation():
     data = run(experiment)
     assert fidelity(data, Statevector.from_label("0").evolve(UGate(1, 2, 3))) > 0.99
     assert list(data.analysis_results(dataframe=True).name) == ["state", "positive", "purity"]
+    assert "no default target" in row(data, "state").warnings[0]
+    assert "no default target" in data.artifacts("posterior").data.report()
+    assert row(data, "state").quality == "good"
+    assert row(analyse(data, target=[1, 0]), "state").warnings == []
 
 
 def test_measure_reset_and_use_again():

@@ -75,6 +75,14 @@ def test_each_group_gets_its_state_in_its_order_from_every_shot(mixed_sizes):
     assert [name.split("_")[0] for name in mixed_sizes.figure_names] == ["entanglement"]
 
 
+def test_the_counts_of_the_whole_run_and_of_each_group(mixed_sizes):
+    wide, groups = load_counts(mixed_sizes), load_counts(mixed_sizes, by="subsystem")
+    for group, state in by_group(mixed_sizes, "state").items():
+        fitted, cut = mixed_sizes.artifacts(state.artifact_id).data.counts, wide.marginal(group)
+        np.testing.assert_array_equal(cut.counts, fitted.counts)
+        assert (groups[group], cut.readout) == (fitted, fitted.readout)
+
+
 def test_jobs_fetched_later_on_an_executor_and_through_json(mixed_sizes):
     later = ExperimentData()
     later.add_jobs(mixed_sizes.jobs())
@@ -198,6 +206,8 @@ def test_troubles_cost_only_their_groups_and_are_summed_up():
     assert "singular" in dead.warnings[0]
     assert list(by_group(data, "purity")) == [(0,), (22,), (23,)]
     assert list(by_group(data, "state_fidelity")) == [(0,)]
+    with pytest.warns(TomographyWarning, match=r"\[5\] are left out"):
+        assert load_counts(data).marginal([0, 23]).expectation("ZZ").value > 0.9
 
 
 @pytest.mark.parametrize(

@@ -5,13 +5,20 @@ import functools
 import numpy as np
 import pytest
 from qiskit import QuantumCircuit
+from qiskit.primitives import StatevectorSampler
+from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit.quantum_info import Statevector
+from qiskit_aer import AerSimulator
+from qiskit_aer.noise import NoiseModel
+from qiskit_aer.primitives import SamplerV2 as AerSampler
 from qiskit_experiments.data_processing import CorrelatedReadoutMitigator, LocalReadoutMitigator
 from qiskit_experiments.framework import ExperimentData
 from qiskit_experiments.library import MitigatedStateTomography
+from qiskit_experiments.library.tomography import StateTomographyAnalysis
 from qiskit_experiments.library.tomography.basis import PauliMeasurementBasis
+from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
-from qiskit_pbqst import TomographyWarning, load_counts
+from qiskit_pbqst import TomographyWarning, fit, load_counts
 from tests.experiment.support import (
     analyse,
     assignment,
@@ -128,3 +135,51 @@ def test_a_correlated_mitigator_is_matched_by_physical_qubit():
     readout = data.artifacts("posterior").data.options["readout"]
     np.testing.assert_allclose(readout.joint_matrix(), np.kron(assignment(0), assignment(4)))
     assert fidelity(data, IDEAL) > 0.98
+
+
+def bell():
+    circuit = QuantumCircuit(2)
+    circuit.h(0)
+    circuit.cx(0, 1)
+    return circuit
+
+
+def test_a_device_needs_no_option():
+    data = run(tomography(bell()), FakeManilaV2(), shots=4000)
+    found, posterior = row(data, "state_fidelity"), data.artifacts("posterior").data
+    assert found.value.n == pytest.approx(0.990, abs=3 * found.value.s)
+    assert found.uncorrected.n == pytest.approx(0.907, abs=3 * found.uncorrected.s)
+    assert "readout error corrected" in found.includes
+    assert posterior.fidelity().calibration_share < 0.4
+    assert fit(load_counts(data), seed=1).fidelity().value == found.value.n
+
+
+NOISE = BACKEND.options.noise_model
+
+
+@pytest.mark.parametrize(
+    ("way", "is_calibrated"),
+    [
+        ({"backend": AerSimulator()}, False),
+        ({"backend": AerSimulator(noise_model=NoiseModel())}, False),
+        ({"backend": GenericBackendV2(2, noise_info=False)}, False),
+        ({"sampler": StatevectorSampler()}, False),
+        ({"sampler": AerSampler()}, False),
+        ({"backend": AerSimulator(), "noise_model": NOISE}, True),
+        ({"backend": GenericBackendV2(2, seed=1)}, True),
+        ({"sampler": AerSampler(options={"backend_options": {"noise_model": NOISE}})}, True),
+        ({"sampler": AerSampler(options={"run_options": {"noise_model": NOISE}})}, True),
+        ({"backend": BACKEND, "analysis": StateTomographyAnalysis()}, False),
+    ],
+)
+def test_only_what_is_known_to_be_noiseless_goes_uncalibrated(way, is_calibrated):
+    data = tomography(QuantumCircuit(1)).run(shots=20, **{"analysis": None, **way})
+    circuits = [each["metadata"] for each in data.block_for_results().data()]
+    assert any("state_label" in each for each in circuits) == is_calibrated
+
+
+def test_a_config_from_before_the_choice_of_shots_keeps_its_shots():
+    config = tomography(bell(), mitigate_readout=True).config()
+    del config.kwargs["calibration_shots"]
+    data = run(config.experiment(), BACKEND, shots=100, analysis=None)
+    assert (calibration_of(data).shots == 100).all()
