@@ -1,6 +1,6 @@
 """Coverage, width and misfit warnings of a gate's own error, from repeats.
 
-python -m benchmarks.repeats coverage|misfit|trial [data sets]
+python -m benchmarks.repeats coverage|gaps|misfit|trial|cost [data sets]
 """
 
 import sys
@@ -8,15 +8,16 @@ import time
 import warnings
 
 import numpy as np
-from qiskit.circuit.library import CZGate, ECRGate, RZZGate, SXGate, TGate
+from qiskit.circuit.library import CZGate, ECRGate, RZZGate, SXGate, TGate, XGate
 from qiskit.quantum_info import PTM, Operator, SuperOp, process_fidelity, random_unitary
 
 from benchmarks.tables import Table
-from qiskit_pbqst import ProcessCounts, TomographyWarning, fit
+from qiskit_pbqst import ProcessCounts, TomographyError, TomographyWarning, fit
 from qiskit_pbqst.sampling.workers import InlineExecutor
 from tests import channels
 
 SHOTS, LEVEL = 1000, 0.9
+COST_SHOTS = 1000, 1, 10**5, 10**6, 10**7
 GATES = {
     "idle": Operator(np.eye(2)),
     "√X": Operator(SXGate()),
@@ -37,6 +38,18 @@ DESIGNS = {
 }
 #: The share of the infidelity that is coherent.
 KINDS = {"incoherent": 0.0, "mostly coherent": 0.8}
+#: Gates, with the shots at each number of repeats.
+GAPS = [
+    ("√X", {0: 10_000, 17: 10_000, 33: 10_000}),
+    ("X", {0: 1000, 2: 1000, 3: 1000}),
+    ("idle", {0: 300, 4: 300, 5: 300, 21: 300}),
+    ("X", {0: 1000, 1: 5, 2: 1000, 4: 1000, 8: 1000}),
+    ("√X", {0: 100, 1: 100, 17: 100, 33: 100}),
+    ("idle", {0: 100, 1: 100, 200: 100, 333: 100}),
+    ("CZ", {0: 1000, 2: 1000, 3: 1000, 8: 1000}),
+    ("CZ", {0: 1000, 1: 5, 2: 1000, 4: 1000}),
+    ("CZ", {0: 50, 1: 50, 41: 50}),
+]
 
 
 def noisy(gate, infidelity, coherent, rng):
@@ -115,6 +128,36 @@ def coverage(size):
     )
 
 
+def gaps(size):
+    """Repeats that may leave the angle open, with a wrong turn of up to half a radian."""
+    table = Table(
+        "Gate", "Shots at each number of repeats", "Data sets", "Refused", "Ambiguous", "Covered"
+    )
+    for place, (name, shots) in enumerate(GAPS):
+        gate, found = {**GATES, "X": Operator(XGate())}[name], []
+        for index in range(size // gate.num_qubits**2):
+            rng = np.random.default_rng([25, place, index])
+            turn = channels.rotation(gate.num_qubits, rng.uniform(0, 0.25) ** 2, rng)
+            truth, device = (
+                noisy(gate, 0.2 / max(shots), 0, rng) & turn,
+                apparatus(gate.num_qubits, rng),
+            )
+            data = {
+                r: channels.measure(truth.power(r), n, rng, apparatus=device)
+                for r, n in shots.items()
+            }
+            try:
+                process = quick_fit(data, gate)
+            except TomographyError:
+                found.append((1, 0, 0))
+                continue
+            is_ambiguous = "ambiguous" in " ".join(process.diagnostics.warnings)
+            found.append(
+                (0, is_ambiguous, covers(process.fidelity(), process_fidelity(truth, gate)))
+            )
+        table.add(name, str(shots), len(found), *np.sum(found, axis=0).tolist())
+
+
 def misfit(size):
     """An infidelity of 0.01 at the short repeats is 0.03 at the longest."""
     rows = []
@@ -145,28 +188,62 @@ def trial_case(size):
         .compose(RZZGate(0.035))
         .compose(channels.on_each([channels.damping(0.002, 0.001)] * 2))
     )
-    fidelity, found, seconds = process_fidelity(truth, gate), [], []
+    fidelity, found = process_fidelity(truth, gate), []
     for index in range(size):
         data = channels.measure_repeats(truth, [0, 1, 5, 17], SHOTS, [23, index], device)
         estimate = quick_fit(data, gate).fidelity()
         found.append((1 - estimate.value, estimate.std, covers(estimate, fidelity)))
-        if index < 6:
-            both = ProcessCounts.from_repeats(data, gate), ProcessCounts(data[1], gate)
-            seconds.append([timed(counts) for counts in both])
     value, std, covered = np.mean(found, axis=0)
-    repeated, plain = np.median(seconds[1:], axis=0)
     scatter = np.std(found, axis=0)[0]
     print(f"Truth {1 - fidelity:.5f}, mean {value:.5f} ± {std:.5f}, scatter {scatter:.5f}")
-    print(f"Covered {covered:.0%}. {repeated:.2f} s with repeats, and {plain:.2f} s without")
+    print(f"Covered {covered:.0%}")
+
+
+def cost(size):
+    """The CPU time of default fits. The first row includes the loading of kernels."""
+    rare, usual, dense = [0, 1, 5, 17, 65], [0, 1, 5, 17], list(range(40))
+    cases = [(name, rare, n) for name in ("√X", "random, 1 qubit", "idle") for n in COST_SHOTS]
+    cases += [("CZ", None, SHOTS), ("CZ", usual, SHOTS), ("√X", usual, SHOTS)]
+    cases += [("√X", [0, 1, 13, 49, 169], SHOTS), ("√X", dense, SHOTS)]
+    table = Table("Gate", "Repeats", "Longest", "Shots", "CPU seconds", "Converged")
+    for name, repeats, shots in [cases[0], *cases]:
+        gate, found = GATES[name], []
+        for index in range(size):
+            rng = np.random.default_rng([26, index])
+            truth, device = noisy(gate, 0.003, 0.2, rng), apparatus(gate.num_qubits, rng)
+            data = channels.measure_repeats(truth, repeats or [1], shots, rng, device)
+            found.append(
+                timed(
+                    ProcessCounts.from_repeats(data, gate)
+                    if repeats
+                    else ProcessCounts(data[1], gate)
+                )
+            )
+        seconds, converged = np.transpose(found)
+        table.add(
+            name,
+            len(repeats or [1]),
+            max(repeats or [1]),
+            shots,
+            float(np.median(seconds)),
+            f"{converged.sum():.0f} of {size}",
+        )
 
 
 def timed(counts):
-    start = time.perf_counter()
-    fit(counts, seed=0, progress=False).fidelity()
-    return time.perf_counter() - start
+    start = time.process_time()
+    process = fit(counts, seed=0, progress=False, executor=InlineExecutor())
+    process.fidelity()
+    return time.process_time() - start, process.diagnostics.converged
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", TomographyWarning)
-    study = {"coverage": coverage, "misfit": misfit, "trial": trial_case}[sys.argv[1]]
-    study(int(sys.argv[2]) if sys.argv[2:] else 200)
+    studies = {
+        "coverage": coverage,
+        "gaps": gaps,
+        "misfit": misfit,
+        "trial": trial_case,
+        "cost": cost,
+    }
+    studies[sys.argv[1]](int(sys.argv[2]) if sys.argv[2:] else 200)

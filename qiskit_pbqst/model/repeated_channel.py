@@ -104,9 +104,10 @@ class RepeatedChannel(Channel):
     def density(self, best: BestFit, loss: str, lam: float, alpha: float | None) -> PauliDensity:
         """With jumps for very few shots, and with more parameters for very many."""
         density = super().density(best, loss, lam, alpha)
-        if self.data.counts.sum() < _FEW_SHOTS * len(self.data.repeats):
-            return JumpingDensity(**vars(density))
-        return replace(density, objective=self._expansion.at(lam)) if self._expansion else density
+        if self._expansion:
+            density = replace(density, objective=self._expansion.at(lam))
+        has_few = self.data.counts.sum() < _FEW_SHOTS * len(self.data.repeats)
+        return JumpingDensity(**vars(density)) if has_few else density
 
     def guesses(self, best: BestFit, density: Density) -> list[Guess]:
         """The best fit. No chain could cross to a rival, so those widen the error bars."""

@@ -1,6 +1,5 @@
 """The shots that a repeated gate needs, from the same linearised counts that give its error bar."""
 
-import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,9 +7,9 @@ from qiskit.quantum_info import DensityMatrix, Operator
 
 from qiskit_pbqst.experiment.planning.plan import fewest_shots
 from qiskit_pbqst.kernels.blas import single_threaded_blas
-from qiskit_pbqst.kernels.pauli import to_coefficients
 from qiskit_pbqst.measurement.dataset import RepeatedDataset
 from qiskit_pbqst.measurement.readout import Readout
+from qiskit_pbqst.model.repeats.error_bars import RepeatedErrorBars
 from qiskit_pbqst.model.repeats.likelihood import Series
 from qiskit_pbqst.model.repeats.linearised import Candidate, Linearised
 from qiskit_pbqst.targets.channels import choi_state
@@ -45,15 +44,12 @@ class RepeatedPlan:
         parameters[layout.amplitudes] = np.arcsin(np.sqrt(errors))
         candidate = Candidate(self.gate.data, np.eye(layout.size) / layout.size, parameters)
         projector = DensityMatrix(choi_state(self.gate)).data
-        observable = to_coefficients(projector) / len(projector)
 
         def growth(shots: float) -> float:
             near = Linearised(replace(series, tables=shots * series.tables), candidate)
-            variance = np.sum((np.r_[near.gate.noise, near.gate.gauge] @ observable) ** 2)
-            # A wrong turn that is poorly known widens the interval, as in the fit's error bars.
-            of_shots, of_prior = near.turn_covariances
-            noise = math.sqrt(variance + 2 * np.sum((of_shots + of_prior) ** 2))
-            noise += _SHARE_OF_THE_EXCESS * np.trace(of_shots)
+            bars = RepeatedErrorBars(near, 1.0, np.zeros((layout.size - 1, 0)), [])
+            excess = _SHARE_OF_THE_EXCESS * np.trace(near.turn_covariances[0])
+            noise = bars.fidelity(projector).low_noise + excess
             return _MARGIN * (noise / std) ** 2
 
         return fewest_shots(growth, std)

@@ -17,15 +17,23 @@ from qiskit_pbqst.measurement.dataset import Dataset, RepeatedDataset
 from qiskit_pbqst.measurement.maps.process import ProcessMap
 from qiskit_pbqst.measurement.readout import Readout
 
-_SCOPE = " The ZZ with neighbouring gates was fitted apart, and does not count against the gate."
-_NOT_POOLED = (
-    "These counts carry the ZZ angles that were fitted in their own run, so they cannot be pooled. "
-    "Add the jobs of both runs to one ExperimentData, and analyse that."
-)
+
+class _Coupled(ChannelCounts):
+    """What the two kinds share."""
+
+    def scope(self, readout: Readout | None) -> str:
+        own = "The ZZ with neighbouring gates was fitted apart, and does not count against the gate."
+        return f"{super().scope(readout)} {own}"
+
+    def joined(self, other: Observations) -> Observations:
+        raise TomographyError(
+            "These counts carry the ZZ angles that were fitted in their own run, so they cannot be "
+            "pooled. Add the jobs of both runs to one ExperimentData, and analyse that."
+        )
 
 
 @dataclass(frozen=True, eq=False)
-class CoupledCounts(ChannelCounts):
+class CoupledCounts(_Coupled):
     """One application, whose ``phases`` are indexed (variant, input, qubit)."""
 
     kind = "coupled process"
@@ -45,17 +53,9 @@ class CoupledCounts(ChannelCounts):
         """One for each further variant."""
         return tuple(replace(self, phases=each[None]) for each in self.phases[1:])
 
-    def scope(self, readout: Readout | None) -> str:
-        """With a word on the neighbours."""
-        return super().scope(readout) + _SCOPE
-
-    def joined(self, other: Observations) -> Observations:
-        """Refused."""
-        raise TomographyError(_NOT_POOLED)
-
 
 @dataclass(frozen=True, eq=False)
-class CoupledRepeats(RepeatedCounts):
+class CoupledRepeats(_Coupled, RepeatedCounts):
     """Repeats, whose ``phases`` are indexed (variant, repeats, input, basis, qubit)."""
 
     kind = "coupled repeats"
@@ -69,14 +69,6 @@ class CoupledRepeats(RepeatedCounts):
     def dataset(self, readout: Readout | None) -> RepeatedDataset:
         """With the phases, which the model of repeats applies."""
         return replace(super().dataset(readout), phases=self.phases)
-
-    def scope(self, readout: Readout | None) -> str:
-        """With a word on the neighbours."""
-        return super().scope(readout) + _SCOPE
-
-    def joined(self, other: Observations) -> Observations:
-        """Refused."""
-        raise TomographyError(_NOT_POOLED)
 
 
 def coupled(
