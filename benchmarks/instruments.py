@@ -257,7 +257,7 @@ def with_pygsti(counts):
     start = time.process_time()
     design = pygsti.protocols.GateSetTomographyDesign(model.create_processor_spec(), [[*data]])
     protocol = pygsti.protocols.GST(
-        model, gaugeopt_suite=None, badfit_options={"threshold": None}, verbosity=0
+        model, gaugeopt_suite=None, verbosity=0
     )
     results = protocol.run(pygsti.protocols.ProtocolData(design, data), disable_checkpointing=True)
     fitted = time.process_time()

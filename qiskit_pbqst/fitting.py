@@ -26,7 +26,6 @@ from qiskit_pbqst.measurement.qubit_order import QubitOrder
 from qiskit_pbqst.readers.loading import is_table, read_source
 from qiskit_pbqst.readers.reading import Conventions
 from qiskit_pbqst.results.base import BasePosterior
-from qiskit_pbqst.results.instrument_posterior import InstrumentPosterior  # noqa: F401
 from qiskit_pbqst.results.result import posterior_of
 from qiskit_pbqst.sampling.workers import InlineExecutor, Workers
 
