@@ -226,7 +226,7 @@ def error(runs, only, shots):
             table.add(family, "yes" if repeats[1:] else "no", size, ours, ours / peer)
 
 
-def with_pygsti(counts):
+def with_pygsti(counts, form):
     """Its fit of the same counts, with the error bar of the QND fidelity from its Hessian."""
     import pygsti
     from pygsti.modelpacks import smq1Q_XYI
@@ -236,12 +236,8 @@ def with_pygsti(counts):
     del model.operations[()]
     ideal = {"0": np.outer(*[[1, 0, 0, 1]] * 2) / 2, "1": np.outer(*[[1, 0, 0, -1]] * 2) / 2}
     model["Iz", 0] = pygsti.modelmembers.instruments.Instrument(ideal)
-    model.set_all_parameterizations("full TP")
+    model.set_all_parameterizations(form)
     x, y = ("Gxpi2", 0), ("Gypi2", 0)
-    for gate in x, y:
-        model.operations[gate] = pygsti.modelmembers.operations.StaticArbitraryOp(
-            model.operations[gate].to_dense(), "pp"
-        )
     inputs, bases = [[], [x, x], [y], [x, x, x]], [[y, y, y], [x], []]
     data = pygsti.data.DataSet()
     for count, tables in zip(counts.repeats, counts.observations.tables, strict=True):
@@ -256,9 +252,7 @@ def with_pygsti(counts):
 
     start = time.process_time()
     design = pygsti.protocols.GateSetTomographyDesign(model.create_processor_spec(), [[*data]])
-    protocol = pygsti.protocols.GST(
-        model, gaugeopt_suite=None, verbosity=0
-    )
+    protocol = pygsti.protocols.GST(model, gaugeopt_suite=None, verbosity=0)
     results = protocol.run(pygsti.protocols.ProtocolData(design, data), disable_checkpointing=True)
     fitted = time.process_time()
     estimate = results.estimates[protocol.name]
@@ -276,22 +270,30 @@ def with_pygsti(counts):
 
 def peer(runs, only, shots):
     table = Table(
-        "Repeats", "True QND", "Ours", "CPU s", "pyGSTi", "Its fit, s", "With bars, s", "Ratio"
+        "Its form", "True QND", "Ours", "CPU s", "pyGSTi", "Its fit, s", "With bars, s", "Ratio"
     )
-    for repeats in [(0, 1, 2), REPEATS]:
+    for form in [each for each in ("CPTPLND", "full TP") if only in each]:
         for run in range(runs + 1):  # The first run of each loads its code.
             rng = np.random.default_rng([run, 2])
-            counts, truth, _ = simulate("3% misread", repeats, shots, rng)
+            counts, truth, _ = simulate("3% misread", REPEATS, shots, rng)
             start = time.process_time()
             found = quiet_fit(counts, rng)
             ours = found.qnd_fidelity()
             found.assignment_error()
             seconds = time.process_time() - start
-            value, std, *times = with_pygsti(counts)
+            value, std, *times = with_pygsti(counts, form)
             if run:
                 qnd = f"{instruments.errors(truth, [ZERO, ONE])[1]:.4f}"
                 theirs = f"{value:.4f} ± {std:.4f}"
-                table.add(repeats, qnd, ours, seconds, theirs, *times, times[1] / seconds)
+                table.add(
+                    form,
+                    qnd,
+                    ours,
+                    seconds,
+                    theirs,
+                    *times,
+                    times[1] / seconds,
+                )
 
 
 if __name__ == "__main__":

@@ -71,6 +71,10 @@ class Sequences:
                 table[self.repeats.index(count), ..., : own.shape[-1]] = own
         return table
 
+    def slopes(self, image: np.ndarray, change: np.ndarray) -> np.ndarray:
+        """The table's derivative. It is a polynomial, so an imaginary step gives that exactly."""
+        return self.probabilities(image + 1e-30j * change).imag * 1e30
+
     def sequences(self) -> Iterator[tuple[tuple[int, ...], tuple[int | slice, ...]]]:
         """Each sequence of outcomes, from the first application on, and its part of a table."""
         dim = 2**self.num_qubits

@@ -67,8 +67,7 @@ class Linearised:
         """What one count in each cell adds to the estimate of row·θ, given G⁻¹·row."""
         change = response[self._size :] @ self._changes
         change[: self._size] = response[: self._size]
-        # The probabilities are polynomials, so an imaginary step gives their exact derivative.
-        slopes = self._sequences.probabilities(self._image + 1e-30j * change).imag * 1e30
+        slopes = self._sequences.slopes(self._image, change)
         return (self._weights * slopes).reshape(self.expected.shape)
 
     def response(self, change: np.ndarray) -> np.ndarray:

@@ -63,8 +63,8 @@ class Instrument(Channel):
         return Apparatus.of(self.data.input_axes, self.data.basis_axes) if is_repeated else None
 
     def objective(self, loss: str) -> Objective:
-        """The likelihood, with the masses of a usual apparatus."""
-        return self._objective
+        """The likelihood."""
+        return Objective(self._loss, self._width, self._mapping)
 
     def best_fit(
         self,
@@ -73,7 +73,12 @@ class Instrument(Channel):
         tolerance: float | None = None,
     ) -> BestFit:
         """One descent, from the linear inversion of one application."""
-        point = descend(self._objective, self._start(), self._in_loss_units(tolerance))
+        vectors, weights = _components(self._inversion(), 1e-3)
+        plain = np.zeros(self._mapping.plain_masses.size)
+        if self.apparatus is not None:
+            plain[self.apparatus.amplitudes] = _USUAL_AMPLITUDE / AMPLITUDE_WIDTH
+        point = make_point(vectors, np.log(weights), 0.0, self._mapping.image_size, plain)
+        descend(self.objective("likelihood"), point, self._in_loss_units(tolerance))
         return BestFit(self, None, [point])
 
     def density(self, best: BestFit, loss: str, lam: float, alpha: float | None) -> PauliDensity:
@@ -82,10 +87,11 @@ class Instrument(Channel):
         A learnt α would favour blocks of low rank, which keep more of the noise in the coherences
         that a measurement destroys.
         """
-        masses, size = self._objective.plain_masses.copy(), best.coefficients.size
-        if self.apparatus is not None:
-            masses[self.apparatus.shares] = self._masses(best.point)[self.apparatus.shares]
-        objective = self._with_masses(masses)
+        masses, size = self._masses(best), best.coefficients.size
+        if self.apparatus is not None:  # At an error of 0, an amplitude has no slope to go by.
+            places = self.apparatus.amplitudes
+            masses[places] = np.maximum(masses, self._mapping.plain_masses)[places]
+        objective = Objective(self._loss, self._width, replace(self._mapping, plain_masses=masses))
         # Multiples of the golden ratio fall evenly, and on no pattern of the blocks.
         spread = np.unique((np.arange(_WATCHED) * (1 + 5**0.5) / 2 % 1 * size).astype(np.intp))
         return InstrumentDensity(
@@ -148,34 +154,18 @@ class Instrument(Channel):
     @functools.cached_property
     def _mapping(self) -> Mapping:
         free = self.data.constraint.free(self._loss.curvature) / self.data.sequences.num_outcomes
-        return instrument_mapping(self.data, self.apparatus, float(free.mean()))
+        mapping = instrument_mapping(self.data, self.apparatus, float(free.mean()))
+        widths = np.zeros(0) if self.apparatus is None else self.apparatus.prior_widths
+        usual = np.minimum(widths, AMPLITUDE_WIDTH) ** 2 * self.data.counts.sum() / 3
+        return replace(mapping, plain_masses=1 + usual)
 
-    @functools.cached_property
-    def _objective(self) -> Objective:
-        plain, start = Objective(self._loss, self._width, self._mapping), self._start()
-        plain.evaluate(plain.workspace(start), start)
-        return self._with_masses(self._masses(start))
-
-    def _with_masses(self, masses: np.ndarray) -> Objective:
-        return Objective(self._loss, self._width, replace(self._mapping, plain_masses=masses))
-
-    def _masses(self, point: Point) -> np.ndarray:
+    def _masses(self, best: BestFit) -> np.ndarray:
         """The posterior's precision in each plain parameter, if all else is held."""
-        sequences, shots = self.data.sequences, self.data.design.exposure
-        expected, found = self.expected(point), []
-        for slope in self.apparatus_slopes(point.plain):
-            moved = sequences.probabilities(point.features + _STEP * slope).reshape(expected.shape)
-            found.append(np.sum((shots * moved.clip(0) - expected) ** 2 / (expected + 1)))
-        return 1 + np.array(found) / _STEP**2
+        scales = self.data.design.exposure / np.sqrt(best.expected + 1)
+        changes = self.apparatus_slopes(best.point.plain)
+        slopes = (self.data.sequences.slopes(best.point.features, each) for each in changes)
+        return 1 + np.array([np.sum((scales * each.reshape(scales.shape)) ** 2) for each in slopes])
 
-    def _start(self) -> Point:
-        vectors, weights = _components(self._inversion, 1e-3)
-        plain = np.zeros(self._mapping.plain_masses.size)
-        if self.apparatus is not None:
-            plain[self.apparatus.amplitudes] = _USUAL_AMPLITUDE / AMPLITUDE_WIDTH
-        return make_point(vectors, np.log(weights), 0.0, self._mapping.image_size, plain)
-
-    @functools.cached_property
     def _inversion(self) -> np.ndarray:
         """The blocks of one application, with a guess of pure noise where it has no shots."""
         sequences, dim = self.data.sequences, 2**self.data.sequences.num_qubits
