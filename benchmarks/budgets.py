@@ -52,7 +52,8 @@ def one_error(target, rng):
     if is_itself:
         found["covered"] = abs(first.size - planted.size) < 1.645 * first.size_std
     if not has_twin(target, planted):
-        found["alone"] = is_itself and not first.alike
+        # Repeats amplify only the sum of the Pauli rates that a gate turns into one another.
+        found["alone"] = is_itself and all(name.startswith("pauli") for name, _ in first.alike)
     return found
 
 

@@ -34,24 +34,24 @@ def plot_error_budget(posterior: Any, target: Any = None, ax: Axes | None = None
     """
     table, physical = _table(posterior, target)
     rows, total = list(table.itertuples()), table["infidelity"].sum()
-    if len(rows) > _MOST_BARS:
-        rest, rows = rows[_MOST_BARS - 1 :], rows[: _MOST_BARS - 1]
-        others = {"error": f"{len(rest)} other rows", "qubits": (), "size": math.nan, "alike": []}
-        rows.append(rest[0]._replace(infidelity=sum(row.infidelity for row in rest), **others))
+    scope = "Errors after the ideal circuit"
+    if len(rows) > _MOST_BARS:  # The sum of all the small ones would dwarf the worst.
+        named = [row for row in rows if row.error != "unexplained"]
+        rows, scope = named[:_MOST_BARS], f"The worst {_MOST_BARS} of {len(named)} errors"
     costs, spreads = np.array([(row.infidelity, _spread(row)) for row in rows]).T
 
     axes = axes_for(ax)
     style = {"height": 0.65, "color": [*map(_colour, rows)], "error_kw": {"linewidth": 0.8}}
     bars = axes.barh(range(len(rows)), costs, xerr=spreads, **style)
     axes.bar_label(bars, [*map(_size, rows)], padding=3, **as_typed(size="small"))
-    names = [_name(row, physical) for row in rows]
+    names = [_name(row, physical, table.attrs.get("alike", "or")) for row in rows]
     axes.set_yticks(range(len(rows)), names, **as_typed(size="small"))
     # The right of the axes is left to the sizes.
     axes.set(xlim=(0, 2.2 * max(*costs + spreads, 1e-6)), ylim=(len(rows) - 0.4, -0.6))
     axes.xaxis.set_major_locator(MaxNLocator(3, steps=[1, 2, 5, 10]))
     axes.ticklabel_format(axis="x", style="plain", useMathText=False)
     axes.spines[["top", "right"]].set_visible(False)
-    title = f"Errors after the ideal circuit\n1 − F = {total:.3g}"
+    title = f"{scope}\n1 − F = {total:.3g}"
     set_labels(axes, title=title, x="Share of 1 − F", y="On physical qubits" * bool(physical))
     return figure_of(axes)
 
@@ -81,24 +81,22 @@ def _colour(row: Any) -> str:
     return "0.7" if math.isnan(row.size) else "C1" if is_rotation(row.error) else "C0"
 
 
-def _name(row: Any, physical: Sequence[int] | None) -> str:
+def _name(row: Any, physical: Sequence[int] | None, word: str) -> str:
     """The row's error and those alike, with a line for each kind of error."""
     places: dict[str, list[str]] = {}
     for error, qubits in [(row.error, row.qubits), *row.alike]:
         numbers = [physical[qubit] for qubit in qubits] if physical else qubits
         places.setdefault(error, []).append("–".join(map(str, numbers)))
-    if places.pop("preparation", None) and places.pop("readout", None):
-        places["preparation, readout"] = [""]
-    lines = [printable(error + _where(sorted(each))) for error, each in places.items()]
+    lines = [printable(error + _where(sorted(each), word)) for error, each in places.items()]
     if len(lines) > _MOST_LINES:
         lines[_MOST_LINES - 1 :] = [f"{len(lines) - _MOST_LINES + 1} other kinds"]
-    return "\nor ".join(lines)
+    return f"\n{word} ".join(lines)
 
 
-def _where(places: list[str]) -> str:
+def _where(places: list[str], word: str) -> str:
     if len(places) > _MOST_PLACES:
         return f" in one of {len(places)} places"
-    return places[0] and f" on {listed(places, 'or')}"
+    return places[0] and f" on {listed(places, word)}"
 
 
 def _size(row: Any) -> str:

@@ -113,13 +113,20 @@ def test_a_count_of_how_often_it_is_right():
     assert share("invented") <= 0.1
 
 
-def test_the_noise_of_a_calibration_is_not_taken_for_an_error():
-    rng, readout = np.random.default_rng(0), dense.random_readout(3, 0)
-    joint, rho = dense.kron(readout[::-1]), RANDOM.with_errors([("rz", (1,), 0.3)], 0.2)
-    calibration = {f"{k:03b}": dict(enumerate(rng.multinomial(500, joint[:, k]))) for k in (0, 7)}
-    counts = TomographyCounts(dense.sample_counts(rho, 20_000, 0, readout), target=RANDOM.ket)
+@pytest.mark.parametrize("is_gate", [False, True])
+def test_the_noise_of_a_calibration_is_not_taken_for_an_error(is_gate):
+    """The detectors err 1% and 3% of the time, and 200 shots happened to show 0.5% and 1%."""
+    apparatus, turn = channels.Apparatus(2, misreads=(0.01, 0.03)), [("rzz", (0, 1), 0.3)]
+    calibration = {"00": {"00": 197, "01": 1, "10": 2}, "11": {"11": 192, "10": 2, "01": 6}}
+    if is_gate:
+        noisy = GATE.superoperator(GATE.with_errors(turn, 0.02))
+        counts = ProcessCounts(channels.measure(noisy, 2000, 0, apparatus=apparatus), GATE.unitary)
+    else:
+        state = State(qi.random_statevector(4, 1).data)
+        table = dense.sample_counts(state.with_errors(turn, 0.02), 20_000, 0, apparatus.readout)
+        counts = TomographyCounts(table, target=state.ket)
     table = quiet_fit(counts, 1, readout=calibration, **budgets.BRIEF).error_budget()
-    assert list(named(table)) == [("rz", (1,))]
+    assert list(named(table)) == [("rzz", (0, 1))]
 
 
 def test_photon_counts_at_an_unknown_rate_have_a_budget():

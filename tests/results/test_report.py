@@ -6,6 +6,7 @@ import pytest
 
 from qiskit_pbqst import (
     Posterior,
+    ProcessCounts,
     TomographyCounts,
     TomographyWarning,
     __version__,
@@ -13,7 +14,7 @@ from qiskit_pbqst import (
     summary_table,
 )
 from qiskit_pbqst.cli.report import as_record, as_text
-from tests import dense
+from tests import channels, dense
 
 BELL = np.array([1, 0, 0, 1j]) / 2**0.5
 COUNTS = dense.sample_counts(0.8 * np.outer(BELL, BELL.conj()) + 0.05 * np.eye(4), 1000, seed=1)
@@ -119,3 +120,25 @@ def test_printing_a_large_fit_works_out_no_interval():
     purity = loaded.mean.purity().real
     assert re.search(rf"Purity +about {purity:.2f}\n.*call fidelity", repr(loaded), re.DOTALL)
     assert not {"data", "model", "cross_fit"} & set(vars(loaded._error_bars.estimator))
+
+
+def test_it_names_the_gate_and_its_fitted_apparatus():
+    data = channels.measure_repeats(
+        channels.damping(0.01), [0, 1, 9], 2000, 1, channels.Apparatus(1, misreads=(0.0, 0.06))
+    )
+    counts = ProcessCounts.from_repeats(data, np.eye(2))
+    text = short_fit(counts.with_provenance(operation="delay", physical_qubits=(7,))).report()
+    assert "channel (delay)" in text
+    from_one = re.search(r"Physical qubit 7 has a fitted preparation .* and (\S+) ±", text)[1]
+    assert float(from_one) == pytest.approx(0.06, abs=0.015)
+    assert "Repeats of the gate would" not in text
+
+
+def test_it_says_where_a_state_was_teleported_and_repeats_the_experiment_s_warnings():
+    counts = ProcessCounts(channels.measure(channels.damping(0.1), 100, 1), np.eye(2))
+    assert "Repeats of the gate would" in short_fit(counts).report()
+    counts = counts.with_provenance(input_qubits=(0,), physical_qubits=(2,), repeatable=False)
+    text = short_fit(counts.with_warnings("Few bases.")).report()
+    assert "prepared on physical qubit 0, and the output was read on physical qubit 2" in text
+    assert "Repeats" not in text
+    assert text.count("Warning: Few bases.") == 1

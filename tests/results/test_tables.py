@@ -1,5 +1,6 @@
 import pytest
 from qiskit import QuantumCircuit
+from qiskit.circuit import Parameter
 from qiskit_aer import AerSimulator
 
 from qiskit_pbqst import (
@@ -90,3 +91,24 @@ def test_an_experiment_has_a_row_for_each_group_even_if_its_fit_fails(monkeypatc
 def test_other_values_are_refused():
     with pytest.raises(TomographyError, match="Expected a Posterior or an exception"):
         summary_table({"a": {"X": {"0": 1}}})
+
+
+def test_a_parameter_never_takes_the_name_of_a_column():
+    circuit, values = QuantumCircuit(1), {"fidelity": [0.1, 0.2], "parameter_fidelity": [0.3, 0.4]}
+    for name in values:
+        circuit.rx(Parameter(name), 0)
+    experiment = PseudoBayesTomography(circuit, parameter_values=values)
+    experiment.analysis.set_options(seed=1, plot=False)
+    table = summary_table(experiment.run(AerSimulator(seed_simulator=1), shots=100))
+    assert table.columns.is_unique
+    assert table.iloc[:, :2].to_numpy().T.tolist() == list(values.values())
+    assert table.fidelity.min() > 0.9
+
+
+def test_a_row_says_whose_errors_count(results):
+    counts = results["=1+1"].counts
+    corrected = fit(counts, readout=[[[0.99, 0.02], [0.01, 0.98]]] * 2, seed=1, **SHORT)
+    table = summary_table([results["=1+1"], corrected])
+    assert table.includes.str.contains("corrected").tolist() == [False, True]
+    assert table.uncorrected.isna().tolist() == [True, False]
+    assert table.uncorrected[1] == pytest.approx(table.fidelity[0], abs=table.fidelity_std[0] / 2)

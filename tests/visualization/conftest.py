@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from qiskit_pbqst import ProcessCounts, TomographyCounts, TomographyWarning, fit
-from tests import channels, dense
+from tests import channels, chips, dense
 from tests.visualization.support import GATE, RHO, TARGET
 
 
@@ -38,3 +38,12 @@ def repeated():
     """A gate of infidelity 0.01, with no other error."""
     counts = channels.measure_repeats(channels.depolarising(1, 0.01).dot(GATE), [0, 1, 9], 2000, 1)
     return fit(ProcessCounts.from_repeats(counts, target=GATE), seed=1)
+
+
+@pytest.fixture(scope="package")
+def layer():
+    """Two CZ gates, with a ZZ of −0.1 rad between them."""
+    rng = np.random.default_rng(0)
+    chip = chips.random_chip(chips.paired(4, chips.line(4)), chips.line(4), 0.005, rng)
+    chip.errors["rzz", (1, 2)] = -0.1
+    return chips.measured(chip, rng, num_circuits=288)

@@ -8,9 +8,15 @@ import rustworkx as rx
 from qiskit import QuantumCircuit
 from qiskit.transpiler import CouplingMap
 from qiskit_aer import AerSimulator
+from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 from scipy.spatial.distance import pdist
 
-from qiskit_pbqst import PseudoBayesTomography, TomographyError
+from qiskit_pbqst import (
+    PseudoBayesProcessTomography,
+    PseudoBayesTomography,
+    TomographyError,
+    summary_table,
+)
 from qiskit_pbqst.visualization import plot_chip, plot_entanglement, plot_sweep
 from qiskit_pbqst.visualization.graph_layout import lay_out
 from tests.visualization.support import dots_and_bars, labelled, render, words
@@ -90,6 +96,36 @@ def test_a_run_is_drawn_on_its_physical_qubits():
     for figure in plot_chip(data, "negativity"), plot_entanglement(data):
         assert sorted(text.get_text() for text in figure.axes[0].texts) == ["12", "13", "14"]
     assert plot_chip(data, "negativity").axes[0].get_title().endswith("on 14–13")
+
+
+def test_a_layer_s_errors_are_drawn_on_its_edges_and_qubits(layer):
+    edges = coloured_edges(plot_chip(layer, "rzz"))
+    assert edges.get_array().tolist() == [layer.error("rzz", (q, q + 1)).value for q in range(3)]
+    assert edges.get_clim() == pytest.approx((-0.1, 0.1), abs=0.01)
+    assert not coloured_edges(plot_chip(layer, "damping")).get_array().size
+    gates = coloured_edges(plot_chip(layer)).get_array().tolist()
+    assert gates == [layer.fidelity(pair).value for pair in [(0, 1), (2, 3)]]
+    with pytest.raises(TomographyError, match="No qubit or edge"):
+        plot_chip(layer, "rzzz")
+
+
+def test_a_chip_of_delays_shows_its_rates():
+    circuit, backend = QuantumCircuit(2), FakeManilaV2()
+    circuit.delay(20, unit="us")
+    experiment = PseudoBayesProcessTomography(circuit, backend, [3, 2], subsystems="gates")
+    experiment.analysis.set_options(seed=1, plot=False)
+    data = experiment.run(shots=2000, seed_simulator=1).block_for_results()
+    table = summary_table(data)
+    wanted = [backend.qubit_properties(qubit).t2 for qubit in (3, 2)]
+    assert table.T2[:2].tolist() == pytest.approx(wanted, rel=0.2)
+    assert (table.index[2], table.ZZ_low.iloc[2] < 1e3) == ((0, 1), True)
+    assert plot_chip(data, "T2").axes[0].get_title().endswith("on 3")
+    assert coloured_edges(plot_chip(data, "ZZ")).get_array().tolist() == [table.ZZ.iloc[2] * 1e-3]
+
+
+def test_a_sweep_can_show_an_error(process, repeated):
+    dots, _ = dots_and_bars(plot_sweep([process, repeated], "damping"))
+    assert dots[:, 1].tolist() == [each.error("damping").value for each in (process, repeated)]
 
 
 def test_nothing_but_failures_still_draws():

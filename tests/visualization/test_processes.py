@@ -63,3 +63,10 @@ def test_the_measured_decay_and_the_fit_follow_the_true_one(repeated):
 def test_a_picture_of_the_wrong_kind_is_refused(posterior, process, draw, message):
     with pytest.raises(TomographyError, match=message):
         draw(posterior, process)
+
+
+def test_two_runs_of_repeats_are_overlaid(repeated):
+    ax = plot_repeats(repeated, label="Before").axes[0]
+    figure = plot_repeats(repeated, ax, label="After")
+    first, second = (labelled(figure, f"{name}, fit").get_color() for name in ("Before", "After"))
+    assert first != second == labelled(figure, "After, 95%")[0].get_color()

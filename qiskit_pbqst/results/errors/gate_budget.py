@@ -30,11 +30,21 @@ def gate_budget(errors: GateErrors, infidelity: float) -> "pd.DataFrame":
     # Repeats may amplify the Pauli rates of a decay, and not the shift that tells it from them.
     others = [qubit for qubit in range(errors.num_qubits) if qubit not in decaying]
     weights = errors.pauli_weights(decaying) + [errors.dampings[qubit] for qubit in others]
-    values, covariance = errors.generator.normal(weights)
-    unnamed = np.pad(_correlated_rates(errors), (0, len(others)))
-    covariance += np.diag((_ROUGHNESS * unnamed) ** 2 + 1e-9 * covariance.diagonal().max() + 1e-30)
-    rows = [term.row() for term in terms]
-    rows += _noise_rows(errors, others, values - unnamed, covariance)
+    correlations = errors.correlation_parts[1] if errors.num_qubits <= MOST_CORRELATED else []
+    values, covariance = errors.generator.normal(weights + correlations)
+    covariance += np.diag(1e-9 * covariance.diagonal() + 1e-30)
+    own, rest = slice(len(weights)), slice(len(weights), None)
+    pull = np.linalg.solve(covariance[rest, rest], np.c_[values[rest], covariance[rest, own]])
+    if correlations and values[rest] @ pull[:, 0] > chdtri(len(correlations), _FALSE_CORRELATIONS):
+        unnamed = np.pad(_correlated_rates(errors), (0, len(others)))
+        values = values[own] - unnamed
+        covariance = covariance[own, own] + np.diag(_ROUGHNESS * unnamed) ** 2
+    else:  # Correlations that are 0 show the noise that they share with the rates.
+        shared = covariance[own, rest] @ pull
+        values, covariance = values[own] - shared[:, 0], covariance[own, own] - shared[:, 1:]
+    # One that stands out is more than preparation and readout could explain.
+    rows = [term._replace(alike=()).row() for term in terms]
+    rows += _noise_rows(errors, others, values, covariance)
     return budget_frame(rows, 1 - math.prod(1 - row.infidelity for row in rows), infidelity)
 
 
@@ -81,7 +91,7 @@ def _noises(errors: GateErrors, undecided: list[int]) -> dict[Label, np.ndarray]
     """The Pauli rates of each noise at a strength of 1, and its damping of these qubits."""
     num_qubits, paulis = errors.num_qubits, errors.paulis
     found = {_WHITE_NOISE: np.full(len(paulis), 4.0**-num_qubits)}
-    for width in range(1, min(num_qubits, 3)):
+    for width in range(1, 2 + (num_qubits > 2)):
         for group in itertools.combinations(range(num_qubits), width):
             is_inside = [{*qubits} <= {*group} for _, qubits in paulis]
             found["depolarising", group] = np.divide(is_inside, 4**width)
@@ -98,29 +108,15 @@ def _noises(errors: GateErrors, undecided: list[int]) -> dict[Label, np.ndarray]
 
 
 def _correlated_rates(errors: GateErrors) -> np.ndarray:
-    """The Pauli rates of the strongest jump that has no name, if the correlations show one.
+    """The Pauli rates of the strongest jump that has no name, in the posterior mean.
 
     A jump Σ v_P·P at the rate λ has χ = λ·v·v†. So the leading eigenvalue of the correlations
     alone is about λ·(1 − Σ|v_P|⁴), and its rates λ·|v_P|² are left unexplained.
     """
     chi = np.zeros((len(errors.paulis),) * 2, complex)
-    if errors.num_qubits > MOST_CORRELATED:
-        return chi[0].real
     _, weights, places = errors.correlation_parts
-    values, covariance = errors.generator.normal(weights)
-    variances = covariance.diagonal() + 1e-30
-    squares = values**2 / variances
-    # Satterthwaite's degrees of freedom, for a sum of squares that are not independent.
-    freedom = len(places) ** 2 / np.sum(covariance**2 / np.outer(variances, variances))
-    if squares.mean() * freedom < chdtri(freedom, _FALSE_CORRELATIONS):
-        return chi[0].real
-    noise = np.zeros(len(chi))
-    for (first, second, unit), value, variance in zip(places, values, variances, strict=True):
+    for (first, second, unit), value in zip(places, errors.generator.at_mean(weights), strict=True):
         chi[first, second] += unit * value
-        noise[[first, second]] += variance
     eigenvalues, vectors = np.linalg.eigh(chi + chi.conj().T)
     shares = np.abs(vectors[:, -1]) ** 2
-    # Noise moves an eigenvalue μ up to μ + noise / μ, and hides one below √noise.
-    excess = eigenvalues[-1] ** 2 - 4 * noise.mean()
-    leading = (eigenvalues[-1] + excess**0.5) / 2 if excess > 0 else 0.0
-    return leading * shares / (1 - shares @ shares)
+    return eigenvalues[-1] * shares / max(1 - shares @ shares, 0.5)

@@ -94,6 +94,12 @@ class Generator:
         spans = splits[:, 1] - splits[:, 0]
         return joint.values, joint.covariance + joint.gauge + spans.T @ spans / 4
 
+    def at_mean(self, weights: Sequence[np.ndarray]) -> np.ndarray:
+        """The values in the posterior mean, which takes for 0 most of what is lost in the noise."""
+        step = self._error_bars.mean - self._anchor
+        slopes = [self._gradient(self._of_error(each)) @ step for each in weights]
+        return np.tensordot(weights, self._matrix) + slopes
+
     def depends_on_gauge(self, weights: np.ndarray) -> bool:
         """With repeats, whether G → B·G·B⁻¹ moves Σ W∘L, for B a fault of one qubit's axes."""
         if self._error_bars.own is None:

@@ -87,7 +87,9 @@ class ErrorTerms:
     def budget(self, infidelity: float) -> "pd.DataFrame":
         """What ``error_budget()`` returns: the terms that stand out, and then the rest."""
         rows = [term.row() for term in self.standing_out()]
-        return budget_frame(rows, 1 - math.prod(1 - row.infidelity for row in rows), infidelity)
+        table = budget_frame(rows, 1 - math.prod(1 - row.infidelity for row in rows), infidelity)
+        table.attrs["alike"] = "plus"  # A row holds their sum, and not one or the other.
+        return table
 
     def noise(self, num_qubits: int) -> QuantumCircuit:
         """A channel on each qubit and pair, which Aer can run. A sum is shared out evenly."""
