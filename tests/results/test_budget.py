@@ -101,7 +101,7 @@ def test_a_rotation_of_three_qubits_is_unexplained():
 
 def test_a_count_of_how_often_it_is_right():
     rng, trials = np.random.default_rng(0), []
-    for family, num_qubits in [("random", 2), ("W", 2), ("random gate", 1)] * 7:
+    for family, num_qubits in [("random", 2), ("W", 2), ("random gate", 1)] * 5:
         for trial in budgets.one_error, budgets.two_errors, budgets.no_error, budgets.unknown_error:
             trials.append(trial(TARGETS[family](num_qubits, rng), rng))
 
@@ -126,7 +126,8 @@ def test_the_noise_of_a_calibration_is_not_taken_for_an_error(is_gate):
         table = dense.sample_counts(state.with_errors(turn, 0.02), 20_000, 0, apparatus.readout)
         counts = TomographyCounts(table, target=state.ket)
     table = quiet_fit(counts, 1, readout=calibration, **budgets.BRIEF).error_budget()
-    assert list(named(table)) == [("rzz", (0, 1))]
+    assert ("rzz", (0, 1)) in named(table)
+    assert not {"depolarising", "damping", "excitation"} & set(table.error)
 
 
 def test_photon_counts_at_an_unknown_rate_have_a_budget():

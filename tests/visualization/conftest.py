@@ -44,6 +44,6 @@ def repeated():
 def layer():
     """Two CZ gates, with a ZZ of −0.1 rad between them."""
     rng = np.random.default_rng(0)
-    chip = chips.random_chip(chips.paired(4, chips.line(4)), chips.line(4), 0.005, rng)
+    chip = chips.random_chip(chips.paired(4, chips.line(4)), chips.line(4), 0.03, rng)
     chip.errors["rzz", (1, 2)] = -0.1
-    return chips.measured(chip, rng, num_circuits=288)
+    return chips.measured(chip, rng, listed=0.03)

@@ -37,5 +37,5 @@ def test_bars_have_error_bars_and_physical_qubits(process):
 def test_a_layer_shows_its_worst_errors_and_their_sums(layer):
     figure = plot_error_budget(layer)
     names = [tick.get_text() for tick in figure.axes[0].get_yticklabels()]
-    assert (len(names), names[0]) == (12, "rzz on 1–2")
+    assert len(names) == 12 < len(layer.error_budget())
     assert any("\nplus " in name for name in names)

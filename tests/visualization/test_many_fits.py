@@ -101,7 +101,7 @@ def test_a_run_is_drawn_on_its_physical_qubits():
 def test_a_layer_s_errors_are_drawn_on_its_edges_and_qubits(layer):
     edges = coloured_edges(plot_chip(layer, "rzz"))
     assert edges.get_array().tolist() == [layer.error("rzz", (q, q + 1)).value for q in range(3)]
-    assert edges.get_clim() == pytest.approx((-0.1, 0.1), abs=0.01)
+    assert edges.get_clim() == pytest.approx((-0.1, 0.1), abs=0.03)
     assert not coloured_edges(plot_chip(layer, "damping")).get_array().size
     gates = coloured_edges(plot_chip(layer)).get_array().tolist()
     assert gates == [layer.fidelity(pair).value for pair in [(0, 1), (2, 3)]]

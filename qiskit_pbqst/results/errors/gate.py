@@ -5,6 +5,7 @@ import itertools
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from qiskit_pbqst.errors import TomographyError
 from qiskit_pbqst.estimate import UNBOUNDED, Bounds, Estimate
@@ -18,7 +19,6 @@ from qiskit_pbqst.results.errors.generator import (
 )
 from qiskit_pbqst.results.errors.kinds import Label
 from qiskit_pbqst.results.errors.terms import ErrorTerms, Term
-from qiskit_pbqst.results.joint import JointEstimate
 
 #: Beyond so many qubits, there are thousands of correlations.
 MOST_CORRELATED = 2
@@ -42,10 +42,6 @@ class GateErrors:
         """Those of a qubit's damping or of its excitation, whichever is the larger."""
         return np.copysign(1, self._net.values[qubit]) * self.dampings[qubit]
 
-    def decay_bias(self, qubit: int) -> float:
-        """How much picking the larger of the two may have added to it."""
-        return min(abs(self._net.values[qubit]), self._net.covariance[qubit, qubit] ** 0.5)
-
     def pauli_weights(self, decaying: Sequence[int]) -> list[np.ndarray]:
         """Those of each Pauli rate, without what the decay of these qubits adds to it."""
         return [
@@ -59,33 +55,28 @@ class GateErrors:
     @functools.cached_property
     def named(self) -> ErrorTerms:
         """The angles, the Pauli rates, and each qubit's damping and excitation."""
-        qubits, size = range(self.num_qubits), len(self.paulis)
+        qubits = range(self.num_qubits)
         weights = [angle_weights(self.num_qubits, *pauli) for pauli in self.paulis]
-        weights += [*self.pauli_weights(qubits), *self.dampings, *np.negative(self.dampings)]
         labels = [(kind + word, own) for kind in ("r", "pauli_") for word, own in self.paulis]
+        # Picking the larger of the two directions of decay takes too much from the X and Y rates.
+        excess = np.minimum(np.abs(self._net.values), self._net.covariance.diagonal() ** 0.5) / 4
+        above = [excess[own[0]] * (name in ("pauli_x", "pauli_y")) for name, own in labels]
+        sizes = self.estimates(weights + self.pauli_weights(qubits), UNBOUNDED, above)
         labels += [(name, (qubit,)) for name in ("damping", "excitation") for qubit in qubits]
-        joint, splits = self.generator.estimates(weights)
-        reaches = self._reaches(splits)
-        terms = []
-        for k, (name, own) in enumerate(labels):
-            reaches[1, k] += self.decay_bias(own[0]) / 4 * (name in ("pauli_x", "pauli_y"))
-            bounds = UNBOUNDED if k < 2 * size else (0.0, np.inf)
-            term = self._term((name, own), weights[k], joint, k, reaches, bounds)
-            terms.append(term if k < 2 * size else term._replace(size=_probability(term.size)))
-        return ErrorTerms(_with_thermal_twins(terms))
+        decays = self.estimates([*self.dampings, *np.negative(self.dampings)], (0.0, np.inf))
+        sizes += [-(-rate).mapped(np.expm1) for rate in decays]
+        return ErrorTerms(_with_thermal_twins([*map(_term, labels, sizes)]))
 
     @functools.cached_property
     def correlations(self) -> ErrorTerms:
         """Re χ_PQ and Im χ_PQ for each two Paulis, but for those that are damping."""
         labels, weights, _ = self.correlation_parts
-        joint, splits = self.generator.estimates(weights)
-        reaches = self._reaches(splits)
-        return ErrorTerms(
-            self._term(label, weights[k], joint, k, reaches) for k, label in enumerate(labels)
-        )
+        return ErrorTerms(map(_term, labels, self.estimates(weights, UNBOUNDED)))
 
     @functools.cached_property
-    def correlation_parts(self) -> tuple[list[Label], list[np.ndarray], list[tuple]]:
+    def correlation_parts(
+        self,
+    ) -> tuple[list[Label], list[np.ndarray], list[tuple[int, int, complex]]]:
         """For each correlation: its label, its weights, and its (P, Q, 1 or i) in χ."""
         if self.num_qubits > MOST_CORRELATED:
             raise TomographyError(
@@ -104,37 +95,21 @@ class GateErrors:
         labels, all_weights, places = map(list, zip(*found, strict=True))
         return labels, all_weights, places
 
-    def estimates(self, weights: Sequence[np.ndarray], bounds: Bounds) -> list[Estimate]:
-        """Those of any sums of terms."""
+    def estimates(
+        self, weights: Sequence[np.ndarray], bounds: Bounds, above: ArrayLike = 0.0
+    ) -> list[Estimate]:
+        """Those of any sums of terms. They span the possible splits, and reach ``above`` higher."""
         joint, splits = self.generator.estimates(weights)
-        reaches = self._reaches(splits)
-        return [self._estimate(each, joint, k, reaches, bounds) for k, each in enumerate(weights)]
-
-    def _estimate(
-        self, weights: np.ndarray, joint: JointEstimate, k: int, reaches: np.ndarray, bounds: Bounds
-    ) -> Estimate:
-        # A value below its range moves up to it, and takes its whole error bar along.
-        offset = max(bounds[0] - joint.values[k], 0.0)
-        estimate = joint.estimate(k, offset, bounds, (reaches[0, k], reaches[1, k]))
-        return estimate.with_caveat(_GAUGE * self.generator.depends_on_gauge(weights))
-
-    def _term(
-        self,
-        label: Label,
-        weights: np.ndarray,
-        joint: JointEstimate,
-        k: int,
-        reaches: np.ndarray,
-        bounds: Bounds = UNBOUNDED,
-    ) -> Term:
-        size = self._estimate(weights, joint, k, reaches, bounds)
-        alike = [("preparation", label[1]), ("readout", label[1])] * (_GAUGE in size.caveat)
-        return Term(*label, size, tuple(alike))
-
-    def _reaches(self, splits: np.ndarray) -> np.ndarray:
-        """How far down and up the splits that are possible can move each estimate."""
         ends = splits * self._possible[..., None]
-        return np.array([-ends.min(axis=1, initial=0), ends.max(axis=1, initial=0)]).sum(axis=1)
+        down = -ends.min(axis=1, initial=0).sum(axis=0)
+        up = ends.max(axis=1, initial=0).sum(axis=0) + above
+        # A value below its range moves up to it, and takes its whole error bar along.
+        offsets = np.maximum(bounds[0] - joint.values, 0)
+        caveats = [_GAUGE * self.generator.depends_on_gauge(each) for each in weights]
+        return [
+            joint.estimate(k, offsets[k], bounds, (down[k], up[k])).with_caveat(caveat)
+            for k, caveat in enumerate(caveats)
+        ]
 
     @functools.cached_property
     def _possible(self) -> np.ndarray:
@@ -146,8 +121,9 @@ class GateErrors:
         return np.min(room / np.maximum(-splits, room + 1e-300), axis=2)
 
 
-def _probability(rate: Estimate) -> Estimate:
-    return -(-rate).mapped(np.expm1)
+def _term(label: Label, size: Estimate) -> Term:
+    alike = ("preparation", label[1]), ("readout", label[1])
+    return Term(*label, size, alike if _GAUGE in size.caveat else ())
 
 
 def _with_thermal_twins(terms: list[Term]) -> list[Term]:
