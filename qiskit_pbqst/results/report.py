@@ -108,7 +108,7 @@ def _scope(record: Record) -> Iterator[str]:
     """Whose errors count. A state's sentence on its detectors has said so already."""
     counts = record.counts
     yield from filter(None, [counts.observations.scope(record.options.readout)])
-    is_once = counts.observations.noun == "channel" and not counts.repeats[1:]
+    is_once = counts.observations.noun == "channel" and "preparation_error_0" not in record.traces
     if is_once and counts.provenance.repeatable and counts.num_qubits <= 2:
         yield "Repeats of the gate would tell them apart."
 

@@ -62,7 +62,7 @@ def summary_table(results: Any, *, level: float = 0.95) -> "pd.DataFrame":
     import pandas as pd  # Takes half a second to import.
 
     index_name, entries = entries_of(results)
-    rows = [_row(each.result, level) | each.cells for each in entries]
+    rows = [{**_row(each.result, level), **each.cells} for each in entries]
     keys, points = [each.key for each in entries], [each.point for each in entries]
     if any(name.startswith("T1") for row in rows for name in row):
         for edge in edges_of(results, "ZZ"):

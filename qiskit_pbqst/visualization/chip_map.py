@@ -86,7 +86,10 @@ class ChipMap:
         """Colour each group by its value: a qubit on its disc, and any other along its edges."""
         norm = _range_of(estimates.values(), level, is_signed)
         scale = ScalarMappable(norm, "coolwarm" if is_signed else _COLOURS)
-        values = {group: min(each.value, norm.vmax) for group, each in estimates.items()}
+        values = {
+            group: float(np.clip(each.value, norm.vmin, norm.vmax))
+            for group, each in estimates.items()
+        }
         edges = self._lines(estimates, cmap=scale.cmap, norm=scale.norm)
         edges.set_array([value for group, value in values.items() for _ in group[1:]])
         fills = np.ones((len(self._nodes), 4))

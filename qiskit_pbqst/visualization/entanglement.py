@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from qiskit_pbqst.visualization.canvas import axes_for, figure_of
 from qiskit_pbqst.visualization.chip_map import ChipMap, couplings_of, groups_of
 from qiskit_pbqst.visualization.inputs import is_doubtful
-from qiskit_pbqst.visualization.quantities import named_quantity
+from qiskit_pbqst.visualization.quantities import Group, named_quantity
 from qiskit_pbqst.visualization.style import LEVEL, set_labels
 
 
@@ -27,7 +27,7 @@ def plot_entanglement(
         coupling_map: As for :func:`plot_chip`.
     """
     groups = groups_of(results)
-    pairs = {group: result for group, result in groups.items() if len(group) == 2}
+    pairs: dict[Group, Any] = {group: result for group, result in groups.items() if len(group) == 2}
     negativity = named_quantity("negativity")
     estimates = {pair: own[0, 1] for pair, own in negativity.over(pairs).items()}
     entangled = {pair: each for pair, each in estimates.items() if each.interval(level)[0] > 0}

@@ -9,7 +9,8 @@ from matplotlib.ticker import MaxNLocator
 from scipy.special import erf, erfinv
 
 from qiskit_pbqst.estimate import decimals
-from qiskit_pbqst.results.result import SampledPosterior
+from qiskit_pbqst.results.base import BasePosterior
+from qiskit_pbqst.results.instrument_posterior import InstrumentPosterior
 from qiskit_pbqst.visualization.canvas import axes_for, figure_of
 from qiskit_pbqst.visualization.inputs import check_posterior
 from qiskit_pbqst.visualization.style import (
@@ -25,7 +26,11 @@ _TICK_LEVELS = (0.5, 0.68, 0.9, 0.99)
 
 
 def plot_fidelity(
-    posterior: SampledPosterior, target: Any = None, ax: Axes | None = None, *, level: float = LEVEL
+    posterior: BasePosterior | InstrumentPosterior,
+    target: Any = None,
+    ax: Axes | None = None,
+    *,
+    level: float = LEVEL,
 ) -> Figure:
     """Draw the reported fidelity and its interval.
 

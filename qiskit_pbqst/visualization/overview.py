@@ -65,7 +65,7 @@ def draw_overview(posterior: SampledPosterior, target: Any = None, *, title: str
     return figure
 
 
-def _panels(posterior: SampledPosterior, target: Any) -> Panels:
+def _panels(posterior: Any, target: Any) -> Panels:
     check_posterior(posterior)
     first, *own = _OWN_PANELS[posterior._noun](posterior, target).items()
     panels = dict([first])

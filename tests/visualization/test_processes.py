@@ -66,7 +66,7 @@ def test_a_picture_of_the_wrong_kind_is_refused(posterior, process, draw, messag
 
 
 def test_two_runs_of_repeats_are_overlaid(repeated):
-    ax = visualization.plot_repeats(repeated, label="Before").axes[0]
-    figure = visualization.plot_repeats(repeated, ax, label="After")
+    ax = pictures.plot_repeats(repeated, label="Before").axes[0]
+    figure = pictures.plot_repeats(repeated, ax, label="After")
     first, second = (labelled(figure, f"{name}, fit").get_color() for name in ("Before", "After"))
     assert first != second == labelled(figure, "After, 95%")[0].get_color()

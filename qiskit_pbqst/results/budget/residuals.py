@@ -47,10 +47,11 @@ class Data:
     def _with_shifts(self, *shifts: float) -> tuple[Dataset, np.ndarray]:
         options, residuals = self._record.options, np.zeros(0)
         readout = options.readout
-        if shifts:
-            shots, readout = readout.shots[:, None], readout.shifted(np.array(shifts))
+        if readout and readout.shots is not None:
+            measured, readout = readout, readout.shifted(np.array(shifts))
+            shots = np.asarray(measured.shots)[:, None]
             # Half a count keeps the slope finite where no error was seen.
-            counts = (each.matrices * shots + 0.5 for each in (options.readout, readout))
+            counts = (each.matrices * shots + 0.5 for each in (measured, readout))
             residuals = _deviance_roots(*counts)
         return choose_model(self._record.counts.observations, readout, options.rank).data, residuals
 

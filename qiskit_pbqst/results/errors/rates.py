@@ -60,7 +60,9 @@ def rates_of(duration: float, errors: GateErrors) -> dict[Label, Estimate]:
     rates = dict(zip(labels, found, strict=True))
     if not is_idle:
         # To first order, a qubit loses (Γ₁ + 2·Γ₂) / 4 of the fidelity.
-        [total] = errors.estimates([sum(a + 2 * b for a, b in decays) / 4], (0.0, math.inf))
+        [total] = errors.estimates(
+            [np.tensordot([0.25, 0.5], np.sum(decays, axis=0), 1)], (0.0, math.inf)
+        )
         sizes = np.reshape([each.value for each in exponents], (2, -1)) + 1e-300
         infidelity = functools.partial(_infidelity, sizes / np.sum([0.25, 0.5] @ sizes))
         rates["coherence limit", tuple(range(num_qubits))] = total.mapped(infidelity)

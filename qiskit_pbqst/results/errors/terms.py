@@ -4,7 +4,7 @@ import math
 import numbers
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from qiskit import QuantumCircuit
 
@@ -120,7 +120,7 @@ def _ordered(name: str, qubits: tuple[int, ...]) -> Label:
     return ("" if is_rotation(name) else "_").join([head, *words]), tuple(sorted(qubits))
 
 
-def _as_qubits(qubits: object) -> tuple[int, ...]:
+def _as_qubits(qubits: Any) -> tuple[int, ...]:
     """Anything but whole numbers gives no qubits, on which no error acts."""
     listed = list(qubits) if isinstance(qubits, Iterable) else [qubits]
     is_whole = all(isinstance(qubit, numbers.Integral) for qubit in listed)
