@@ -22,7 +22,9 @@ class _Coupled(ChannelCounts):
     """What the two kinds share."""
 
     def scope(self, readout: Readout | None) -> str:
-        own = "The ZZ with neighbouring gates was fitted apart, and does not count against the gate."
+        own = (
+            "The ZZ with neighbouring gates was fitted apart, and does not count against the gate."
+        )
         return f"{super().scope(readout)} {own}"
 
     def joined(self, other: Observations) -> Observations:

@@ -40,7 +40,8 @@ _BEST, _SCALE, _SHEAR = range(3)
 _MATRICES, _VECTORS = 5, 5
 _STEP = 1e-6
 # It pays once some part of χ, whose own size is about 1, has a smaller standard error than this.
-_STIFF = 0.04
+# For two qubits it costs more, so the limit is half as much.
+_STIFF = 0.02
 # The width of each a_k, over the root of the smallest standard error.
 _WIDTH = 0.5
 # The vectors are made lighter than their stiffness, so that they cross the parts that are flat.
@@ -57,20 +58,23 @@ class Expansion(NamedTuple):
 def expansion_of(near: Linearised, plain: Objective) -> Expansion | None:
     """That of an objective whose best fit is ``near``'s, or ``None`` if χ has no stiff part."""
     layout, widths, parameters = near.layout, near.layout.prior_widths, near.candidate.parameters
-    if _STIFF * np.sin(near.widened[layout.incoherent]) ** 2 * np.linalg.norm(near.gate_rows) < 1:
+    limit = _STIFF / layout.num_qubits
+    if limit * np.sin(near.widened[layout.incoherent]) ** 2 * np.linalg.norm(near.gate_rows) < 1:
         return None
     places = layout.size + layout.apparatus.shares
     shape, shape_rows = _shape_and_rows(near)
     fast_rows = np.delete(widths[:, None] * near.rows, places, axis=0)
     values, directions = np.linalg.eigh(_information(shape_rows, fast_rows))
     errors = values.clip(1e-12) ** -0.5
-    if errors.min() > _STIFF:
+    width, shares = _WIDTH * errors.min() ** 0.5, expit(parameters[places])
+    stiff = directions.T[errors < width]
+    halves = [layout.size * to_matrix(each) @ shape for each in stiff]
+    changes = np.reshape([to_coefficients(each + each.conj().T) for each in halves], stiff.shape)
+    # A cannot move a part that χ lacks, and the vectors of such a part are light enough as it is.
+    if not (errors[errors < width] < limit * np.vecdot(changes, stiff) / 2).any():
         return None
 
-    width, shares = _WIDTH * errors.min() ** 0.5, expit(parameters[places])
-    generators = directions.T[errors < width] * width / 2
-    halves = [layout.size * to_matrix(each) @ shape for each in generators]
-    changes = np.array([to_coefficients(half + half.conj().T) for half in halves])
+    generators, changes = width / 2 * stiff, width / 2 * changes
     fast_rows = np.vstack([fast_rows, changes @ shape_rows])
     share_rows = near.rows[places] / (shares * (1 - shares))[:, None]
     masses, axes = np.linalg.eigh(fast_rows @ fast_rows.T + np.eye(len(fast_rows)))
