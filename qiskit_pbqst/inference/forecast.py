@@ -50,7 +50,7 @@ def check_affordable(model: Model, options: Options) -> None:
         )
 
 
-class Forecast:
+class ProgressReport:
     """Moves the bar, and says what a long run will cost, at the pace that it has kept so far."""
 
     def __init__(self, bar: tqdm, model: Model, options: Options) -> None:

@@ -23,7 +23,7 @@ from qiskit_pbqst.model.density import StateDensity
 from qiskit_pbqst.sampling.convergence import MIN_ESS, check_convergence
 from qiskit_pbqst.sampling.density import Density
 from qiskit_pbqst.sampling.ensemble import Stretch
-from qiskit_pbqst.sampling.run import Run, sample, usual_length
+from qiskit_pbqst.sampling.run import Sampled, sample, usual_length
 from qiskit_pbqst.sampling.warmup import Tuned, WarmUp
 
 #: About how many warm-ups' worth of steps a choice takes.
@@ -61,8 +61,8 @@ class _Rung:
     tuned: Tuned
     score: Score
     #: Its sampling, which goes on whenever it is the best rung, and how far that has come.
-    checks: Iterator[Run]
-    run: Run | None = None
+    checks: Iterator[Sampled]
+    run: Sampled | None = None
 
 
 class Ladder:
@@ -102,7 +102,7 @@ class Ladder:
         flat = warm_up.run(replace(density, lam=_FIRST_FLAT * density.lam, alpha=alpha))
         self._rungs[_FIRST_FLAT] = self._rung(flat)
 
-    def climb(self) -> Run:
+    def climb(self) -> Sampled:
         """Sample the best rung, and score it again at each check, until the best has ended.
 
         A trial may be too short to show that a component dissolves, or that the chains stick.

@@ -9,7 +9,7 @@ import numpy as np
 
 from qiskit_pbqst.inference.choice import choose_model, model_of
 from qiskit_pbqst.inference.diagnosis import diagnose
-from qiskit_pbqst.inference.forecast import Forecast, check_affordable, progress_bar
+from qiskit_pbqst.inference.forecast import ProgressReport, check_affordable, progress_bar
 from qiskit_pbqst.inference.goodness import Goodness, judge
 from qiskit_pbqst.inference.ladder import USUAL_WARM_UPS, Ladder
 from qiskit_pbqst.inference.options import Options
@@ -24,7 +24,7 @@ from qiskit_pbqst.sampling.density import Density
 from qiskit_pbqst.sampling.driver import compiled_sampler
 from qiskit_pbqst.sampling.ensemble import Ensemble
 from qiskit_pbqst.sampling.point import Point
-from qiskit_pbqst.sampling.run import Run, evaluation_budget, sample, usual_length
+from qiskit_pbqst.sampling.run import Sampled, evaluation_budget, sample, usual_length
 from qiskit_pbqst.sampling.warmup import WarmUp
 from qiskit_pbqst.sampling.workers import Workers
 
@@ -80,21 +80,21 @@ def _sampled(
     goodness: Goodness,
     options: Options,
     halted: np.ndarray | None,
-) -> Run:
+) -> Sampled:
     # Compiling under the progress bar would spoil its forecast.
     compiled_sampler(density, options.make_proposal())
     with (
         Workers(options.executor, halted) as workers,
         progress_bar(options.progress, " evaluations") as bar,
     ):
-        forecast = Forecast(bar, model, options)
+        progress = ProgressReport(bar, model, options)
         guesses = functools.partial(model.guesses, best)
-        warm_up = _prepare(guesses, density, options, workers, forecast)
+        warm_up = _prepare(guesses, density, options, workers, progress)
         is_cut_short = options.warmup is not None and options.warmup < _SHORTEST_TRIAL
         chooses_lam = options.lam == "auto" and model.chooses_lam and not is_cut_short
         steps = options.steps or usual_length(warm_up.steps, options.chains)
         steps += warm_up.steps * (USUAL_WARM_UPS if chooses_lam else 1)
-        forecast.expect(options.chains * steps * warm_up.evaluations_a_step)
+        progress.expect(options.chains * steps * warm_up.evaluations_a_step)
 
         if chooses_lam:
             run = Ladder(warm_up, density, model.data, goodness.inflation, options.steps).climb()
@@ -109,7 +109,7 @@ def _prepare(
     density: Density,
     options: Options,
     workers: Workers,
-    forecast: Forecast,
+    progress: ProgressReport,
 ) -> WarmUp:
     start_seed, *seeds = np.random.SeedSequence(options.seed).spawn(1 + options.chains)
 
@@ -122,7 +122,7 @@ def _prepare(
     if steps is None:
         budget = evaluation_budget(density, point)
         steps, spare = proposal.usual_steps(point, budget), budget // 4
-    ensemble = Ensemble(workers, forecast, density.seconds(point))
+    ensemble = Ensemble(workers, progress, density.seconds(point))
     each_step = proposal.usual_evaluations(point.log_weights.size)
     return WarmUp(
         ensemble, proposal, starts, seeds, steps, each_step, options.target_acceptance, spare

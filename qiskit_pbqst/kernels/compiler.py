@@ -9,15 +9,18 @@ import math
 import pickle
 import sys
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from types import FunctionType
 from typing import Any, TypeVar
 
 import numba
 import numpy as np
+from llvmlite.ir import IRBuilder, Value
 from numba import types
 from numba.core import cgutils, event
+from numba.core.base import BaseContext
+from numba.core.types import Type
 from numba.core.typing import Signature
 from numba.extending import intrinsic, register_jitable
 
@@ -29,6 +32,9 @@ MATRIX = types.float64[:, ::1]
 
 #: A function that is marked :func:`kernel`, and has yet to be compiled.
 Kernel = Callable[..., Any]
+#: What an intrinsic returns: its signature, and the function that writes its LLVM from ``Args``.
+Lowering = tuple[Signature, Kernel]
+Args = Sequence[Value]
 
 _CACHE_LINE = 64
 _FEWEST_ALIGNED = 256
@@ -122,7 +128,7 @@ def _digest() -> str:
     return hashlib.sha256(b"".join(relevant)).hexdigest()
 
 
-def caller(signature_for: Callable[[types.Type], Signature]) -> Kernel:
+def caller(signature_for: Callable[[Type], Signature]) -> Kernel:
     """Make ``at(address, value)``, which turns an address back into a function inside a kernel.
 
     The function has the signature ``signature_for(type of value)``. Handing a kernel the function
@@ -130,10 +136,10 @@ def caller(signature_for: Callable[[types.Type], Signature]) -> Kernel:
     """
 
     @intrinsic
-    def at(typing_context: Any, address: Any, value: Any) -> Any:
+    def at(typing: object, address: Type, value: Type) -> Lowering:
         function_type = types.FunctionType(signature_for(value))
 
-        def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        def generate(context: BaseContext, builder: IRBuilder, sig: Signature, args: Args) -> Value:
             function = cgutils.create_struct_proxy(function_type)(context, builder)
             function.c_addr = builder.inttoptr(args[0], cgutils.voidptr_t)
             return function._getvalue()

@@ -2,15 +2,19 @@
 
 import math
 import struct
-from typing import Any
 
 import numpy as np
 from llvmlite import ir
+from llvmlite.ir import IRBuilder, Value
 from numba import types
 from numba.core import cgutils
+from numba.core.base import BaseContext
+from numba.core.types import Type
+from numba.core.typing import Signature
 from numba.extending import intrinsic
+from numpy.random import Generator
 
-from qiskit_pbqst.kernels.compiler import kernel
+from qiskit_pbqst.kernels.compiler import Args, Kernel, Lowering, kernel
 from qiskit_pbqst.kernels.lanes import LANES, Lanes, store
 
 _MANTISSA_BITS = {32: 23, 64: 52}
@@ -22,12 +26,12 @@ _ROUNDER = 1.5 * 2**52
 _LOG_TWO, _LOG_TWO_REST = 0.6931471803691238, 1.9082149292705877e-10
 
 
-def _series(coefficients: list[float]) -> Any:
+def _series(coefficients: list[float]) -> Kernel:
     """An intrinsic for Σ cₖ·xᵏ. Estrin's scheme pairs the terms, so few steps wait on another."""
 
     @intrinsic
-    def evaluate(typing_context: Any, value: Any) -> Any:
-        def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    def evaluate(typing: object, value: Lanes) -> Lowering:
+        def generate(context: BaseContext, builder: IRBuilder, sig: Signature, args: Args) -> Value:
             [power], fused = args, {"flags": ["contract"]}
             terms = [value.in_llvm([each] * value.width) for each in coefficients]
             while len(terms) > 1:
@@ -50,15 +54,15 @@ _cosine_series = _series([(-1) ** k / math.factorial(2 * k) for k in range(11)])
 _sine_series = _series([(-1) ** k / math.factorial(2 * k + 1) for k in range(11)])
 
 
-def _integers(lanes: Lanes, value: int) -> Any:
+def _integers(lanes: Lanes, value: int) -> Value:
     return ir.VectorType(ir.IntType(lanes.bits), lanes.width)([value] * lanes.width)
 
 
 @intrinsic
-def _split(typing_context: Any, value: Any) -> Any:
+def _split(typing: object, value: Lanes) -> Lowering:
     """(m, e) with value = m·2^e and m in [√½, √2), for positive normal floats."""
 
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    def generate(context: BaseContext, builder: IRBuilder, sig: Signature, args: Args) -> Value:
         shift = _integers(value, _MANTISSA_BITS[value.bits])
         bits = builder.bitcast(args[0], shift.type)
         exponent = builder.ashr(
@@ -66,16 +70,16 @@ def _split(typing_context: Any, value: Any) -> Any:
         )
         mantissa = builder.bitcast(builder.sub(bits, builder.shl(exponent, shift)), value.in_llvm)
         parts = mantissa, builder.sitofp(exponent, value.in_llvm)
-        return context.make_tuple(builder, signature.return_type, parts)
+        return context.make_tuple(builder, sig.return_type, parts)
 
     return types.UniTuple(value, 2)(value), generate
 
 
 @intrinsic
-def _power_of_two(typing_context: Any, rounded: Any) -> Any:
+def _power_of_two(typing: object, rounded: Lanes) -> Lowering:
     """2^k, from k + ``_ROUNDER``."""
 
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    def generate(context: BaseContext, builder: IRBuilder, sig: Signature, args: Args) -> Value:
         one = _integers(rounded, _ONE_BITS)
         exponent = builder.shl(builder.bitcast(args[0], one.type), _integers(rounded, 52))
         return builder.bitcast(builder.add(exponent, one), rounded.in_llvm)
@@ -84,10 +88,10 @@ def _power_of_two(typing_context: Any, rounded: Any) -> Any:
 
 
 @intrinsic
-def sqrt(typing_context: Any, value: Any) -> Any:
+def sqrt(typing: object, value: Lanes) -> Lowering:
     """``sqrt(value)``: the square root in each lane."""
 
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    def generate(context: BaseContext, builder: IRBuilder, sig: Signature, args: Args) -> Value:
         kind = ir.FunctionType(value.in_llvm, [value.in_llvm])
         name = f"llvm.sqrt.v{value.width}f{value.bits}"
         return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), args)
@@ -96,7 +100,7 @@ def sqrt(typing_context: Any, value: Any) -> Any:
 
 
 @kernel
-def log(value: Any) -> Any:
+def log(value: Lanes) -> Lanes:
     """The natural logarithm of positive lanes, from log m = 2·artanh((m − 1) / (m + 1))."""
     mantissa, exponent = _split(value)
     ratio = (mantissa - 1.0) / (mantissa + 1.0)
@@ -104,7 +108,7 @@ def log(value: Any) -> Any:
 
 
 @kernel
-def exp(value: Any) -> Any:
+def exp(value: Lanes) -> Lanes:
     """The exponential of doubles between −700 and 700."""
     rounded = value * (1 / _LOG_TWO) + _ROUNDER
     twos = rounded - _ROUNDER
@@ -112,7 +116,7 @@ def exp(value: Any) -> Any:
 
 
 @kernel
-def cosine_and_sine(angle: Any) -> Any:
+def cosine_and_sine(angle: Lanes) -> tuple[Lanes, Lanes]:
     """Those of doubles, by taking away the nearest multiple of π."""
     half_turns = angle * (1 / math.pi) + _ROUNDER - _ROUNDER
     parity = half_turns - 2.0 * (half_turns * 0.5 + _ROUNDER - _ROUNDER)
@@ -121,11 +125,11 @@ def cosine_and_sine(angle: Any) -> Any:
 
 
 @intrinsic
-def _uniform(typing_context: Any, position: Any) -> Any:
+def _uniform(typing: object, position: Type) -> Lowering:
     """Eight outputs of SplitMix64 (Steele, Lea and Flood, 2014) from a position on, in (0, 1]."""
     lanes = Lanes(LANES, 64)
 
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    def generate(context: BaseContext, builder: IRBuilder, sig: Signature, args: Args) -> Value:
         bits = _integers(lanes, 0)
         for lane in map(args[0].type, range(LANES)):
             bits = builder.insert_element(bits, builder.add(args[0], lane), lane)
@@ -143,7 +147,7 @@ def _uniform(typing_context: Any, position: Any) -> Any:
 
 
 @kernel
-def fill_normal(out: np.ndarray, rng: Any) -> None:
+def fill_normal(out: np.ndarray, rng: Generator) -> None:
     """Fill a flat array with standard normals, by Box and Muller. ``rng`` says where to start."""
     start, whole = int(rng.random() * 2.0**53) << 10, out.size - out.size % (2 * LANES)
     for index in range(0, whole, 2 * LANES):

@@ -2,14 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numba import types
 
-from qiskit_pbqst.kernels.compiler import MATRIX, VECTOR, caller, kernel
+from qiskit_pbqst.kernels.compiler import MATRIX, VECTOR, Compiled, caller, kernel
 from qiskit_pbqst.kernels.elementary import log
-from qiskit_pbqst.kernels.lanes import load, maximum, splat, store
+from qiskit_pbqst.kernels.lanes import Lanes, load, maximum, splat, store
 
 #: Rounding can push the probability of an impossible outcome below zero.
 SMALLEST_PROBABILITY = 1e-30
@@ -40,7 +40,7 @@ class Functional:
 
     #: Returns the kernel, of ``FUNCTIONAL_SIGNATURE``. Kernels are not pickled, so that workers
     #: load them from their own cache.
-    kernel: Callable[[], Any]
+    kernel: Callable[[], Compiled]
     terms: Terms
     #: What to add to the kernel's value.
     offset: float
@@ -51,7 +51,9 @@ class Functional:
 
 
 @kernel
-def score_cells(cells: np.ndarray, index: int, seen: Any, wants_value: bool, sums: Any) -> Any:
+def score_cells(
+    cells: np.ndarray, index: int, seen: Lanes, wants_value: bool, sums: Lanes
+) -> Lanes:
     """Add seen·log p to ``sums`` for eight probabilities, and replace them by −seen / p."""
     probability = maximum(load(cells, index), splat(SMALLEST_PROBABILITY))
     store(cells, index, (splat(0.0) - seen) / probability)

@@ -6,9 +6,9 @@ the others take a third of the time. This pipeline leaves them out. It rests on 
 if those change, kernels are compiled in the ordinary way.
 """
 
-from typing import Any
+from types import FunctionType
 
-from llvmlite import binding
+from llvmlite import binding, ir
 from numba.core import codegen, compiler
 
 #: The methods of numba's libraries that the one below replaces or calls.
@@ -16,7 +16,7 @@ INTERNALS = ("_optimize_functions", "_optimize_final_module", "_get_module_for_l
 
 
 class _LibraryToLink(codegen.JITCodeLibrary):
-    def _optimize_functions(self, module: Any) -> None:
+    def _optimize_functions(self, module: ir.Module) -> None:
         module.data_layout = self._codegen._data_layout
 
     def _optimize_final_module(self) -> None:
@@ -26,7 +26,7 @@ class _LibraryToLink(codegen.JITCodeLibrary):
         self._finalized = False
         # All that must exist in memory is the variable in which numba stores an environment.
         names = [variable.name for variable in self._final_module.global_variables]
-        self._final_module: Any = binding.parse_assembly(
+        self._final_module: binding.ModuleRef = binding.parse_assembly(
             "\n".join(f'@"{name}" = common global i8* null' for name in names if "NumbaEnv" in name)
         )
 
@@ -34,7 +34,7 @@ class _LibraryToLink(codegen.JITCodeLibrary):
 class LinkOnly(compiler.Compiler):
     """A ``pipeline_class`` for functions that are never called from Python, or by their address."""
 
-    def compile_extra(self, function: Any) -> Any:
+    def compile_extra(self, function: FunctionType) -> compiler.CompileResult:
         """Compile ``function`` as far as LLVM's intermediate form."""
         if all(hasattr(codegen.JITCodeLibrary, name) for name in INTERNALS):
             generator = self.state.targetctx.codegen()

@@ -9,14 +9,24 @@ The kernel is compiled for each precision and width of lanes, when that is first
 
 import functools
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numba import types
 
-from qiskit_pbqst.kernels.compiler import MATRIX, VECTOR, aligned_zeros, caller, compiled, kernel
+from qiskit_pbqst.kernels.compiler import (
+    MATRIX,
+    VECTOR,
+    Compiled,
+    Kernel,
+    aligned_zeros,
+    caller,
+    compiled,
+    kernel,
+)
 from qiskit_pbqst.kernels.lanes import (
     LANES,
+    Lanes,
     Zeros,
     floats_like,
     inner,
@@ -27,7 +37,7 @@ from qiskit_pbqst.kernels.lanes import (
     width_of,
 )
 from qiskit_pbqst.kernels.pauli import PAULI_ORDER, PauliOrder, hadamard
-from qiskit_pbqst.kernels.products import LARGEST_TILED, blas_product, tile_for, tiled_product
+from qiskit_pbqst.kernels.products import LARGEST_TILED, Tile, blas_product, tile_for, tiled_product
 
 
 class Mixture(NamedTuple):
@@ -64,13 +74,13 @@ def _header(num_vectors: int) -> int:
 
 
 @functools.cache
-def mixture_kernel(dim: int, bits: int = 64) -> Any:
+def mixture_kernel(dim: int, bits: int = 64) -> Compiled:
     """The compiled kernel for vectors of ``dim`` amplitudes, whose products have so many bits."""
     return compiled(_specialised(tile_for(dim, dim, bits), dim > LARGEST_TILED), _SIGNATURE)
 
 
 @functools.cache
-def _specialised(tile: tuple[Zeros, ...], is_large: bool) -> Any:
+def _specialised(tile: Tile, is_large: bool) -> Kernel:
     doubles, product = Zeros(min(tile[0].width, LANES)), blas_product if is_large else tiled_product
 
     def _mix(
@@ -93,7 +103,12 @@ def _specialised(tile: tuple[Zeros, ...], is_large: bool) -> Any:
 
 @kernel
 def _scale(
-    like: Any, mixture: Mixture, vectors: np.ndarray, lightest: float, room: np.ndarray, block: int
+    like: Zeros,
+    mixture: Mixture,
+    vectors: np.ndarray,
+    lightest: float,
+    room: np.ndarray,
+    block: int,
 ) -> None:
     """Fill four blocks with the rows y, x, y − x and x + y, of the vectors scaled to norm √γ."""
     dim, row = vectors.shape[1] // 2, 0
@@ -116,7 +131,7 @@ def _scale(
 
 
 @kernel
-def _swapped(like: Any, room: np.ndarray, start: int, row: int, column: int, dim: int) -> Any:
+def _swapped(like: Zeros, room: np.ndarray, start: int, row: int, column: int, dim: int) -> Lanes:
     """The entries (row, row ⊕ column), and so on, of the square matrix at ``start``."""
     index = start + row * dim + (column ^ (row & -width_of(like)))
     return shuffled_by_xor(load_like(like, room, index), row)
@@ -124,7 +139,13 @@ def _swapped(like: Any, room: np.ndarray, start: int, row: int, column: int, dim
 
 @kernel
 def _expand(
-    tile: Any, product: Any, order: Any, paulis: np.ndarray, room: np.ndarray, rows: int, dim: int
+    tile: Tile,
+    product: Kernel,
+    order: PauliOrder,
+    paulis: np.ndarray,
+    room: np.ndarray,
+    rows: int,
+    dim: int,
 ) -> None:
     like, start = tile[0], 4 * rows * dim
     left, packed = floats_like(like, room, start // 2), floats_like(like, room, start)
@@ -141,7 +162,13 @@ def _expand(
 
 @kernel
 def _multiply_by_slopes(
-    tile: Any, product: Any, order: Any, slopes: np.ndarray, room: np.ndarray, rows: int, dim: int
+    tile: Tile,
+    product: Kernel,
+    order: PauliOrder,
+    slopes: np.ndarray,
+    room: np.ndarray,
+    rows: int,
+    dim: int,
 ) -> None:
     """After the four blocks, write x·(A − B), (y − x)·A and (x + y)·B, for Σ slope·P = A + iB."""
     like, block, size = tile[0], rows * dim, dim * dim
@@ -171,7 +198,12 @@ def _multiply_by_slopes(
 
 @kernel
 def _pull_back(
-    like: Any, mixture: Mixture, vectors: np.ndarray, lightest: float, room: np.ndarray, block: int
+    like: Zeros,
+    mixture: Mixture,
+    vectors: np.ndarray,
+    lightest: float,
+    room: np.ndarray,
+    block: int,
 ) -> None:
     """Combine the three products, and take away each slope's part along its vector.
 

@@ -6,7 +6,7 @@ is Im ρ. For P ∝ X^x Z^z, c_P = ±Σ_a (−1)^(z·a) packed[a, a ⊕ x], a Wa
 """
 
 import functools
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numba import types
@@ -26,7 +26,7 @@ class PauliOrder(NamedTuple):
 
 
 PAULI_ORDER = types.NamedTuple([types.uint32[::1], types.float32[::1]], PauliOrder)
-_PAIR: Any = Zeros(2)
+_PAIR = Zeros(2)
 _EXPAND = types.void(PAULI_ORDER, MATRIX, MATRIX, VECTOR)
 _SUM = types.void(PAULI_ORDER, VECTOR, MATRIX, MATRIX)
 
@@ -44,7 +44,7 @@ def pauli_order(num_qubits: int) -> PauliOrder:
 
 
 @kernel
-def hadamard(like: Any, squares: np.ndarray, dim: int, size: int) -> None:
+def hadamard(like: Zeros, squares: np.ndarray, dim: int, size: int) -> None:
     """The Walsh-Hadamard transform of every column of the square matrices in ``size`` floats."""
     stride = dim
     while 2 * stride < dim * dim:  # Two qubits at a time halve the trips to memory.

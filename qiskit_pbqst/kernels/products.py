@@ -5,14 +5,16 @@ unused. So, until the matrices outgrow the cache, a product is summed here in a 
 lanes, one for each of a few rows, that stays in registers.
 """
 
-from typing import Any
-
 import numpy as np
 from llvmlite import binding
+from llvmlite.ir import IRBuilder, Value
 from numba import types
+from numba.core.base import BaseContext
+from numba.core.types import Type
+from numba.core.typing import Signature
 from numba.extending import intrinsic
 
-from qiskit_pbqst.kernels.compiler import kernel, multiply
+from qiskit_pbqst.kernels.compiler import Args, Lowering, kernel, multiply
 from qiskit_pbqst.kernels.lanes import (
     DOUBLES,
     LANES,
@@ -25,6 +27,8 @@ from qiskit_pbqst.kernels.lanes import (
     width_of,
 )
 
+Tile = tuple[Zeros, ...]
+
 #: Wider matrices do not fit in a core's own cache.
 LARGEST_TILED = 256
 
@@ -33,16 +37,18 @@ _HAS_WIDE_REGISTERS = bool(binding.get_host_cpu_features().get("avx512f"))
 _MOST_ROWS, _MOST_SINGLES = (8, 32) if _HAS_WIDE_REGISTERS else (4, 16)
 
 
-def tile_for(rows: int, width: int, bits: int) -> tuple[Zeros, ...]:
+def tile_for(rows: int, width: int, bits: int) -> Tile:
     """The quickest tile for products whose rows and width are multiples of these powers of two."""
     return (Zeros(min(width, 8 if bits == 64 else _MOST_SINGLES), bits),) * min(rows, _MOST_ROWS)
 
 
 @intrinsic
-def _add_outer(typing_context: Any, tile: Any, left: Any, at: Any, down: Any, right: Any) -> Any:
+def _add_outer(
+    typing: object, tile: Type, left: Type, at: Type, down: Type, right: Type
+) -> Lowering:
     """The tile, with left[at + row·down]·right added to each row."""
 
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    def generate(context: BaseContext, builder: IRBuilder, sig: Signature, args: Args) -> Value:
         sums, array, index, stride, factor = args
         for row in range(tile.count):
             number = builder.load(pointer(context, builder, left, array, index))
@@ -57,7 +63,7 @@ def _add_outer(typing_context: Any, tile: Any, left: Any, at: Any, down: Any, ri
 
 @kernel
 def tiled_product(
-    tile: Any,
+    tile: Tile,
     left: np.ndarray,
     is_transposed: bool,
     right: np.ndarray,
@@ -82,7 +88,7 @@ def tiled_product(
 
 @kernel
 def blas_product(
-    tile: Any,
+    tile: Tile,
     left: np.ndarray,
     is_transposed: bool,
     right: np.ndarray,

@@ -1,10 +1,8 @@
 """Functions of the table L·C·R, where C is the coefficients of a channel as a square."""
 
-from typing import Any
-
 import numpy as np
 
-from qiskit_pbqst.kernels.compiler import compiled, kernel, multiply
+from qiskit_pbqst.kernels.compiler import Compiled, compiled, kernel, multiply
 from qiskit_pbqst.kernels.functional import FUNCTIONAL_SIGNATURE, Functional, Terms, score_cells
 from qiskit_pbqst.kernels.lanes import LANES, load, splat, total
 
@@ -31,11 +29,11 @@ def _scratch_size(terms: Terms) -> int:
     return sum(terms.first_map.shape) * terms.second_map.shape[1]
 
 
-def _compiled_entropy() -> Any:
+def _compiled_entropy() -> Compiled:
     return compiled(_entropy, FUNCTIONAL_SIGNATURE)
 
 
-def _compiled_squares() -> Any:
+def _compiled_squares() -> Compiled:
     return compiled(_squares, FUNCTIONAL_SIGNATURE)
 
 

@@ -2,11 +2,11 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any, Generic, TypeVar
+from typing import Generic, TypeVar
 
 import numpy as np
 
-from qiskit_pbqst.kernels.compiler import compiled, kernel
+from qiskit_pbqst.kernels.compiler import Compiled, Kernel, compiled, kernel
 from qiskit_pbqst.kernels.lanes import inner
 from qiskit_pbqst.kernels.pauli import sum_packed
 from qiskit_pbqst.model.factor_objective import FactorObjective
@@ -60,7 +60,7 @@ class StateDensity(Density, Generic[_Objective]):
         """All but α, which may be fixed, and is not part of the answer."""
         return np.array(["loss", *self.traced]) != "alpha"
 
-    def extra_move(self, is_wanted: bool) -> Any:
+    def extra_move(self, is_wanted: bool) -> Kernel | None:
         """That of α and the light weights, which is needed if α is learnt."""
         return move_concentration if self.alpha is None or is_wanted else None
 
@@ -94,11 +94,11 @@ class PauliDensity(StateDensity[Objective]):
         """The objective's workspace, with the entries to trace."""
         return self.objective.workspace(point)._replace(watched=self.watched.copy())
 
-    def evaluate_kernel(self) -> Any:
+    def evaluate_kernel(self) -> Compiled:
         """That of the objective."""
         return compiled_evaluate()
 
-    def describe_kernel(self) -> Any:
+    def describe_kernel(self) -> Compiled:
         """The compiled :func:`_describe`."""
         return compiled(_describe, _DESCRIBE)
 

@@ -2,11 +2,10 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from qiskit_pbqst.kernels.compiler import compiled, kernel
+from qiskit_pbqst.kernels.compiler import Compiled, compiled, kernel
 from qiskit_pbqst.model.density import StateDensity
 from qiskit_pbqst.model.factor_objective import (
     FACTOR_WORKSPACE,
@@ -38,11 +37,11 @@ class FactorDensity(StateDensity[FactorObjective]):
         work = self.objective.workspace(point)
         return work._replace(probes=self.probes.copy(), watched=self.watched.copy())
 
-    def evaluate_kernel(self) -> Any:
+    def evaluate_kernel(self) -> Compiled:
         """That of the objective."""
         return compiled_evaluate()
 
-    def describe_kernel(self) -> Any:
+    def describe_kernel(self) -> Compiled:
         """The compiled :func:`_describe`."""
         return compiled(_describe, describe_signature(FACTOR_WORKSPACE))
 

@@ -2,12 +2,12 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numba import types
 
-from qiskit_pbqst.kernels.compiler import MATRIX, VECTOR, aligned_zeros, compiled, kernel
+from qiskit_pbqst.kernels.compiler import MATRIX, VECTOR, Compiled, aligned_zeros, compiled, kernel
 from qiskit_pbqst.kernels.lanes import inner
 from qiskit_pbqst.measurement.maps.base import entropy_offset
 from qiskit_pbqst.measurement.maps.factor_map import (
@@ -99,7 +99,7 @@ class FactorObjective:
         return float(point.scalars[LOSS])
 
 
-def compiled_evaluate() -> Any:
+def compiled_evaluate() -> Compiled:
     """The compiled :func:`_evaluate`."""
     return compiled(_evaluate, evaluate_signature(FACTOR_WORKSPACE))
 

@@ -2,12 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numba import types
 
-from qiskit_pbqst.kernels.compiler import MATRIX, VECTOR, aligned_zeros, caller
+from qiskit_pbqst.kernels.compiler import MATRIX, VECTOR, Compiled, aligned_zeros, caller
 from qiskit_pbqst.kernels.pauli import PAULI_ORDER, pauli_order
 
 #: What a map's kernel reads. One type lets one density run them all.
@@ -52,7 +52,7 @@ class Mapping:
     """A smooth map of a point's Pauli coefficients and plain parameters, with its pull-back."""
 
     #: Returns the kernel, of ``MAP_SIGNATURE``.
-    kernel: Callable[[], Any]
+    kernel: Callable[[], Compiled]
     constants: Constants
     scratch_size: int
     image_size: int

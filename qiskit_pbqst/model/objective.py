@@ -6,12 +6,12 @@ is the identity.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numba import types
 
-from qiskit_pbqst.kernels.compiler import MATRIX, VECTOR, aligned_zeros, compiled, kernel
+from qiskit_pbqst.kernels.compiler import MATRIX, VECTOR, Compiled, aligned_zeros, compiled, kernel
 from qiskit_pbqst.kernels.functional import TERMS, Terms, functional_at
 from qiskit_pbqst.kernels.mixture import Mixture, mixture_at, mixture_kernel, mixture_scratch
 from qiskit_pbqst.kernels.pauli import PAULI_ORDER, PauliOrder, pauli_order
@@ -146,7 +146,7 @@ class Objective:
         return float(point.scalars[LOSS])
 
 
-def compiled_evaluate() -> Any:
+def compiled_evaluate() -> Compiled:
     """The compiled :func:`_evaluate`. Moves take it by its address, so it is compiled only once."""
     return compiled(_evaluate, _EVALUATE)
 

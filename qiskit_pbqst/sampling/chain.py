@@ -2,6 +2,7 @@
 
 import math
 import threading
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -34,11 +35,13 @@ class Chain:
     point: Point
     log_scales: np.ndarray
     #: That of an ``SFC64`` generator.
-    rng_state: Any
+    rng_state: Mapping[str, Any]
     tally: Tally
 
     @classmethod
-    def starting_at(cls, point: Point, log_scales: np.ndarray, rng_state: Any) -> "Chain":
+    def starting_at(
+        cls, point: Point, log_scales: np.ndarray, rng_state: Mapping[str, Any]
+    ) -> "Chain":
         """A chain with nothing counted yet. The point must have been evaluated."""
         sums, squares = np.zeros((2, point.features.size))
         acceptances, scale_sums = np.zeros((2, log_scales.size))

@@ -6,9 +6,11 @@ afresh from their conditional prior.
 """
 
 import math
-from typing import Any
+
+from numpy.random import Generator
 
 from qiskit_pbqst.kernels.compiler import kernel
+from qiskit_pbqst.sampling.density import Evaluate, Work
 from qiskit_pbqst.sampling.move import Context
 from qiskit_pbqst.sampling.point import LOG_ALPHA, Point
 from qiskit_pbqst.sampling.prior import (
@@ -34,7 +36,7 @@ def _collapsed_density(
 
 
 @kernel
-def _draw_log_threshold(size: int, precision: float, rng: Any) -> float:
+def _draw_log_threshold(size: int, precision: float, rng: Generator) -> float:
     """Below what share of the largest a weight counts as light. Any choice leaves the move exact.
 
     No loss sees a weight under 1 / precision. Most see none under 1 / √precision either, and other
@@ -47,7 +49,13 @@ def _draw_log_threshold(size: int, precision: float, rng: Any) -> float:
 
 @kernel
 def move_concentration(
-    evaluate: Any, work: Any, context: Context, point: Point, index: int, scale: float, rng: Any
+    evaluate: Evaluate,
+    work: Work,
+    context: Context,
+    point: Point,
+    index: int,
+    scale: float,
+    rng: Generator,
 ) -> float:
     """Propose α, if it is learnt, and the light weights. Returns what any move does.
 

@@ -2,29 +2,53 @@
 
 import timeit
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Protocol
 
 import numpy as np
 from numba import types
+from numba.core.types import Type
+from numba.core.typing import Signature
 
-from qiskit_pbqst.kernels.compiler import VECTOR
+from qiskit_pbqst.kernels.compiler import VECTOR, Compiled, Kernel
 from qiskit_pbqst.sampling.point import POINT, Point
 
 
-def evaluate_signature(workspace: Any) -> Any:
+class Work(Protocol):
+    """A named tuple of all that one thread needs to evaluate a density. Moves read these fields."""
+
+    @property
+    def weights(self) -> np.ndarray:
+        """The normalised weights γ, which every evaluation fills in."""
+
+    @property
+    def vector_slopes(self) -> np.ndarray:
+        """∂loss / ∂z."""
+
+    @property
+    def weight_slopes(self) -> np.ndarray:
+        """∂loss / ∂log y."""
+
+    @property
+    def plain_slopes(self) -> np.ndarray:
+        """∂loss / ∂(plain parameters)."""
+
+
+Evaluate = Callable[[Work, Point, bool, bool], None]
+
+
+def evaluate_signature(workspace: Type) -> Signature:
     """``evaluate(work, point, wants_value, wants_gradient)``, for a numba type of workspace.
 
-    It always fills in ``work.weights``, the normalised weights. For the value it fills in the
-    point's loss and features. For the gradient it fills in ``work.vector_slopes``,
-    ``work.weight_slopes`` and ``work.plain_slopes``: those along z, log y and the plain parameters.
-    The gradient only steers proposals, so it may be approximate, but it must depend on the point
-    alone.
+    For the value it fills in the point's loss and features, and for the gradient the slopes in
+    ``work``. The gradient only steers proposals, so it may be approximate, but it must depend on
+    the point alone.
     """
     return types.void(workspace, POINT, types.boolean, types.boolean)
 
 
-def describe_signature(workspace: Any) -> Any:
+def describe_signature(workspace: Type) -> Signature:
     """``describe(work, point, trace, draw)``, for a numba type of workspace.
 
     It writes the traced quantities and the draw of a point whose features are up to date. Either
@@ -75,19 +99,19 @@ class Density(ABC):
         """How many floats a stored draw has."""
 
     @abstractmethod
-    def workspace(self, point: Point) -> Any:
-        """A named tuple of all that one thread needs for points shaped like ``point``."""
+    def workspace(self, point: Point) -> Work:
+        """Allocate for points shaped like ``point``."""
 
     @abstractmethod
-    def evaluate_kernel(self) -> Any:
+    def evaluate_kernel(self) -> Compiled:
         """The compiled kernel of :func:`evaluate_signature`."""
 
     @abstractmethod
-    def describe_kernel(self) -> Any:
+    def describe_kernel(self) -> Compiled:
         """The compiled kernel of :func:`describe_signature`."""
 
     @abstractmethod
-    def extra_move(self, is_wanted: bool) -> Any:
+    def extra_move(self, is_wanted: bool) -> Kernel | None:
         """The kernel of a move that ends each step, if it is wanted or needed, or ``None``."""
 
     @property

@@ -2,14 +2,15 @@
 
 import functools
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numba import typeof, types
+from numpy.random import Generator
 
 from qiskit_pbqst.kernels.compiler import MATRIX, VECTOR, Compiled, Kernel, caller, compiled, kernel
 from qiskit_pbqst.kernels.lanes import inner
-from qiskit_pbqst.sampling.density import Density, describe_signature, evaluate_signature
+from qiskit_pbqst.sampling.density import Density, Work, describe_signature, evaluate_signature
 from qiskit_pbqst.sampling.move import CONTEXT, GENERATOR, Context, move_signature
 from qiskit_pbqst.sampling.point import LOSS, POINT, Point, copy_floats, copy_parameters
 from qiskit_pbqst.sampling.proposals import Proposal
@@ -80,13 +81,13 @@ def _compiled_for(evaluate: Compiled, *moves: Kernel | None) -> tuple[Compiled, 
 @kernel
 def _drive(
     addresses: tuple[int, int, int, int],
-    work: Any,
+    work: Work,
     context: Context,
     plan: Plan,
     point: Point,
     trial: Point,
     log_scales: np.ndarray,
-    rng: Any,
+    rng: Generator,
     tally: Tally,
     traces: np.ndarray,
     draws: np.ndarray,

@@ -1,9 +1,11 @@
 """What a move is: a kernel that changes a point in place, for the driver to accept or undo."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numba import typeof, types
+from numba.core.types import Type
+from numba.core.typing import Signature
 
 from qiskit_pbqst.kernels.compiler import MATRIX, VECTOR
 from qiskit_pbqst.sampling.density import evaluate_signature
@@ -39,7 +41,7 @@ CONTEXT = types.NamedTuple(
 GENERATOR = typeof(np.random.default_rng(0))
 
 
-def move_signature(workspace: Any) -> Any:
+def move_signature(workspace: Type) -> Signature:
     """``move(evaluate, work, context, point, index, scale, rng)``, for a numba type of workspace.
 
     The move evaluates the new point, and returns the log of its prior and Hastings ratios. The

@@ -6,9 +6,9 @@ them far below the smallest float.
 """
 
 import math
-from typing import Any
 
 import numpy as np
+from numpy.random import Generator
 
 from qiskit_pbqst.kernels.compiler import kernel
 
@@ -25,7 +25,7 @@ def log_alpha_density(log_alpha: float, num_weights: int) -> float:
 
 
 @kernel
-def draw_log_gamma(shape: float, rng: Any) -> float:
+def draw_log_gamma(shape: float, rng: Generator) -> float:
     """The logarithm of a Gamma(shape, 1) draw, which does not underflow however small the shape."""
     return math.log(rng.standard_gamma(shape + 1.0)) - rng.standard_exponential() / shape
 
@@ -78,7 +78,7 @@ def scale_weight(log_weights: np.ndarray, j: int, log_factor: float, alpha: floa
 
 
 @kernel
-def blend_with_noise(vector: np.ndarray, beta: float, rng: Any) -> None:
+def blend_with_noise(vector: np.ndarray, beta: float, rng: Generator) -> None:
     """The pCN step z ← √(1 − β²)·z + β·ξ, which leaves the Gaussian prior as it is."""
     kept = math.sqrt(1 - beta * beta)
     for i in range(vector.size):

@@ -40,7 +40,7 @@ def usual_length(warmup_steps: int, chains: int) -> int:
 
 
 @dataclass(frozen=True)
-class Run:
+class Sampled:
     """Everything after warm-up."""
 
     density: Density
@@ -55,13 +55,16 @@ class Run:
         """The length of each chain."""
         return self.stretch.chains[0].steps
 
-    def with_draws(self) -> "Run":
+    def with_draws(self) -> "Sampled":
         """This run, with all the draws in its stretch and not just the latest."""
         self.stretch.draws = self.stored.joined()
         return self
 
 
-def sample(warm_up: WarmUp, steps: int | None, tuned: Tuned) -> Iterator[Run]:
+Run = Sampled
+
+
+def sample(warm_up: WarmUp, steps: int | None, tuned: Tuned) -> Iterator[Sampled]:
     """Make ``steps`` steps a chain, or with ``None`` as many as it takes, and yield at each check.
 
     A warm-up may be too short to show a slow direction. If the run shows one, the run counts as
@@ -78,7 +81,7 @@ def sample(warm_up: WarmUp, steps: int | None, tuned: Tuned) -> Iterator[Run]:
     yield from _lengthened(warm_up, steps, tuned)
 
 
-def _lengthened(warm_up: WarmUp, steps: int | None, tuned: Tuned) -> Iterator[Run]:
+def _lengthened(warm_up: WarmUp, steps: int | None, tuned: Tuned) -> Iterator[Sampled]:
     ensemble, chains = warm_up.ensemble, tuned.chains
     most_draws = draws_per_chain(tuned.density.draw_size, len(chains))
     budget = evaluation_budget(tuned.density, chains[0].point)
@@ -101,7 +104,7 @@ def _lengthened(warm_up: WarmUp, steps: int | None, tuned: Tuned) -> Iterator[Ru
         affordable = int(budget / each_step)
         has_ended = steps or convergence.reached or 1.01 * goal >= affordable
         left = 0 if has_ended else min(goal * max(convergence.shortfall, 1.1), affordable) - goal
-        yield Run(tuned.density, stretch, convergence, left, draws)
+        yield Sampled(tuned.density, stretch, convergence, left, draws)
         goal = min(max(math.ceil(goal * _growth(convergence)), goal + check_steps), affordable)
 
 

@@ -88,7 +88,7 @@ class WarmUp:
         for start, end in itertools.pairwise(ends):
             is_arriving = tuned.preview is None and end < ends[-1]
             tuned = self._window(tuned, end - start, is_arriving)
-        spare = self.spare_evaluations
+        spare: float = self.spare_evaluations
         for fraction in _EXTRA_WINDOWS:
             if tuned.preview is None or self._has_settled(tuned, tuned.preview):
                 break

@@ -108,13 +108,13 @@ def test_posterior_when_light_vectors_have_lighter_masses(monkeypatch, alpha):
     assert worst_score(SAMPLERS["hamiltonian"], two_qubit_counts(), "likelihood", 3.0, alpha) < 4
 
 
-def test_an_anchor_leaves_the_flat_posterior_as_it_is(monkeypatch):
+def test_a_fixed_gauge_leaves_the_flat_posterior_as_it_is(monkeypatch):
     monkeypatch.setattr(hamiltonian, "_SHARE_PER_WEIGHT", 2.0)
-    monkeypatch.setattr(hamiltonian, "_LONGEST_UNANCHORED", 0.0)
+    monkeypatch.setattr(hamiltonian, "_LONGEST_IN_FREE_GAUGE", 0.0)
     sampler, counts = SAMPLERS["hamiltonian"], two_qubit_counts()
     assert worst_score(sampler, counts, "likelihood", 3.0, alpha=4.0) < 4
     # Under any other prior it would be wrong, and the check sees that.
-    monkeypatch.setattr(hamiltonian, "can_anchor", lambda point, alpha: True)
+    monkeypatch.setattr(hamiltonian, "can_fix_gauge", lambda point, alpha: True)
     assert worst_score(sampler, counts, "likelihood", 3.0, alpha=1.0) > 8
 
 

@@ -1,8 +1,10 @@
 """Tuning, stopping and storing."""
 
+import re
 import signal
 import subprocess
 import sys
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -10,8 +12,12 @@ from arviz_stats.base import array_stats
 from scipy.signal import lfilter
 
 from qiskit_pbqst import TomographyWarning, fit
-from qiskit_pbqst.sampling import ensemble, run
+from qiskit_pbqst.inference import forecast
+from qiskit_pbqst.kernels.pauli import to_coefficients
+from qiskit_pbqst.measurement.maps.pauli_table import PauliTable
+from qiskit_pbqst.sampling import convergence, ensemble, run
 from qiskit_pbqst.sampling.convergence import check_convergence
+from qiskit_pbqst.sampling.warmup import WarmUp
 from tests import dense
 
 COUNTS = dense.sample_counts(dense.random_state(2, 0), 300, seed=0)
@@ -129,3 +135,35 @@ def test_very_many_shots_take_no_more_steps(alpha, noise):
     diagnostics = fit(counts, lam=10**7, alpha=alpha, seed=1).diagnostics
     assert diagnostics.converged
     assert diagnostics.steps < 1500
+
+
+def test_leaps_stay_long_in_many_dimensions(monkeypatch):
+    """With the white noise of the shadow Hamiltonian left in, these would be under 1.1."""
+    state = 0.8 * np.outer(*[np.eye(64)[[0, -1]].sum(axis=0)] * 2) / 2 + 0.2 * np.eye(64) / 64
+    tune, tuned = WarmUp.run, []
+    monkeypatch.setattr(WarmUp, "run", lambda *given: tuned.append(tune(*given)) or tuned[0])
+    table = PauliTable(6).probabilities(to_coefficients(state))
+    counts = np.random.default_rng(0).multinomial(1000, table)
+    with pytest.warns(TomographyWarning, match="not converged"):
+        fit(counts, lam=1500, alpha=64, steps=1, seed=1)
+    assert np.exp(tuned[0].chains[0].log_scales) > 1.3
+
+
+@pytest.mark.parametrize(("least_ess", "is_revised"), [(400, False), (6000, True)])
+def test_the_forecast_is_revised_as_a_run_goes_on(monkeypatch, capsys, least_ess, is_revised):
+    """On a clock by which an evaluation takes 10 ms."""
+    clock, update = SimpleNamespace(now=0.0), forecast.ProgressReport.update
+
+    def timed_update(self, evaluations):
+        clock.now += 0.01 * evaluations
+        update(self, evaluations)
+
+    monkeypatch.setattr(forecast, "time", SimpleNamespace(perf_counter=lambda: clock.now))
+    monkeypatch.setattr(forecast.ProgressReport, "update", timed_update)
+    monkeypatch.setattr(convergence, "MIN_ESS", least_ess)
+    monkeypatch.setattr(run, "MIN_ESS", least_ess)
+    fit(COUNTS, lam=300, seed=1)
+    said = re.findall(r"(?:about|like) (\d+) (s|min)", capsys.readouterr().err)
+    forecasts = [int(number) * {"s": 1, "min": 60}[unit] for number, unit in said]
+    assert (len(forecasts) > 1) == is_revised
+    assert all(0.5 < each / clock.now < 2 for each in forecasts[is_revised:])

@@ -2,10 +2,11 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
+from qiskit_pbqst.kernels.compiler import Kernel
 from qiskit_pbqst.sampling.density import Density
 from qiskit_pbqst.sampling.point import Point
 
@@ -32,7 +33,7 @@ class Proposal(ABC):
     can_diverge: ClassVar[bool] = False
 
     @abstractmethod
-    def move(self) -> Any:
+    def move(self) -> Kernel:
         """The kernel of the move, as :func:`~qiskit_pbqst.sampling.move.move_signature` has it."""
 
     @abstractmethod

@@ -1,11 +1,12 @@
 """r-MH, the coordinate sampler of the paper's appendix, with its acceptance ratios corrected."""
 
 import math
-from typing import Any
 
 import numpy as np
+from numpy.random import Generator
 
-from qiskit_pbqst.kernels.compiler import kernel
+from qiskit_pbqst.kernels.compiler import Kernel, kernel
+from qiskit_pbqst.sampling.density import Evaluate, Work
 from qiskit_pbqst.sampling.move import Context
 from qiskit_pbqst.sampling.point import LOG_ALPHA, Point
 from qiskit_pbqst.sampling.prior import blend_with_noise, scale_weight
@@ -15,7 +16,7 @@ from qiskit_pbqst.sampling.proposals.base import Proposal
 class Coordinate(Proposal):
     """Each weight in turn is multiplied by exp(U(−½, ½)); then each vector is drawn afresh."""
 
-    def move(self) -> Any:
+    def move(self) -> Kernel:
         """The kernel below."""
         return _move
 
@@ -34,13 +35,13 @@ class Coordinate(Proposal):
 
 @kernel
 def _move(
-    evaluate: Any,
-    work: Any,
+    evaluate: Evaluate,
+    work: Work,
     context: Context,
     point: Point,
     index: int,
     scale: float,
-    rng: Any,
+    rng: Generator,
 ) -> float:
     log_ratio, num_weights = 0.0, point.log_weights.size
     if index < num_weights:

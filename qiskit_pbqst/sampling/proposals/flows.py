@@ -14,15 +14,17 @@ parameters move in straight lines, with the constant masses that the density giv
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.random import Generator
 
 from qiskit_pbqst.kernels.compiler import kernel
 from qiskit_pbqst.kernels.elementary import cosine_and_sine, exp, fill_normal, log, sqrt
 from qiskit_pbqst.kernels.lanes import (
     DOUBLES,
     LANES,
+    Lanes,
     Zeros,
     floats_like,
     inner,
@@ -34,6 +36,7 @@ from qiskit_pbqst.kernels.lanes import (
     where_less,
     width_of,
 )
+from qiskit_pbqst.sampling.density import Work
 from qiskit_pbqst.sampling.move import Context
 from qiskit_pbqst.sampling.point import SHADOW, Point
 from qiskit_pbqst.sampling.prior import set_log_sum
@@ -57,7 +60,7 @@ _AMPLITUDE_MASS = 0.4
 # Beyond this, softplus(s) equals s or exp(s) to double precision.
 _SOFTPLUS_RANGE = 36.0
 # The vectors of one qubit fill only half the lanes.
-_FOUR: Any = Zeros(4)
+_FOUR = Zeros(4)
 
 
 class Masses(NamedTuple):
@@ -69,12 +72,12 @@ class Masses(NamedTuple):
 
 
 @kernel
-def _get(rows: np.ndarray, row: int, j: int) -> Any:
+def _get(rows: np.ndarray, row: int, j: int) -> Lanes:
     return load(rows, row * rows.shape[1] + j)
 
 
 @kernel
-def _put(rows: np.ndarray, row: int, j: int, value: Any) -> None:
+def _put(rows: np.ndarray, row: int, j: int, value: Lanes) -> None:
     store(rows, row * rows.shape[1] + j, value)
 
 
@@ -108,7 +111,9 @@ def _place_weights(rows: np.ndarray, masses: Masses, log_weights: np.ndarray) ->
 
 
 @kernel
-def _transform_in(like: Any, first: np.ndarray, second: np.ndarray, matrix: Any) -> None:
+def _transform_in(
+    like: Zeros, first: np.ndarray, second: np.ndarray, matrix: tuple[float, ...]
+) -> None:
     for i in range(0, first.size, width_of(like)):
         a, b = load_like(like, first, i), load_like(like, second, i)
         store(first, i, matrix[0] * a + matrix[1] * b)
@@ -116,7 +121,7 @@ def _transform_in(like: Any, first: np.ndarray, second: np.ndarray, matrix: Any)
 
 
 @kernel
-def _transform(vector: np.ndarray, momentum: np.ndarray, matrix: Any) -> None:
+def _transform(vector: np.ndarray, momentum: np.ndarray, matrix: tuple[float, ...]) -> None:
     """Replace the two by their product with a 2 × 2 matrix, which is given row by row."""
     if vector.size < LANES:
         _transform_in(_FOUR, vector, momentum, matrix)
@@ -125,7 +130,7 @@ def _transform(vector: np.ndarray, momentum: np.ndarray, matrix: Any) -> None:
 
 
 @kernel
-def _push(like: Any, momentum: np.ndarray, slope: np.ndarray, impulse: float) -> float:
+def _push(like: Zeros, momentum: np.ndarray, slope: np.ndarray, impulse: float) -> float:
     """Take impulse·slope from a momentum, and return its new length."""
     sums = like
     for i in range(0, momentum.size, width_of(like)):
@@ -136,7 +141,7 @@ def _push(like: Any, momentum: np.ndarray, slope: np.ndarray, impulse: float) ->
 
 
 @kernel
-def launch(context: Context, point: Point, masses: Masses, rng: Any) -> float:
+def draw_momenta(context: Context, point: Point, masses: Masses, rng: Generator) -> float:
     """Draw Σy and the momenta, and put the vectors on their spheres. Returns Σy."""
     rows, share = context.spare_weights, masses.share
     set_log_sum(point.log_weights, 2 * rng.standard_normal() / math.sqrt(masses.precision))
@@ -191,7 +196,7 @@ def energy(
 
 @kernel
 def kick(
-    work: Any,
+    work: Work,
     context: Context,
     point: Point,
     masses: Masses,
@@ -233,7 +238,7 @@ def cancel_shadow(context: Context, point: Point, strength: float) -> None:
 
 
 @kernel
-def _turn(rows: np.ndarray, j: int, freedom: int, time: float) -> Any:
+def _turn(rows: np.ndarray, j: int, freedom: int, time: float) -> Lanes:
     """Push on s as eight vectors rotate, and return the angles that they turn by."""
     speed, inverse_mass = _get(rows, _SPEED, j), _get(rows, _INVERSE_MASS, j)
     force = (speed * speed * inverse_mass - freedom) * _get(rows, _MASS_SLOPE, j)

@@ -2,19 +2,24 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 from scipy.special import softmax
 
+from qiskit_pbqst.kernels.compiler import Kernel
 from qiskit_pbqst.sampling.density import Density
 from qiskit_pbqst.sampling.point import Point, factor_of, weights_of
-from qiskit_pbqst.sampling.proposals.anchor import as_numbers, can_anchor, gathered, main_direction
 from qiskit_pbqst.sampling.proposals.base import Proposal, Window
+from qiskit_pbqst.sampling.proposals.gauge import (
+    as_numbers,
+    can_fix_gauge,
+    gathered,
+    main_direction,
+)
 from qiskit_pbqst.sampling.proposals.trajectory import FEWEST_LEAPS, MOST_LEAPS, follow_trajectory
 
-# About two leaps of the usual length.
-_USUAL_DURATION = 4.0
+# About two leaps of the usual length, and about half the period of a heavy vector.
+_USUAL_DURATION, _SHORTEST_DURATION = 4.0, 2.0
 # A vector's stiffness is its weight, times its share in the outcomes that it leads to. For a light
 # one that share is some times its weight, since it counts most where the heavy ones leave a gap.
 # The cost of a sample hardly changes if this factor is three times larger or smaller.
@@ -22,8 +27,8 @@ _SHARE_PER_WEIGHT = 30.0
 _ERROR_PER_COORDINATE = 0.1
 # A trajectory that crosses about half of a faint component's width gives the cheapest samples.
 _CROSSING_SHARE = 0.55
-# An anchor makes a gradient dearer and the leaps shorter. That pays only on a longer trajectory.
-_LONGEST_UNANCHORED = 8.0
+# Fixing the gauge makes a gradient dearer and the leaps shorter, which long trajectories repay.
+_LONGEST_IN_FREE_GAUGE = 8.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,11 +45,11 @@ class Hamiltonian(Proposal):
     mass_floor: float = 2.0
     #: How much less than in proportion to its weight a light vector's mass is.
     light_share: float = 1.0
-    #: The direction that the first vector gathers, as in ``anchor.py``, and how firmly.
-    anchor: np.ndarray | None = None
-    anchor_strength: float = 0.0
+    #: The direction that the first vector gathers, as in ``gauge.py``, and how firmly.
+    gauge: np.ndarray | None = None
+    gauge_strength: float = 0.0
 
-    def move(self) -> Any:
+    def move(self) -> Kernel:
         """One trajectory."""
         return follow_trajectory
 
@@ -79,24 +84,22 @@ class Hamiltonian(Proposal):
         """In the order in which the move reads them."""
         own = np.array([self.duration, self.mass_floor, self.light_share])
         return (
-            own
-            if self.anchor is None
-            else np.r_[own, as_numbers(self.anchor_strength, self.anchor)]
+            own if self.gauge is None else np.r_[own, as_numbers(self.gauge_strength, self.gauge)]
         )
 
     @property
     def takes_extra_move(self) -> bool:
-        """Not with an anchor, which that move knows nothing of. A flat prior does not need it."""
-        return self.anchor is None
+        """Not in a fixed gauge, which that move knows nothing of. A flat prior does not need it."""
+        return self.gauge is None
 
     def prepared(self, points: list[Point], density: Density) -> tuple["Proposal", list[Point]]:
-        """With an anchor, if the trajectories would be long without one."""
+        """In a fixed gauge, if the trajectories would otherwise be long."""
         plain = self.suited_to(points, density.precision)
-        if plain.duration < _LONGEST_UNANCHORED or not can_anchor(points[0], density.alpha):
+        if plain.duration < _LONGEST_IN_FREE_GAUGE or not can_fix_gauge(points[0], density.alpha):
             return plain, points
-        anchor = main_direction(points[0])
-        moved = [gathered(point, anchor) for point in points]
-        return replace(self, anchor=anchor).suited_to(moved, density.precision), moved
+        gauge = main_direction(points[0])
+        moved = [gathered(point, gauge) for point in points]
+        return replace(self, gauge=gauge).suited_to(moved, density.precision), moved
 
     def suited_to(self, points: list[Point], precision: float) -> "Hamiltonian":
         """With the masses that these points call for, and time enough to move them."""
@@ -114,8 +117,10 @@ class Hamiltonian(Proposal):
         seen = masses[masses > 2]
         lightest = float(seen[len(seen) // 4]) if seen.size else 0.0
 
-        # Lighter masses need less time, until the light weights are of many different sizes.
-        duration = max(_USUAL_DURATION * math.sqrt(share), -0.8 * math.log(share))
+        # Lighter masses need less time, until the light weights are of many different sizes. In a
+        # fixed gauge they are all alike.
+        shortest = -0.8 * math.log(share) if self.gauge is None else _SHORTEST_DURATION
+        duration = max(_USUAL_DURATION * math.sqrt(share), shortest)
         # Where heavy vectors share a faint component, its motion is slow but holds little of the
         # variance. A window is too short to show that, so the time to cross it is worked out.
         crossing = _CROSSING_SHARE * math.sqrt(precision * (share + (1 - share) * light) / size)
@@ -127,8 +132,8 @@ class Hamiltonian(Proposal):
             duration=duration * self.extension,
             mass_floor=min(max(lightest / 4, 2.0), 32.0),
             light_share=float(share),
-            # The light vectors then swing about the anchor with a frequency of 1.
-            anchor_strength=precision * share / 2,
+            # The light vectors then swing about that gauge with a frequency of 1.
+            gauge_strength=precision * share / 2,
         )
 
     def retuned(self, window: Window) -> "Hamiltonian":

@@ -5,11 +5,12 @@ its weight take steps ∝ 1/√γ_j, so that each changes the loss about as much
 """
 
 import math
-from typing import Any
 
 import numpy as np
+from numpy.random import Generator
 
-from qiskit_pbqst.kernels.compiler import kernel
+from qiskit_pbqst.kernels.compiler import Kernel, kernel
+from qiskit_pbqst.sampling.density import Evaluate, Work
 from qiskit_pbqst.sampling.move import Context
 from qiskit_pbqst.sampling.point import LOG_ALPHA, Point
 from qiskit_pbqst.sampling.prior import (
@@ -29,7 +30,7 @@ class WeightAwarePcn(Proposal):
 
     target_acceptance = 0.3
 
-    def move(self) -> Any:
+    def move(self) -> Kernel:
         """The kernel below."""
         return _move
 
@@ -53,13 +54,13 @@ def _step_size(scale: float, weight: float) -> float:
 
 @kernel
 def _move(
-    evaluate: Any,
-    work: Any,
+    evaluate: Evaluate,
+    work: Work,
     context: Context,
     point: Point,
     index: int,
     scale: float,
-    rng: Any,
+    rng: Generator,
 ) -> float:
     weights, shifts = context.spare_weights[0][: point.log_weights.size], context.spare_weights[1]
     normalise(point.log_weights, weights)

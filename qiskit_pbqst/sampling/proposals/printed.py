@@ -2,11 +2,12 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+from numpy.random import Generator
 
-from qiskit_pbqst.kernels.compiler import kernel
+from qiskit_pbqst.kernels.compiler import Kernel, kernel
+from qiskit_pbqst.sampling.density import Evaluate, Work
 from qiskit_pbqst.sampling.move import Context
 from qiskit_pbqst.sampling.point import LOG_ALPHA, Point
 from qiskit_pbqst.sampling.prior import blend_with_noise, scale_weight
@@ -20,7 +21,7 @@ class PrintedPcn(Proposal):
     beta_y: float
     beta_z: float
 
-    def move(self) -> Any:
+    def move(self) -> Kernel:
         """The kernel below."""
         return _move
 
@@ -35,13 +36,13 @@ class PrintedPcn(Proposal):
 
 @kernel
 def _move(
-    evaluate: Any,
-    work: Any,
+    evaluate: Evaluate,
+    work: Work,
     context: Context,
     point: Point,
     index: int,
     scale: float,
-    rng: Any,
+    rng: Generator,
 ) -> float:
     beta_y, beta_z = context.tuning[0], context.tuning[1]
     alpha, log_ratio = math.exp(point.scalars[LOG_ALPHA]), 0.0

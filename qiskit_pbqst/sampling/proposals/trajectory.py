@@ -5,28 +5,30 @@ small that, unlike a leapfrog's, its length need hardly shrink as the dimension 
 """
 
 import math
-from typing import Any
+
+from numpy.random import Generator
 
 from qiskit_pbqst.kernels.compiler import kernel
+from qiskit_pbqst.sampling.density import Evaluate, Work
 from qiskit_pbqst.sampling.move import Context
 from qiskit_pbqst.sampling.point import LOG_ALPHA, Point
 from qiskit_pbqst.sampling.prior import normalise
-from qiskit_pbqst.sampling.proposals.anchor import pull_of_anchor
 from qiskit_pbqst.sampling.proposals.flows import (
     Masses,
     cancel_shadow,
+    draw_momenta,
     drift,
     energy,
     kick,
-    launch,
     reflect_speeds,
 )
+from qiskit_pbqst.sampling.proposals.gauge import gauge_potential
 
 #: The range of their mean number. Fewer would cost more gradients for an effective sample.
 FEWEST_LEAPS, MOST_LEAPS = 1.8, 170
 
 # What ``context.tuning`` holds.
-_DURATION, _MASS_FLOOR, _LIGHT_SHARE, _ANCHOR = range(4)
+_DURATION, _MASS_FLOOR, _LIGHT_SHARE, _GAUGE = range(4)
 # The shares of a leap's time. Its last drift is joined to the first of the next leap.
 _DRIFTS = (2 * 0.11888010966548, 0.5 - 0.11888010966548, 0.5 - 0.11888010966548)
 _KICKS = (0.29619504261126, 1 - 2 * 0.29619504261126, 0.29619504261126)
@@ -40,7 +42,13 @@ _CAUTIOUS_SHARE = 0.06
 
 @kernel
 def follow_trajectory(
-    evaluate: Any, work: Any, context: Context, point: Point, index: int, scale: float, rng: Any
+    evaluate: Evaluate,
+    work: Work,
+    context: Context,
+    point: Point,
+    index: int,
+    scale: float,
+    rng: Generator,
 ) -> float:
     """The move: leaps of about ``scale`` each, with the speeds reflected half-way."""
     # Where the data are weak, the prior sets the scales.
@@ -58,12 +66,12 @@ def follow_trajectory(
     # one is as likely, so that the move is its own reverse.
     earlier = (leaps + (rng.random() < 0.5)) // 2
 
-    weight_sum = launch(context, point, masses, rng)
+    weight_sum = draw_momenta(context, point, masses, rng)
     log_ratio = energy(context, point, masses, alpha, weight_sum)
-    anchor, spare = context.tuning[_ANCHOR:], (context.spare_weights[-1], context.spare_weights[-2])
-    if anchor.size:
+    gauge, spare = context.tuning[_GAUGE:], (context.spare_weights[-1], context.spare_weights[-2])
+    if gauge.size:
         normalise(point.log_weights, work.weights)
-        log_ratio += pull_of_anchor(anchor, work, point, spare, 0.0)
+        log_ratio += gauge_potential(gauge, work, point, spare, 0.0)
     for half in range(2):
         last = len(_KICKS) * (leaps - earlier if half else earlier)
         for stage in range(last + (last > 0)):
@@ -76,12 +84,12 @@ def follow_trajectory(
                 cancel_shadow(context, point, 2 * point.vectors.shape[1] * _SHADOW * time * time)
                 evaluate(work, point, False, True)
                 context.extra_evaluations[0] += 1
-                if anchor.size:
-                    pull_of_anchor(anchor, work, point, spare, 1 / context.lam)
+                if gauge.size:
+                    gauge_potential(gauge, work, point, spare, 1 / context.lam)
                 kick(work, context, point, masses, alpha, weight_sum, _KICKS[phase] * time)
         if half == 0 and 0 < earlier < leaps:
             log_ratio += reflect_speeds(context, point, masses)
     evaluate(work, point, True, False)
-    if anchor.size:
-        log_ratio -= pull_of_anchor(anchor, work, point, spare, 0.0)
+    if gauge.size:
+        log_ratio -= gauge_potential(gauge, work, point, spare, 0.0)
     return log_ratio - energy(context, point, masses, alpha, weight_sum)
