@@ -85,6 +85,7 @@ class Ladder:
         steps: int | None,
     ) -> None:
         self._usual_steps = usual_length(warm_up.steps, len(warm_up.seeds))
+        self._usual_work = self._usual_steps * warm_up.evaluations_a_step
         if warm_up.spare_evaluations and data.num_qubits >= _MANY_QUBITS:
             warm_up = replace(warm_up, steps=math.ceil(_SHORTER * warm_up.steps))
         self._warm_up, self._density, self._data, self._steps = warm_up, density, data, steps
@@ -168,10 +169,5 @@ class Ladder:
         others = max(len(shares) - 1, 1)
         risk, error = risk + wander / others, np.std(shares) / math.sqrt(others)
 
-        work = (
-            steps
-            / self._usual_steps
-            * stretch.evaluations_a_step
-            / self._warm_up.evaluations_a_step
-        )
+        work = steps * stretch.evaluations_a_step / self._usual_work
         return Score(risk / self._unit, error / self._unit, work)

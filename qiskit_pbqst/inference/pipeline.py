@@ -1,8 +1,6 @@
 """One fit, from checked counts and options to its record."""
 
-import functools
 import itertools
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -10,7 +8,7 @@ import numpy as np
 from qiskit_pbqst.inference.choice import choose_model, model_of
 from qiskit_pbqst.inference.diagnosis import diagnose
 from qiskit_pbqst.inference.forecast import ProgressReport, check_affordable, progress_bar
-from qiskit_pbqst.inference.goodness import Goodness, judge
+from qiskit_pbqst.inference.goodness import judge
 from qiskit_pbqst.inference.ladder import USUAL_WARM_UPS, Ladder
 from qiskit_pbqst.inference.options import Options
 from qiskit_pbqst.inference.record import Record
@@ -19,7 +17,7 @@ from qiskit_pbqst.kernels.compiler import announcing_compilation
 from qiskit_pbqst.measurement.counts import BaseCounts
 from qiskit_pbqst.model.base import BestFit, Model
 from qiskit_pbqst.model.density import StateDensity
-from qiskit_pbqst.model.starts import STARTS, Guess
+from qiskit_pbqst.model.starts import STARTS
 from qiskit_pbqst.sampling.density import Density
 from qiskit_pbqst.sampling.driver import compiled_sampler
 from qiskit_pbqst.sampling.ensemble import Ensemble
@@ -36,27 +34,20 @@ _SHORTEST_TRIAL = 60
 def run_fit(counts: BaseCounts, options: Options, halted: np.ndarray | None = None) -> Record:
     """Fit the counts. Warnings are listed in the record, for the caller to raise."""
     with announcing_compilation(options.progress is None or bool(options.progress)):
-        return _fit(counts, options, halted)
+        model = likelihood = choose_model(counts.observations, options.readout, options.rank)
+        if options.loss != "likelihood":
+            model = model_of(likelihood.data, options.rank, options.loss)
+        options.require(model.required_options, counts.observations.kind)
+        check_affordable(model, options)
+        # The chosen loss comes first, since it may refuse the data.
+        matched_lam = model.objective(options.loss).matched_lam
+        best = likelihood.best_fit(likelihood.widest_rank)
+        goodness = judge(best, counts.observations, options.readout)
 
-
-def _fit(counts: BaseCounts, options: Options, halted: np.ndarray | None) -> Record:
-    likelihood = choose_model(counts.observations, options.readout, options.rank)
-    data = likelihood.data
-    model = (
-        likelihood if options.loss == "likelihood" else model_of(data, options.rank, options.loss)
-    )
-    options.require(model.required_options, counts.observations.kind)
-    check_affordable(model, options)
-    # The chosen loss comes first, since it may refuse the data.
-    matched_lam = model.objective(options.loss).matched_lam
-    best = likelihood.best_fit(likelihood.widest_rank)
-    goodness = judge(best, counts.observations, options.readout)
-
-    lam = {None: data.mean_shots / 2, "auto": matched_lam}.get(options.lam, options.lam)
-    alpha = None if options.alpha == "auto" else options.alpha
-    run = _sampled(
-        model, best, model.density(best, options.loss, lam, alpha), goodness, options, halted
-    )
+        lam = {None: model.data.mean_shots / 2, "auto": matched_lam}.get(options.lam, options.lam)
+        alpha = None if options.alpha == "auto" else options.alpha
+        density = model.density(best, options.loss, lam, alpha)
+        run = _sampled(model, best, density, goodness.inflation, options, halted).with_draws()
 
     mean, draws = model.mean_and_draws(run.stretch)
     traces = np.moveaxis(run.stretch.traces, 2, 0).copy()
@@ -77,53 +68,41 @@ def _sampled(
     model: Model,
     best: BestFit,
     density: StateDensity,
-    goodness: Goodness,
+    dispersion: float,
     options: Options,
     halted: np.ndarray | None,
 ) -> Sampled:
+    start_seed, *seeds = np.random.SeedSequence(options.seed).spawn(1 + options.chains)
+
+    def starts(density: Density, count: int = options.chains) -> list[Point]:
+        rng = np.random.default_rng(start_seed)
+        guesses = itertools.cycle(model.guesses(best, density))
+        return [STARTS[options.init](next(guesses), rng) for _ in range(count)]
+
+    [point], proposal = starts(density, 1), options.make_proposal()
+    steps, spare = options.warmup, 0
+    if steps is None:
+        budget = evaluation_budget(density, point)
+        steps, spare = proposal.usual_steps(point, budget), budget // 4
+    is_cut_short = options.warmup is not None and steps < _SHORTEST_TRIAL
+    chooses_lam = options.lam == "auto" and model.chooses_lam and not is_cut_short
+    length = options.steps or usual_length(steps, options.chains)
+    length += steps * (USUAL_WARM_UPS if chooses_lam else 1)
+    each_step = proposal.usual_evaluations(point.log_weights.size)
+
     # Compiling under the progress bar would spoil its forecast.
-    compiled_sampler(density, options.make_proposal())
+    compiled_sampler(density, proposal)
+    seconds = density.seconds(point)
     with (
         Workers(options.executor, halted) as workers,
         progress_bar(options.progress, " evaluations") as bar,
     ):
-        progress = ProgressReport(bar, model, options)
-        guesses = functools.partial(model.guesses, best)
-        warm_up = _prepare(guesses, density, options, workers, progress)
-        is_cut_short = options.warmup is not None and options.warmup < _SHORTEST_TRIAL
-        chooses_lam = options.lam == "auto" and model.chooses_lam and not is_cut_short
-        steps = options.steps or usual_length(warm_up.steps, options.chains)
-        steps += warm_up.steps * (USUAL_WARM_UPS if chooses_lam else 1)
-        progress.expect(options.chains * steps * warm_up.evaluations_a_step)
-
+        ensemble = Ensemble(workers, ProgressReport(bar, model, options), seconds)
+        ensemble.monitor.expect(options.chains * length * each_step)
+        warm_up = WarmUp(
+            ensemble, proposal, starts, seeds, steps, each_step, options.target_acceptance, spare
+        )
         if chooses_lam:
-            run = Ladder(warm_up, density, model.data, goodness.inflation, options.steps).climb()
-        else:
-            checks = sample(warm_up, options.steps, warm_up.run(density))
-            run = next(itertools.filterfalse(lambda each: each.steps_left, checks))
-    return run.with_draws()
-
-
-def _prepare(
-    guesses: Callable[[Density], list[Guess]],
-    density: Density,
-    options: Options,
-    workers: Workers,
-    progress: ProgressReport,
-) -> WarmUp:
-    start_seed, *seeds = np.random.SeedSequence(options.seed).spawn(1 + options.chains)
-
-    def starts(density: Density, count: int = options.chains) -> list[Point]:
-        rng, in_turn = np.random.default_rng(start_seed), itertools.cycle(guesses(density))
-        return [STARTS[options.init](next(in_turn), rng) for _ in range(count)]
-
-    [point] = starts(density, 1)
-    proposal, steps, spare = options.make_proposal(), options.warmup, 0
-    if steps is None:
-        budget = evaluation_budget(density, point)
-        steps, spare = proposal.usual_steps(point, budget), budget // 4
-    ensemble = Ensemble(workers, progress, density.seconds(point))
-    each_step = proposal.usual_evaluations(point.log_weights.size)
-    return WarmUp(
-        ensemble, proposal, starts, seeds, steps, each_step, options.target_acceptance, spare
-    )
+            return Ladder(warm_up, density, model.data, dispersion, options.steps).climb()
+        checks = sample(warm_up, options.steps, warm_up.run(density))
+        return next(itertools.filterfalse(lambda run: run.steps_left, checks))

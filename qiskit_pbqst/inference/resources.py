@@ -20,8 +20,8 @@ def expected_bytes(num_qubits: int, num_settings: int, rank: int | None, chains:
         # The error bars do form matrices, a few for each fold.
         floats = 30 * cells + (10 * chains + 24 * threads) * factor + draws + scratch + 70 * square
     else:
-        # A chain is held for two rungs of λ at once, and copied while it runs.
-        each_chain, each_thread = 4 * (4 * square + factor), 15 * square + 6 * factor + scratch
+        # A chain is held for each λ that is tried, and copied while it runs.
+        each_chain, each_thread = 8 * (4 * square + factor), 15 * square + 6 * factor + scratch
         draws = 3 * chains * draws_per_chain(square, chains) * square
         floats = 9 * cells + chains * each_chain + threads * each_thread + draws
     return _INTERPRETER_BYTES + 8 * floats

@@ -29,12 +29,13 @@ class Convergence(NamedTuple):
         """Whether both meet the rule."""
         return self.r_hat <= MAX_R_HAT and self.ess >= MIN_ESS
 
-    @property
-    def shortfall(self) -> float:
-        """About how many times longer the chains must be. R̂ − 1 and 1 / ESS fall as 1 / length."""
-        # The largest R̂ scatters, and a run stops at the first dip.
-        by_r_hat = min((self.r_hat - 1) / (MAX_R_HAT - 1), MIN_ESS) ** 0.8 if self.r_hat > 1 else 1
-        return max(MIN_ESS / max(self.ess, 1), by_r_hat, 1.0)
+    def shortfall(self, trust: float) -> float:
+        """How many times longer the chains must be, since R̂ − 1 and 1 / ESS fall as 1 / length.
+
+        R̂ is noisy, and a run stops at its first dip, so its factor counts to the power ``trust``.
+        """
+        by_r_hat = min(max((self.r_hat - 1) / (MAX_R_HAT - 1), 0), MIN_ESS)
+        return max(MIN_ESS / max(self.ess, 1), by_r_hat**trust, 1.1)
 
 
 def check_convergence(traces: np.ndarray) -> Convergence:

@@ -10,6 +10,7 @@ from qiskit_pbqst.sampling.chain import Chain, advance
 from qiskit_pbqst.sampling.convergence import Convergence, check_convergence
 from qiskit_pbqst.sampling.density import Density
 from qiskit_pbqst.sampling.driver import EVALUATIONS, SQUARED_JUMPS, Plan, Tally
+from qiskit_pbqst.sampling.point import Point
 from qiskit_pbqst.sampling.proposals import Proposal
 from qiskit_pbqst.sampling.workers import Workers
 
@@ -30,6 +31,16 @@ class Stretch:
     draws: np.ndarray
     #: The columns of the traces on which convergence is judged.
     judged: np.ndarray
+
+    @property
+    def points(self) -> list[Point]:
+        """Where each chain ended."""
+        return [chain.point for chain in self.chains]
+
+    def restarted(self) -> list[Chain]:
+        """The chains with nothing counted, and all with their mean scales."""
+        scales = self.per_step.log_scales
+        return [Chain.starting_at(old.point, scales, old.rng_state) for old in self.chains]
 
     def convergence(self) -> Convergence:
         """How well the chains have mixed."""

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qiskit_pbqst.sampling.convergence import MAX_R_HAT, MIN_ESS, Convergence
+from qiskit_pbqst.sampling.convergence import Convergence
 from qiskit_pbqst.sampling.density import Density
 from qiskit_pbqst.sampling.driver import Plan
 from qiskit_pbqst.sampling.ensemble import Stretch
@@ -35,7 +35,7 @@ def draws_per_chain(draw_size: int, chains: int) -> int:
 
 
 def usual_length(warmup_steps: int, chains: int) -> int:
-    """After about how many steps each chains converge, if they need such a warm-up."""
+    """About how many steps each chain needs to converge, if it needs such a warm-up."""
     return max(3 * warmup_steps, _USUAL_STEPS // chains)
 
 
@@ -103,9 +103,10 @@ def _lengthened(warm_up: WarmUp, steps: int | None, tuned: Tuned) -> Iterator[Sa
         convergence, each_step = stretch.convergence(), stretch.evaluations_a_step
         affordable = int(budget / each_step)
         has_ended = steps or convergence.reached or 1.01 * goal >= affordable
-        left = 0 if has_ended else min(goal * max(convergence.shortfall, 1.1), affordable) - goal
+        left = 0 if has_ended else min(goal * convergence.shortfall(0.8), affordable) - goal
         yield Sampled(tuned.density, stretch, convergence, left, draws)
-        goal = min(max(math.ceil(goal * _growth(convergence)), goal + check_steps), affordable)
+        growth = min(convergence.shortfall(0.5), 2)
+        goal = min(max(math.ceil(goal * growth), goal + check_steps), affordable)
 
 
 def _stride(steps: int, most_stored: int) -> int:
@@ -132,10 +133,3 @@ class _Stored:
         if len(self._pieces) > 1:
             self._pieces = [np.concatenate(self._pieces, axis=1)]
         return self._pieces[0]
-
-
-def _growth(convergence: Convergence) -> float:
-    """By what factor to lengthen the chains. Both R̂ − 1 and 1 / ESS fall as 1 / length."""
-    by_ess, by_r_hat = MIN_ESS / max(convergence.ess, 1), (convergence.r_hat - 1) / (MAX_R_HAT - 1)
-    # R̂ is noisy, and taking it at its word would often overshoot.
-    return min(max(by_ess, math.sqrt(max(by_r_hat, 0)), 1.1), 2.0)

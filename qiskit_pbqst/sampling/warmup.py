@@ -15,7 +15,7 @@ from qiskit_pbqst.sampling.driver import (
 )
 from qiskit_pbqst.sampling.ensemble import Ensemble, Stretch
 from qiskit_pbqst.sampling.point import Point
-from qiskit_pbqst.sampling.proposals.base import Proposal, Window
+from qiskit_pbqst.sampling.proposals.base import Proposal
 
 # Where the windows end, as fractions of the warm-up. The last window tunes the scales alone.
 _WINDOW_ENDS = (0.15, 0.4, 1.0)
@@ -74,14 +74,13 @@ class WarmUp:
 
     def approves(self, tuned: Tuned, stretch: Stretch) -> bool:
         """Whether a run leaves no reason, or no allowance, to tune its proposal further."""
-        window = _summarise(stretch, tuned.density)
-        return not self.spare_evaluations or tuned.proposal.suits(window)
+        return not self.spare_evaluations or tuned.proposal.suits(stretch)
 
     def resume(self, tuned: Tuned, stretch: Stretch) -> Tuned:
         """Go on warming up from the end of a run, by what that showed."""
-        scales = stretch.per_step.log_scales
-        chains = [Chain.starting_at(old.point, scales, old.rng_state) for old in stretch.chains]
-        return self._tune(replace(tuned, chains=chains, preview=stretch), _RESUMED_ENDS)
+        return self._tune(
+            replace(tuned, chains=stretch.restarted(), preview=stretch), _RESUMED_ENDS
+        )
 
     def _tune(self, tuned: Tuned, fractions: tuple[float, ...] = _SHIFTED_ENDS) -> Tuned:
         ends = sorted({0, *(round(fraction * self.steps) for fraction in fractions)})
@@ -103,12 +102,10 @@ class WarmUp:
         """Learn from the last window, if there was one, and run another."""
         density, proposal, chains = tuned.density, tuned.proposal, tuned.chains
         if tuned.preview is not None:
-            window = _summarise(tuned.preview, density)
-            proposal = (
-                proposal.retuned(window)
-                if tuned.is_exact
-                else proposal.suited_to(window.points, window.precision)
-            )
+            if tuned.is_exact:
+                proposal = proposal.retuned(tuned.preview, density.precision)
+            else:
+                proposal = proposal.suited_to(tuned.preview.points, density.precision)
             # Step by step, a scale grows slowly when the acceptance rate has little room to rise.
             boost = (self._is_timid(tuned.preview) & tuned.is_exact) * math.log(2)
             chains = [replace(chain, log_scales=chain.log_scales + boost) for chain in chains]
@@ -117,9 +114,7 @@ class WarmUp:
         if is_arriving:
             plan = plan._replace(leniency=float(proposal.leniency(chains[0].point)))
         stretch = self.ensemble.run(density, proposal, plan, chains)
-        log_scales = stretch.per_step.log_scales
-        chains = [Chain.starting_at(old.point, log_scales, old.rng_state) for old in stretch.chains]
-        return Tuned(density, proposal, chains, stretch, plan.leniency == 1)
+        return Tuned(density, proposal, stretch.restarted(), stretch, plan.leniency == 1)
 
     @property
     def _acceptance(self) -> float:
@@ -140,17 +135,8 @@ class WarmUp:
         own_scales = [chain.tally.log_scales / chain.steps for chain in preview.chains]
         earlier, later = np.array_split(preview.traces[:, :, 0], 2, axis=1)
         return bool(
-            tuned.proposal.suits(_summarise(preview, tuned.density))
+            tuned.proposal.suits(preview)
             and not self._is_timid(preview).any()
             and np.ptp(own_scales, axis=0).max() < 1
             and abs(earlier.mean() - later.mean()) <= later.std()
         )
-
-
-def _summarise(stretch: Stretch, density: Density) -> Window:
-    return Window(
-        points=[chain.point for chain in stretch.chains],
-        log_scales=stretch.per_step.log_scales,
-        mobility=stretch.mobility,
-        precision=density.precision,
-    )

@@ -161,7 +161,6 @@ def test_the_forecast_is_revised_as_a_run_goes_on(monkeypatch, capsys, least_ess
     monkeypatch.setattr(forecast, "time", SimpleNamespace(perf_counter=lambda: clock.now))
     monkeypatch.setattr(forecast.ProgressReport, "update", timed_update)
     monkeypatch.setattr(convergence, "MIN_ESS", least_ess)
-    monkeypatch.setattr(run, "MIN_ESS", least_ess)
     fit(COUNTS, lam=300, seed=1)
     said = re.findall(r"(?:about|like) (\d+) (s|min)", capsys.readouterr().err)
     forecasts = [int(number) * {"s": 1, "min": 60}[unit] for number, unit in said]

@@ -1,8 +1,7 @@
 """What every proposal provides."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
-from typing import ClassVar
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
@@ -10,18 +9,8 @@ from qiskit_pbqst.kernels.compiler import Kernel
 from qiskit_pbqst.sampling.density import Density
 from qiskit_pbqst.sampling.point import Point
 
-
-@dataclass(frozen=True)
-class Window:
-    """What a stretch of warm-up showed, over all chains."""
-
-    #: Where each chain ended.
-    points: list[Point]
-    #: The mean log scale of each move.
-    log_scales: np.ndarray
-    #: The mean squared jump of the features in a step, over that between independent draws.
-    mobility: float
-    precision: float
+if TYPE_CHECKING:
+    from qiskit_pbqst.sampling.ensemble import Stretch
 
 
 class Proposal(ABC):
@@ -75,10 +64,10 @@ class Proposal(ABC):
         """The proposal for chains that are at these points."""
         return self
 
-    def retuned(self, window: Window) -> "Proposal":
+    def retuned(self, window: "Stretch", precision: float) -> "Proposal":
         """The proposal for the next stretch of warm-up. The driver itself tunes the scales."""
         return self
 
-    def suits(self, window: Window) -> bool:
+    def suits(self, window: "Stretch") -> bool:
         """Whether more of :meth:`retuned` would gain little."""
         return True

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy.special import softmax
@@ -9,7 +10,7 @@ from scipy.special import softmax
 from qiskit_pbqst.kernels.compiler import Kernel
 from qiskit_pbqst.sampling.density import Density
 from qiskit_pbqst.sampling.point import Point, factor_of, weights_of
-from qiskit_pbqst.sampling.proposals.base import Proposal, Window
+from qiskit_pbqst.sampling.proposals.base import Proposal
 from qiskit_pbqst.sampling.proposals.gauge import (
     as_numbers,
     can_fix_gauge,
@@ -17,6 +18,9 @@ from qiskit_pbqst.sampling.proposals.gauge import (
     main_direction,
 )
 from qiskit_pbqst.sampling.proposals.trajectory import FEWEST_LEAPS, MOST_LEAPS, follow_trajectory
+
+if TYPE_CHECKING:
+    from qiskit_pbqst.sampling.ensemble import Stretch
 
 # About two leaps of the usual length, and about half the period of a heavy vector.
 _USUAL_DURATION, _SHORTEST_DURATION = 4.0, 2.0
@@ -82,10 +86,8 @@ class Hamiltonian(Proposal):
 
     def tuning(self) -> np.ndarray:
         """In the order in which the move reads them."""
-        own = np.array([self.duration, self.mass_floor, self.light_share])
-        return (
-            own if self.gauge is None else np.r_[own, as_numbers(self.gauge_strength, self.gauge)]
-        )
+        gauge = [] if self.gauge is None else as_numbers(self.gauge_strength, self.gauge)
+        return np.r_[self.duration, self.mass_floor, self.light_share, gauge]
 
     @property
     def takes_extra_move(self) -> bool:
@@ -136,18 +138,18 @@ class Hamiltonian(Proposal):
             gauge_strength=precision * share / 2,
         )
 
-    def retuned(self, window: Window) -> "Hamiltonian":
+    def retuned(self, window: "Stretch", precision: float) -> "Hamiltonian":
         """Lengthen the trajectories to a quarter period. After a phase θ, mobility is 1 − cos θ."""
-        leap = math.exp(window.log_scales[0])
+        leap = math.exp(window.per_step.log_scales[0])
         factor = min(math.pi / 2 / math.acos(max(1 - window.mobility, -0.6)), 4.0)
         wanted = min(max(self.duration, FEWEST_LEAPS * leap) * factor, MOST_LEAPS * leap)
-        suggested = replace(self, extension=1.0).suited_to(window.points, window.precision)
+        suggested = replace(self, extension=1.0).suited_to(window.points, precision)
         duration = max(wanted, suggested.duration)
         return replace(suggested, duration=duration, extension=duration / suggested.duration)
 
-    def suits(self, window: Window) -> bool:
+    def suits(self, window: "Stretch") -> bool:
         """Whether the trajectories get well across the posterior, or can grow no longer."""
-        is_longest = self.duration > 0.7 * MOST_LEAPS * math.exp(window.log_scales[0])
+        is_longest = self.duration > 0.7 * MOST_LEAPS * math.exp(window.per_step.log_scales[0])
         return window.mobility > 0.5 or is_longest
 
 
