@@ -171,10 +171,3 @@ class Record(BaseRecord):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(migrations.record_fields(state))
-
-
-def _with_mean(self: Record, mean: Any = None, init: Any = Record.__init__, **fields: Any) -> None:
-    init(self, **({} if mean is None else {"unknowns": {"matrix": mean}}) | fields)
-
-
-Record.__init__ = _with_mean  # type: ignore[method-assign,assignment]

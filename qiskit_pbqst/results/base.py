@@ -5,13 +5,16 @@ import functools
 import hashlib
 from abc import abstractmethod
 from collections.abc import Callable, Hashable
-from typing import Any, ClassVar, Self
+from typing import ClassVar, Self, Union
 
 import numpy as np
-from qiskit.quantum_info import DensityMatrix, Statevector
+from numpy.typing import ArrayLike
+from qiskit.circuit import Instruction, QuantumCircuit
+from qiskit.quantum_info import Choi, DensityMatrix, Statevector
+from qiskit.quantum_info.operators.base_operator import BaseOperator
 
 from qiskit_pbqst.errors import TomographyError, quoted
-from qiskit_pbqst.estimate import UNBOUNDED, Estimate
+from qiskit_pbqst.estimate import UNBOUNDED, Bounds, Estimate
 from qiskit_pbqst.inference.choice import choose_model
 from qiskit_pbqst.inference.pipeline import run_fit
 from qiskit_pbqst.inference.record import Record
@@ -28,6 +31,18 @@ from qiskit_pbqst.results.quantities.fidelity import Fidelity
 from qiskit_pbqst.results.result import SampledPosterior, read_only
 from qiskit_pbqst.sampling.workers import InlineExecutor
 
+#: A state or a process in any form, another fit, or ``None`` for the one that came with the counts.
+Target = Union[
+    Statevector,
+    DensityMatrix,
+    QuantumCircuit,
+    Instruction,
+    BaseOperator,
+    ArrayLike,
+    "BasePosterior",
+    None,
+]
+
 
 class BasePosterior(SampledPosterior):
     """Inside, either is a state: that of a process is its Choi state."""
@@ -43,7 +58,7 @@ class BasePosterior(SampledPosterior):
         self._estimates: dict[Hashable, Estimate] = {}
 
     @property
-    def mean(self) -> Any:
+    def mean(self) -> DensityMatrix | Choi:
         """The estimate, which is the mean over every step after warm-up.
 
         That of a state is a ``DensityMatrix``, and that of a process a ``Choi`` of trace 2^n.
@@ -68,7 +83,7 @@ class BasePosterior(SampledPosterior):
         matrices = np.fromiter(shown, np.dtype((complex, shape)), len(draws.rows))
         return read_only(matrices.reshape(*draws.array.shape[:2], *shape))
 
-    def fidelity(self, target: Any = None) -> Estimate:
+    def fidelity(self, target: Target = None) -> Estimate:
         """F = (Tr √(√σ·ρ·√σ))². For a process, ρ and σ are Choi matrices of trace 1.
 
         Args:
@@ -85,7 +100,7 @@ class BasePosterior(SampledPosterior):
             self._estimates[key] = self._error_bars.of_observable(projector, (0.0, 1.0), True)
         return self._estimates[key]
 
-    def uncorrected_fidelity(self, target: Any = None) -> Estimate | None:
+    def uncorrected_fidelity(self, target: Target = None) -> Estimate | None:
         """The fidelity as the detectors read it, or ``None`` if readout error was not corrected.
 
         If the settings do not determine it, the counts are fitted once more.
@@ -98,7 +113,7 @@ class BasePosterior(SampledPosterior):
         is_direct = not isinstance(target, BasePosterior) and self._inverts(self._target(target))
         return (self._as_read if is_direct else self._refitted).fidelity(target)
 
-    def trace_distance(self, target: Any = None) -> Estimate:
+    def trace_distance(self, target: Target = None) -> Estimate:
         """Half the sum of the absolute eigenvalues of ρ − σ, which are as for :meth:`fidelity`.
 
         The two differ if the interval lies above 0. For states, no probability differs by more.
@@ -111,7 +126,7 @@ class BasePosterior(SampledPosterior):
         return self._error_bars.of_quantity(TraceDistance(DensityMatrix(self._target(target)).data))
 
     def estimate(
-        self, function: Callable[[Any], float], bounds: tuple[float, float] = UNBOUNDED
+        self, function: Callable[[DensityMatrix | Choi], float], bounds: Bounds = UNBOUNDED
     ) -> Estimate:
         """Any real function of the state or process, with an interval.
 
@@ -134,7 +149,7 @@ class BasePosterior(SampledPosterior):
 
         return self._error_bars.of_function(checked, bounds)
 
-    def report(self, target: Any = None, level: float = 0.95) -> str:
+    def report(self, target: Target = None, level: float = 0.95) -> str:
         """A paragraph for a methods section, which ends with every warning of the fit.
 
         It gives the fidelity if there is a target, with and without any correction of readout
@@ -161,7 +176,7 @@ class BasePosterior(SampledPosterior):
         return self._estimates[key]
 
     @abstractmethod
-    def _target(self, target: Any) -> Statevector | DensityMatrix:
+    def _target(self, target: Target) -> Statevector | DensityMatrix:
         """The state that stands for a user's target, or by default for that of the counts."""
 
     @abstractmethod
@@ -169,7 +184,7 @@ class BasePosterior(SampledPosterior):
         """A state as users see it, by a map that only moves and scales its entries."""
 
     @abstractmethod
-    def _reported(self, target: Any) -> dict[str, Estimate]:
+    def _reported(self, target: Target) -> dict[str, Estimate]:
         """The quantities of a report, after the fidelity."""
 
     def _readout_rows(self) -> summary.Rows:
@@ -180,7 +195,7 @@ class BasePosterior(SampledPosterior):
         plain = [("Uncorrected", str(self.uncorrected_fidelity()))] if self._inverts(state) else []
         return plain + summary.calibration(self.fidelity())
 
-    def _pure_target(self, target: Any, asked: str) -> np.ndarray:
+    def _pure_target(self, target: Target, asked: str) -> np.ndarray:
         """The Pauli coefficients of a target that must be a pure state, or a unitary."""
         state = None if isinstance(target, BasePosterior) else self._target(target)
         if not isinstance(state, Statevector):

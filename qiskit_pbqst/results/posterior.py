@@ -2,18 +2,20 @@
 
 import functools
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import ArrayLike
 from qiskit import QuantumCircuit
 from qiskit.quantum_info import DensityMatrix, Statevector
+from qiskit.quantum_info.operators.base_operator import BaseOperator
 
 from qiskit_pbqst.errors import TomographyError
 from qiskit_pbqst.estimate import Estimate
 from qiskit_pbqst.kernels.pauli import to_matrix
 from qiskit_pbqst.measurement.labels import checked_qubits
 from qiskit_pbqst.results import summary
-from qiskit_pbqst.results.base import BasePosterior, digest
+from qiskit_pbqst.results.base import BasePosterior, Target, digest
 from qiskit_pbqst.results.budget.residuals import Data
 from qiskit_pbqst.results.budget.table import budget_table
 from qiskit_pbqst.results.errors.correction import correcting_circuit, rotations
@@ -46,7 +48,7 @@ class Posterior(BasePosterior):
         """The number of qubits."""
         return self._error_bars.draws.num_qubits
 
-    def fidelity(self, target: Any = None, up_to_phases: bool = False) -> Estimate:
+    def fidelity(self, target: Target = None, up_to_phases: bool = False) -> Estimate:
         """F = (Tr √(√σ·ρ·√σ))², which is ⟨ψ|ρ|ψ⟩ for a pure target.
 
         Args:
@@ -60,7 +62,7 @@ class Posterior(BasePosterior):
         state = self._target(target)
         return self._of(("up to phases", digest(state)), FidelityUpToPhases(state))
 
-    def witness(self, target: Any = None) -> Estimate:
+    def witness(self, target: Target = None) -> Estimate:
         """The largest fidelity to a pure target that a biseparable state has, less the measured.
 
         A biseparable state is a mixture of states that each factor across some cut of the qubits.
@@ -69,7 +71,7 @@ class Posterior(BasePosterior):
         state = self._target(target)
         return biseparable_fidelity(state) - self.fidelity(state)
 
-    def expectation(self, operator: Any) -> Estimate:
+    def expectation(self, operator: str | BaseOperator | ArrayLike) -> Estimate:
         """Tr(Oρ), bias-corrected, for a Pauli label such as ``"XIZ"``, an operator or a matrix."""
         observable = as_observable(operator, self.num_qubits)
         values = np.linalg.eigvalsh(observable)
@@ -103,7 +105,7 @@ class Posterior(BasePosterior):
         quantity = MutualInformation(self.num_qubits, side)
         return self._of(("mutual information", frozenset(side)), quantity)
 
-    def error_budget(self, target: Any = None) -> "pd.DataFrame":
+    def error_budget(self, target: Target = None) -> "pd.DataFrame":
         """A table of the errors that the counts show, worst first. Its rows add up to 1 − F.
 
         Errors are taken to act after the ideal circuit, so a row names an error's effect, and not
@@ -125,7 +127,7 @@ class Posterior(BasePosterior):
         data = Data(self._record, self._error_bars.estimator)
         return budget_table(data, goal, 1 - self.fidelity(target).value)
 
-    def correction(self, target: Any = None, only_phases: bool = False) -> QuantumCircuit:
+    def correction(self, target: Target = None, only_phases: bool = False) -> QuantumCircuit:
         """The one-qubit rotations that raise the fidelity most, if they are applied afterwards.
 
         The circuit's qubits are those of the posterior. If an experiment measured only some, apply
@@ -151,13 +153,13 @@ class Posterior(BasePosterior):
         """The eigenvalues, largest first."""
         return list(self._eigenvalues)
 
-    def mse(self, target: Any = None) -> float:
+    def mse(self, target: Target = None) -> float:
         """The paper's mean squared error of the mean, ‖ρ̂ − ρ‖²_F / d²."""
         return float(
             np.mean(np.abs(self.mean.data - DensityMatrix(self._target(target)).data) ** 2)
         )
 
-    def maee(self, target: Any = None) -> float:
+    def maee(self, target: Target = None) -> float:
         """The paper's mean absolute error of the mean's eigenvalues, Σ|λ_i(ρ̂) − λ_i(ρ)| / d."""
         spectra = np.linalg.eigvalsh([self.mean.data, DensityMatrix(self._target(target)).data])
         return float(np.mean(np.abs(spectra[0] - spectra[1])))
@@ -171,7 +173,7 @@ class Posterior(BasePosterior):
             found |= {"concurrence": self.concurrence, "negativity": lambda: self.negativity([0])}
         return found if self.counts.target is None else {"fidelity": self.fidelity} | found
 
-    def _reported(self, target: Any) -> dict[str, Estimate]:
+    def _reported(self, target: Target) -> dict[str, Estimate]:
         pair = {"concurrence": self.concurrence()} if self.num_qubits == 2 else {}
         return {"purity": self.purity()} | pair
 
@@ -199,7 +201,7 @@ class Posterior(BasePosterior):
             rows.append(("Error", f"MSE {self.mse():.2e}, MAEE {self.maee():.2e}"))
         return rows
 
-    def _target(self, target: Any) -> Statevector | DensityMatrix:
+    def _target(self, target: Target) -> Statevector | DensityMatrix:
         if target is None:
             target, kept = self.counts.target, self._record.kept
             if target is None:

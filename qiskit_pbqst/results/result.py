@@ -182,8 +182,7 @@ class SampledPosterior(Result):
         """Whose errors the results count."""
         if self._record.options.readout is not None:
             return "the circuit, with readout error corrected"
-        is_optical = self.counts.observations.describe_detectors() is not None
-        return "the source and the detectors" if is_optical else "the circuit and the readout"
+        return self._record.counts.observations.includes
 
     def to_arviz(self) -> Any:
         """The traces as the ``posterior`` group of a ``DataTree`` for ArviZ. Needs ``arviz``."""

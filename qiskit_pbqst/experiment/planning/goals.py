@@ -47,7 +47,7 @@ def _goals_of(
 
 
 def state_goals(
-    circuits: Sequence[CircuitMetadata], model: BasisModel | None, target: Any
+    circuits: Sequence[CircuitMetadata], model: BasisModel | None, target: object
 ) -> list[Goal]:
     """Return the goal of a state, or of each point of a sweep."""
     size, num_points = circuits[0].num_qubits, circuits[-1].get("point", 0) + 1

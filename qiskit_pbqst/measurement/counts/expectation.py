@@ -3,7 +3,6 @@
 import math
 import warnings
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 from qiskit.quantum_info import SparsePauliOp
@@ -18,7 +17,7 @@ from qiskit_pbqst.targets.pauli_sums import as_pauli_sum, name_of
 from qiskit_pbqst.unbiased import is_beyond, unbiased
 
 
-def expectation(measured: BaseCounts, operator: Any, readout: Any) -> Estimate:
+def expectation(measured: BaseCounts, operator: object, readout: object) -> Estimate:
     """Average each term over all the shots that measure it, and add up the terms.
 
     Terms that share shots are correlated, so the variance is summed over shots and not over terms.
