@@ -1,6 +1,5 @@
 """The terminal: its streams and its signals. Errors and warnings take one line each."""
 
-import codecs
 import contextlib
 import io
 import os
@@ -12,21 +11,11 @@ from typing import TextIO
 
 from qiskit_pbqst.errors import TomographyError, printable
 
-_ASCII_SPELLINGS = str.maketrans({"±": "+/-", "×": "x", "α": "alpha", "λ": "lambda", "√": "sqrt"})
-
 
 def tolerate_narrow_encodings() -> None:
-    """Spell in ASCII what the terminal cannot show, so that no result is lost to one character."""
-
-    def respell(error: UnicodeError) -> tuple[str, int]:
-        assert isinstance(error, UnicodeEncodeError)
-        text = error.object[error.start : error.end].translate(_ASCII_SPELLINGS)
-        return text.encode("ascii", "backslashreplace").decode(), error.end
-
-    codecs.register_error("pbqst", respell)
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="pbqst")
+    """Escape what the terminal cannot show, so that no result is lost to one character."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
 
 
 @contextlib.contextmanager

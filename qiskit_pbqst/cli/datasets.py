@@ -2,6 +2,7 @@
 
 import argparse
 import functools
+import itertools
 import os
 import re
 from collections.abc import Hashable, Iterator, Sequence
@@ -51,8 +52,6 @@ def read_data_sets(arguments: argparse.Namespace) -> Iterator[DataSet]:
     process, order, target = arguments.process, arguments.qubit0_first, arguments.target
     if process and arguments.qubits:
         raise TomographyError("--qubits picks part of a state, and a process is fitted whole.")
-    if arguments.readout is not None and not os.path.exists(arguments.readout):  # noqa: PTH110
-        raise TomographyError(f"--readout {arguments.readout}: No such file.")
     named = None if target is None else named_target(target, process)
     if not (target is None or named or os.path.exists(target)):  # noqa: PTH110
         names = "a gate, such as cz" if process else f"one of {', '.join(NAMED_TARGETS)}"
@@ -90,17 +89,12 @@ def read_data_sets(arguments: argparse.Namespace) -> Iterator[DataSet]:
         except TomographyError as error:
             yield from (DataSet(file, {}, qubits, error) for qubits in arguments.qubits or [()])
             continue
-        for group, counts in groups.items():
-            for qubits in arguments.qubits or [()]:
-                data_set = DataSet(
-                    file, dict(zip(arguments.by, group, strict=True)), qubits, counts
-                )
-                try:
-                    with located(data_set.title):
-                        data_set = data_set._replace(counts=completed(counts, qubits))
-                except TomographyError as error:
-                    data_set = data_set._replace(counts=error)
-                yield data_set
+        for (key, counts), qubits in itertools.product(groups.items(), arguments.qubits or [()]):
+            data_set = DataSet(file, dict(zip(arguments.by, key, strict=True)), qubits, counts)
+            try:
+                yield data_set._replace(counts=completed(counts, qubits))
+            except TomographyError as error:
+                yield data_set._replace(counts=TomographyError(f"{data_set.title}: {error}"))
 
 
 def _kets(texts: Sequence[str]) -> dict[str, ArrayLike] | None:

@@ -79,6 +79,7 @@ def _fits(data_sets: Sequence[DataSet], arguments: argparse.Namespace) -> Iterat
     """Yield the results in batches. An interruption first yields what had finished."""
     given = vars(arguments).items()
     options = {k: v for k, v in given if k in OPTION_DEFAULTS and k != "readout" and v is not None}
+    options["progress"] = False if arguments.no_progress else None
     size = _BATCH * num_cores()
     for start in range(0, len(data_sets), size):
         batch = dict(enumerate((each.counts for each in data_sets[start : start + size]), start))
@@ -118,7 +119,7 @@ def _present(
                 record["report"] = result.report()
                 texts.append(printable(record["report"]))
             if arguments.budget:
-                budget = result.error_budget()
+                budget = result.error_budget()  # type: ignore[attr-defined]
                 record["budget"] = report.as_json(budget.to_dict("records"))
                 texts.append(report.budget_text(budget))
         if plot is not None:

@@ -15,7 +15,6 @@ from qiskit_pbqst.measurement.qubit_order import in_opposite_order
 from qiskit_pbqst.readers.json_reader import (
     Members,
     complex_array,
-    histogram,
     kets_of,
     plain,
     state_array,
@@ -28,7 +27,7 @@ from qiskit_pbqst.readers.tables.records import depth, nested_rows
 from qiskit_pbqst.readers.tables.table import Table
 from qiskit_pbqst.readers.target_files import target_array
 
-#: The values of a document by their field, and under "others" its other members by their key.
+#: The values of a document by their field, and under "others" a list of its other members.
 Fields = dict[str, Any]
 
 _FIELDS = {
@@ -57,12 +56,12 @@ def read_fields(document: object, conventions: Conventions) -> BaseCounts:
         counts = _histograms(fields, [*mappings, "counts"][0], conventions)
     elif named[1:]:
         raise TomographyError(f"The fields {named[0]!r} and {named[1]!r} exclude each other.")
-    elif not named and "outcomes" in fields:
-        raise TomographyError("'outcomes' needs a list 'bases' or 'unitaries' beside it.")
     elif named:
         counts = readers[named[0]](fields, conventions)
     else:
-        counts = conventions.pauli_counts(plain(fields["counts"]))
+        counts = conventions.pauli_counts(
+            plain(_listed(fields, "counts", "A file without 'bases'"))
+        )
 
     stated = fields.get("num_qubits", counts.num_qubits)
     if as_cell(stated) != str(counts.num_qubits):
@@ -72,12 +71,7 @@ def read_fields(document: object, conventions: Conventions) -> BaseCounts:
     if "target" not in fields:
         return counts
     is_mirrored = conventions.qubit0_first not in (False, "counts")
-    target = target_array(
-        fields["target"],
-        counts.num_qubits,
-        is_process=conventions.process,
-        qubit0_first=is_mirrored,
-    )
+    target = target_array(fields["target"], counts.num_qubits, conventions.process, is_mirrored)
     return type(counts)(counts, target=target)  # type: ignore[call-arg]
 
 
@@ -110,7 +104,7 @@ def numpy_fields(content: io.BytesIO) -> Members:
 
 def _fields(document: object) -> Fields:
     if not isinstance(document, Members):
-        return {"counts": document, "others": {}}
+        return {"counts": document, "others": []}
     fields: Fields = {}
     others = []
     for key, value in document:
@@ -127,16 +121,15 @@ def _fields(document: object) -> Fields:
             raise TomographyError(EXPECTATION_VALUES)
         # The counts stand at the top, among the fields.
         aside = [(k, v) for k, v in others if headings.names(_CORRECTIONS, k) and depth(v) < 2]
-        keys = {key for key, _ in aside}
-        if not (counts := Members(each for each in others if each[0] not in keys)):
+        if not (counts := Members(each for each in others if each[0] not in dict(aside))):
             raise TomographyError("There is no data: there are no 'counts' or 'outcomes'.")
         fields["counts"], others = counts, aside
-    return fields | {"others": dict(others)}
+    return fields | {"others": others}
 
 
 def _listed(fields: Fields, name: str, beside: str) -> Any:
     if not isinstance(value := fields.get(name), list | np.ndarray):
-        raise TomographyError(f"{beside!r} needs a list {name!r}, with an entry for each.")
+        raise TomographyError(f"{beside} needs a list {name!r}.")
     return value
 
 
@@ -167,7 +160,7 @@ def _histograms(fields: Fields, name: str, conventions: Conventions) -> BaseCoun
     beside = {"shots": as_cell(fields["shots"])} if "shots" in fields else {}
     beside |= {
         key: "1"
-        for key, value in fields["others"].items()
+        for key, value in fields["others"]
         if headings.names(headings.BACKGROUND, key) and value and not isinstance(value, str)
     }
     rows = [[*levels, "count", *beside]]
@@ -194,14 +187,14 @@ def _projectors(fields: Fields, conventions: Conventions) -> BaseCounts:
     if "kets" in fields:
         kets = {**kets_of(fields["kets"]), **(conventions.kets or {})}
         conventions = replace(conventions, kets=kets)
-    projectors = _listed(fields, "projectors", "counts")
+    projectors = _listed(fields, "projectors", "A list of counts")
     are_labels = all(isinstance(each, str) for each in projectors)
     labels = list(map(projector_label, projectors)) if are_labels else ["H"] * len(projectors)
     columns = {"projector": labels}
-    for key, value in {
-        "counts": _listed(fields, "counts", "projectors"),
-        **fields["others"],
-    }.items():
+    for key, value in [
+        ("counts", _listed(fields, "counts", "A list of projectors")),
+        *fields["others"],
+    ]:
         is_needed = key == "counts" or headings.names(_CORRECTIONS, key)
         if isinstance(value, Members) and are_labels:
             by_label = {projector_label(label): each for label, each in plain(value).items()}
@@ -239,10 +232,10 @@ def _bases(fields: Fields, conventions: Conventions) -> BaseCounts:
             bases, fields["bits"], conventions.random_bases, qubit0_first=is_mirrored
         )
     if "outcomes" in fields:
-        outcomes = list(map(histogram, _listed(fields, "outcomes", "bases")))
+        outcomes = plain(fields["outcomes"])
     else:
         # A row of counts is a histogram, and would pass for a list of shots.
-        rows = map(histogram, _listed(fields, "counts", "bases"))
+        rows = plain(_listed(fields, "counts", "A list of bases"))
         outcomes = [dict(enumerate(r)) if isinstance(r, list | np.ndarray) else r for r in rows]
     if not conventions.qubit0_first:
         return TomographyCounts.from_bases(bases, outcomes, conventions.random_bases)
@@ -254,7 +247,7 @@ def _bases(fields: Fields, conventions: Conventions) -> BaseCounts:
 
 def _effects(fields: Fields, conventions: Conventions) -> BaseCounts:
     conventions.refuse("a POVM", "shots", "kets", "random_bases", "columns")
-    counts = _listed(fields, "counts", "effects")
+    counts = _listed(fields, "counts", "A list of effects")
     is_one_setting = len(counts) > 0 and not isinstance(counts[0], list | np.ndarray)
     effects = complex_array(fields["effects"], 3 if is_one_setting else 4, "'effects'")
     if is_one_setting:

@@ -1,5 +1,6 @@
 """JSON, with repeated keys kept, and the complex arrays in it."""
 
+import contextlib
 import json
 import re
 from collections import Counter
@@ -9,8 +10,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qiskit_pbqst.errors import TomographyError, quoted
-from qiskit_pbqst.measurement.histogram import check_count
-from qiskit_pbqst.readers.tables.cells import clean, parse_number
 
 _STARTS_LIKE_JSON = re.compile(
     r"""\s*+(?:(?://|```).*+\s*+)*+(?:\{\s*(?:["'}/]|\w+\s*:|$)|\[\s*(?:[\[\]{"'-]|$))"""
@@ -34,14 +33,11 @@ def parse_json(text: str) -> Any:
     try:
         return json.loads(text, object_pairs_hook=Members)
     except json.JSONDecodeError as error:
-        if records := _one_object_a_line(text):
-            return records
-        cause = error.msg.removesuffix(" at").removesuffix(" starting")
-        is_python = text[error.pos : error.pos + 1] == "'"
-        hint = " Write it with json.dump: a printed dict is not JSON." if is_python else ""
-        raise TomographyError(
-            f"row {error.lineno}, column {error.colno}: Invalid JSON: {cause}.{hint}"
-        ) from None
+        if error.msg == "Extra data" and text.lstrip().startswith("{"):  # One record a line.
+            with contextlib.suppress(TomographyError):
+                return parse_json(f"[{','.join(filter(str.strip, text.splitlines()))}]")
+        cause = f"row {error.lineno}, column {error.colno}: Invalid JSON: {error.msg}"
+        raise TomographyError(f"{cause.removesuffix(' starting at')}.") from None
     except ValueError:
         raise TomographyError("Invalid JSON: a number has thousands of digits.") from None
 
@@ -69,18 +65,6 @@ def plain(value: Any) -> Any:
     return members
 
 
-def count_value(value: object) -> float:
-    """Return a count, which may be written as text."""
-    return check_count(parse_number(clean(value), "count") if isinstance(value, str) else value)
-
-
-def histogram(value: Any) -> Any:
-    """Return an object ``{outcome: count}`` as a dict, and any other value as it is."""
-    if not isinstance(value, Members):
-        return value
-    return {outcome: count_value(count) for outcome, count in plain(value).items()}
-
-
 def kets_of(value: object) -> dict[str, NDArray[np.complex128]]:
     """Return an object ``{name: ket}``."""
     if not isinstance(value, Members):
@@ -89,64 +73,39 @@ def kets_of(value: object) -> dict[str, NDArray[np.complex128]]:
     return {name: complex_array(ket, 1, f"The ket {quoted(name)}") for name, ket in value}
 
 
-def state_array(value: Any) -> NDArray[np.complex128]:
+def state_array(value: object) -> NDArray[np.complex128]:
     """Return a vector or matrix given as numbers, [re, im] pairs, or real and imag parts."""
     array = _number_array(value, "The target")
-    is_pairs = not isinstance(value, Members) and array.ndim > 1 and _could_be_pairs(array)
-    if is_pairs and not _is_one_qubit_density_matrix(array):
-        return array[..., 0] + 1j * array[..., 1]
-    return array
+    # Two [re, im] pairs may also pass for a density matrix. With unit norm, both are one state.
+    is_density = array.shape == (2, 2) and abs(array).max() <= 1 and (array == array.T).all()
+    if isinstance(value, Members) or (is_density and abs(array.trace() - 1) < 1e-3):
+        return array
+    return _unpaired(array) if array.ndim > 1 else array
 
 
-def complex_array(value: Any, ndim: int, name: str) -> NDArray[np.complex128]:
+def complex_array(value: object, ndim: int, name: str) -> NDArray[np.complex128]:
     """Return an array of `ndim` axes, in any of the forms of `state_array`."""
-    array = _number_array(value, name)
-    if array.ndim == ndim + 1 and _could_be_pairs(array):
-        return array[..., 0] + 1j * array[..., 1]
-    if array.ndim != ndim:
+    given = _number_array(value, name)
+    if (array := _unpaired(given) if given.ndim > ndim else given).ndim != ndim:
         raise TomographyError(
-            f"{name} must have {ndim} axes, or one more for [re, im], got shape {array.shape}."
+            f"{name} must have {ndim} axes, or one more for [re, im], got shape {given.shape}."
         )
     return array
 
 
-def _could_be_pairs(array: NDArray[np.complex128]) -> bool:
-    return array.shape[-1] == 2 and not array.imag.any()
+def _unpaired(array: NDArray[np.complex128]) -> NDArray[np.complex128]:
+    return array @ [1, 1j] if array.shape[-1] == 2 and not array.imag.any() else array
 
 
-def _one_object_a_line(text: str) -> list[Members]:
-    """Return the records of a file in JSON Lines, or none if it is not one."""
-    try:
-        lines = filter(str.strip, text.split("\n"))
-        records = [json.loads(line, object_pairs_hook=Members) for line in lines]
-    except ValueError:
-        return []
-    return records if all(isinstance(record, Members) for record in records) else []
-
-
-def _number_array(value: Any, name: str) -> NDArray[np.complex128]:
-    if isinstance(value, Members):
-        real, imag = (_number_array(field(value, part), name) for part in ("real", "imag"))
-        if real.shape != imag.shape:
-            raise TomographyError(
-                f"{name} has a real part of shape {real.shape} and an imag part of {imag.shape}."
-            )
-        return real + 1j * imag
-    try:
-        array = np.array(value, dtype=complex)
-    except (TypeError, ValueError, OverflowError):
-        array = np.array(np.nan, dtype=complex)
-    if array.ndim == 0 or not np.isfinite(array).all():
-        raise TomographyError(
-            f"{name} must be a regular array of finite numbers, of [re, im] pairs, or of "
-            f"'real' and 'imag' parts, got {quoted(value)}."
+def _number_array(value: object, name: str) -> NDArray[np.complex128]:
+    with contextlib.suppress(TypeError, ValueError, OverflowError):
+        parts = (
+            [field(value, "real"), field(value, "imag")] if isinstance(value, Members) else [value]
         )
-    return array
-
-
-def _is_one_qubit_density_matrix(array: NDArray[np.complex128]) -> bool:
-    # Two [re, im] pairs have this shape too. If they also pass this test and have unit norm,
-    # the matrix is pure and both readings give the same state.
-    if array.shape != (2, 2) or abs(array.real).max() > 1:
-        return False
-    return bool(array[0, 1] == array[1, 0] and abs(array.trace() - 1) < 1e-3)
+        array = np.array(parts, dtype=complex)
+        if array.ndim > 1 and np.isfinite(array).all():
+            return array[0] + 1j * array[1:].sum(axis=0)
+    raise TomographyError(
+        f"{name} must be a regular array of finite numbers, of [re, im] pairs, or of 'real' and "
+        f"'imag' parts, got {quoted(value)}."
+    )

@@ -4,18 +4,19 @@ Its first photon is the leftmost factor of the state, as the first letter of our
 both programs give the same matrix.
 """
 
+import contextlib
 import functools
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from qiskit_pbqst.errors import TomographyError, located, quoted
+from qiskit_pbqst.errors import TomographyError, located
 from qiskit_pbqst.measurement.counts import TomographyCounts
 from qiskit_pbqst.measurement.labels import check_num_qubits
-from qiskit_pbqst.readers.json_reader import count_value, field, kets_of
+from qiskit_pbqst.readers.json_reader import field, kets_of, plain
 from qiskit_pbqst.readers.reading import Conventions
 
 _SECONDS_PER_WINDOW_UNIT = 1e-9
@@ -29,128 +30,68 @@ def is_kwiat(document: object) -> bool:
 
 def read_kwiat(document: object, conventions: Conventions) -> TomographyCounts:
     """Return the coincidences, with efficiencies in their times and accidentals as background."""
-    conventions.refuse("a file that defines its own measurement_states", "kets")
-    conventions.refuse("a file of KwiatLab's", "process", "columns")
-    _refuse_what_is_not_modelled(document)
-    with located("measurement_states"):
-        kets = kets_of(field(document, "measurement_states"))
-    entries = field(document, "data")
-    if not (isinstance(entries, list) and entries):
-        raise TomographyError("'data' must be a list with an entry for each projector.")
-    width = field(document, "n_qubits")
+    conventions.refuse("a file of KwiatLab's", "kets", "process", "columns")
+    setup = plain(document)
+    with _fields_of("The file"):
+        crosstalk = np.array(setup.get("crosstalk") or setup.get("cross_talk") or [[1]], float)
+        is_pure = np.allclose(crosstalk, np.eye(crosstalk.shape[-1]), atol=1e-12)
+        if setup.get("measurement_densities") is not None or not is_pure:
+            raise TomographyError(
+                "measurement_densities, and crosstalk other than the identity, cannot be modelled, "
+                "since each count is taken to be behind a pure projector."
+            )
+        kets, entries = kets_of(field(document, "measurement_states")), list(setup["data"])
+        if len({entry.get("relative_intensity") is None for entry in entries}) != 1:
+            raise TomographyError("Give some data, with relative_intensity for all or for none.")
     rows = []
     for index, entry in enumerate(entries):
-        with located(f"data[{index}]"):
-            names = _names(entry, kets, width)
-            width = len(names)
-            rows.append((names, *_measured(entry, document, width)))
-    if len({field(entry, "relative_intensity") is None for entry in entries}) > 1:
-        raise TomographyError("relative_intensity is given for some entries and not for others.")
-
-    labels, counts, times, background = map(list, zip(*rows, strict=True))
+        with _fields_of(f"data[{index}]"):
+            names = list(entry["basis"])
+            check_num_qubits(len(names))
+            ket = functools.reduce(np.kron, [kets[name] for name in names])
+            rows.append((names, ket, *_measured(entry, setup, len(names))))
+    labels, products, counts, times, background = zip(*rows, strict=True)
     used = {name: kets[name] for names in labels for name in names}
     if used.keys() <= set(conventions.letters):
-        projectors: Any = ["".join(names) for names in labels]
-        conventions = replace(conventions, kets=used)
-    else:
-        projectors = np.array([_product([used[name] for name in names]) for names in labels])
-    return conventions.projector_counts(projectors, counts, times, background)
+        lettered = replace(conventions, kets=used)
+        return lettered.projector_counts(list(map("".join, labels)), counts, times, background)
+    with _fields_of("data"):
+        return conventions.projector_counts(np.array(products), counts, times, background)
 
 
-def _refuse_what_is_not_modelled(document: object) -> None:
-    if field(document, "measurement_densities") is not None:
-        raise TomographyError(
-            "measurement_densities is not supported. Give kets, as measurement_states."
-        )
-    if field(document, "n_detectors_per_qubit") not in (None, 1, 2):
-        raise TomographyError("n_detectors_per_qubit must be 1 or 2.")
-    for name in ("crosstalk", "cross_talk"):
-        if (value := field(document, name)) is None:
-            continue
-        matrices = _real_array(value, name)
-        is_square = matrices.ndim in (2, 3) and matrices.shape[-1] == matrices.shape[-2]
-        if not (is_square and np.allclose(matrices, np.eye(matrices.shape[-1]), atol=1e-12)):
+@contextlib.contextmanager
+def _fields_of(place: str) -> Iterator[None]:
+    """Refuse a field that is missing, or of the wrong type or shape."""
+    with located(place):
+        try:
+            yield
+        except TomographyError:
+            raise
+        except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError) as error:
             raise TomographyError(
-                f"{name} other than the identity cannot be modelled, since each count is taken "
-                "to be behind a pure projector. Remove it to fit without that correction."
-            )
+                f"A field or a state is missing or malformed: {error!r}."
+            ) from None
 
 
-def _names(entry: object, kets: dict[str, NDArray[np.complex128]], width: object) -> list[str]:
-    names = field(entry, "basis")
-    if not (isinstance(names, list | str) and names):
-        raise TomographyError("'basis' must name a state for each photon.")
-    if width is not None and len(names) != width:
-        raise TomographyError(
-            f"'basis' names {len(names)} states, and n_qubits is {quoted(width)}."
-        )
-    check_num_qubits(len(names))
-    for name in names:
-        if not isinstance(name, str) or name not in kets:
-            raise TomographyError(f"The state {quoted(name)} is not in measurement_states.")
-        if kets[name].shape != (2,) or not kets[name].any():
-            raise TomographyError(f"The state {quoted(name)} must be two amplitudes, not both 0.")
-    return list(names)
-
-
-def _measured(entry: object, document: object, width: int) -> tuple[float, float, float]:
+def _measured(entry: dict[str, Any], setup: dict[str, Any], width: int) -> tuple[float, ...]:
     """Return an entry's coincidences, its effective time, and the accidentals to expect."""
-    listed = field(entry, "counts")
-    if not isinstance(listed, list) or len(listed) != 2**width - 1:
+
+    def of_detectors(name: str, usual: float) -> float:
+        table = np.array(usual if setup.get(name) is None else setup[name], float)
+        return table.item(0 if np.ptp(table) == 0 else tuple(entry["detectors_used"]))
+
+    counts = list(map(float, entry["counts"]))
+    if len(counts) != 2**width - 1 or setup.get("n_qubits") not in (None, width):
         raise TomographyError(
-            f"'counts' must list {2**width - 1} number(s), from the singles up to the "
-            f"coincidences of all the photons, got {quoted(listed)}."
+            f"'basis' names {width} states, so n_qubits must be {width}, and 'counts' must list "
+            f"{2**width - 1} numbers, from the singles up to the coincidences of all the photons."
         )
-    counts = list(map(count_value, listed))
     time, intensity = (
-        _positive(entry, name) for name in ("integration_time", "relative_intensity")
+        1.0 if entry.get(name) is None else float(entry[name])
+        for name in ("integration_time", "relative_intensity")
     )
-    efficiency = 1.0
-    if field(document, "n_detectors_per_qubit") == 2:
-        efficiency = _of_detectors(document, "relative_efficiency", entry, 1.0)
-    window = _of_detectors(document, "coincidence_window", entry, 0.0) * _SECONDS_PER_WINDOW_UNIT
-    if efficiency <= 0 or window < 0:
-        raise TomographyError(
-            "relative_efficiency must be positive for these detectors, and coincidence_window "
-            "not negative. Detectors are numbered from 0."
-        )
-    accidentals = math.prod(counts[:width]) * (window / time) ** (width - 1) if width > 1 else 0.0
+    has_two = setup.get("n_detectors_per_qubit") == 2
+    efficiency = of_detectors("relative_efficiency", 1) if has_two else 1
+    window = of_detectors("coincidence_window", 0) * _SECONDS_PER_WINDOW_UNIT
+    accidentals = math.prod(counts[:width]) * (window / time) ** (width - 1) if width > 1 else 0
     return counts[-1], time * intensity * efficiency, accidentals
-
-
-def _positive(entry: object, name: str) -> float:
-    value = field(entry, name)
-    if value is not None and not (isinstance(value, int | float) and 0 < value < 1e300):
-        raise TomographyError(f"{name} must be a positive number, got {quoted(value)}.")
-    return 1.0 if value is None else float(value)
-
-
-def _of_detectors(document: object, name: str, entry: object, usual: float) -> float:
-    """Return the value for an entry's detectors, from a table with an axis for each photon."""
-    if (value := field(document, name)) is None:
-        return usual
-    table = _real_array(value, name)
-    if table.size and (table == table.flat[0]).all():
-        return float(table.flat[0])
-    detectors = field(entry, "detectors_used")
-    if not (
-        isinstance(detectors, list)
-        and len(detectors) == table.ndim
-        and all(each in range(size) for each, size in zip(detectors, table.shape, strict=True))
-    ):
-        raise TomographyError(
-            f"{name} has shape {table.shape}, so detectors_used must pick one of its entries, "
-            f"counting from 0, got {quoted(detectors)}."
-        )
-    return float(table[tuple(map(int, detectors))])
-
-
-def _real_array(value: object, name: str) -> NDArray[np.float64]:
-    try:
-        return np.array(value, dtype=float)
-    except (TypeError, ValueError, OverflowError):
-        raise TomographyError(f"{name} must hold numbers, got {quoted(value)}.") from None
-
-
-def _product(kets: list[NDArray[np.complex128]]) -> NDArray[np.complex128]:
-    return functools.reduce(np.kron, [ket / np.linalg.norm(ket) for ket in kets])

@@ -1,18 +1,18 @@
 """The files that go with counts: targets, readout calibrations and kets."""
 
+import contextlib
 import re
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 from qiskit import QuantumCircuit, qasm2, qasm3
-from qiskit.exceptions import MissingOptionalLibraryError
 from qiskit.quantum_info import Choi
 
 from qiskit_pbqst.errors import TomographyError, printable
 from qiskit_pbqst.measurement.counts.tomography_counts import sized_state
 from qiskit_pbqst.measurement.labels import MAX_QUBITS
-from qiskit_pbqst.measurement.qubit_order import mirrored, ordered_readout
+from qiskit_pbqst.measurement.qubit_order import QubitOrder, mirrored, ordered_readout
 from qiskit_pbqst.measurement.readout import Readout, as_readout
 from qiskit_pbqst.readers import json_reader
 from qiskit_pbqst.readers.text import FilePath, read_text, reading
@@ -29,10 +29,8 @@ def load_readout(path: FilePath, num_qubits: int, *, qubit0_first: bool = False)
     with reading(path) as file:
         is_array = file.suffix.lower() == ".npy"
         value = _read_npy(file) if is_array else json_reader.parse_json(read_text(file))
-        if isinstance(value, json_reader.Members):
-            json_reader.plain(value)
-            value = {prepared: json_reader.histogram(counts) for prepared, counts in value}
-        ordered, _ = ordered_readout(value, num_qubits, "all" if qubit0_first else False)
+        order: QubitOrder = "all" if qubit0_first else False
+        ordered, _ = ordered_readout(json_reader.plain(value), num_qubits, order)
         return as_readout(ordered, num_qubits)
 
 
@@ -49,7 +47,7 @@ def load_target(
             document = json_reader.parse_json(text)
             fields = (json_reader.field(document, name) for name in ("state", "target", "unitary"))
             value = next(filter(None, fields), document)
-        return target_array(value, num_qubits, is_process=process, qubit0_first=qubit0_first)
+        return target_array(value, num_qubits, process, qubit0_first)
 
 
 def load_kets(path: FilePath) -> dict[str, NDArray[np.complex128]]:
@@ -59,7 +57,7 @@ def load_kets(path: FilePath) -> dict[str, NDArray[np.complex128]]:
 
 
 def target_array(
-    value: object, num_qubits: int, *, is_process: bool, qubit0_first: bool
+    value: object, num_qubits: int, is_process: bool, qubit0_first: bool
 ) -> NDArray[np.complex128] | Choi:
     """Return a file's state, or its unitary or Choi matrix, in Qiskit's order."""
     if is_process:
@@ -73,18 +71,14 @@ def target_array(
 
 
 def _read_npy(file: Path) -> np.ndarray:
-    try:
+    file.stat()
+    # NumPy's parser lets errors of many types out of a damaged header.
+    with contextlib.suppress(Exception):
         # Mapped, so that the size is known before anything is read. It never unpickles.
         array = np.lib.format.open_memmap(file, mode="r")
-    except OSError:
-        raise
-    except Exception:  # NumPy's parser lets errors of many types out of a damaged header.
-        raise TomographyError("The file is not a NumPy array of numbers.") from None
-    if array.dtype.kind not in "iufc" or array.size > 4**MAX_QUBITS:
-        raise TomographyError(
-            f"An array of {array.size} × {array.dtype} is not a state or a readout matrix."
-        )
-    return array
+        if array.dtype.kind in "iufc" and array.size <= 4**MAX_QUBITS:
+            return array
+    raise TomographyError(f"The file is not a NumPy array of up to {4**MAX_QUBITS:,} numbers.")
 
 
 def _circuit(text: str, version: str) -> QuantumCircuit:
@@ -95,9 +89,5 @@ def _circuit(text: str, version: str) -> QuantumCircuit:
         return qasm2.loads(
             text, include_path=(), custom_instructions=qasm2.LEGACY_CUSTOM_INSTRUCTIONS
         )
-    except MissingOptionalLibraryError:
-        raise TomographyError(
-            "Reading OpenQASM 3 needs qiskit-qasm3-import: install it, or write OpenQASM 2."
-        ) from None
     except Exception as error:  # The parsers let errors of many types out of a faulty program.
         raise TomographyError(f"The OpenQASM cannot be read: {printable(str(error))}") from None

@@ -119,7 +119,7 @@ def test_an_unwritable_output_leaves_the_table_of_what_has_finished(code, expect
 def test_column_says_what_a_column_holds(pbqst):
     Path("run.csv").write_text("projector,count,a=b,T\nH,990,1,4\nV,20,2,4\nD,500,1,4\nR,500,1,4")
     _, out, _ = pbqst("fit", "run.csv", "--column", "a=b=time", "--column", "T=none", *SHORT)
-    assert "with 'a=b' as the time, not using the column 'T'" in out
+    assert "with 'a=b' as the time, not using 'T'" in out
 
 
 def test_a_readers_warning_is_printed_and_kept(pbqst):

@@ -53,7 +53,7 @@ def test_every_form_gives_the_state_and_its_target(form, qubit0_first, write, tm
 def test_labels_with_identities_and_random_bases(write):
     mapping = {"XIZ": {"000": 1, "101": 2}, "ZYI": {"010": 1}}
     expected = TomographyCounts(mapping, random_bases=False)
-    lists = {"bases": ["XIZ", "ZYI", "XIZ"], "outcomes": [[0, "101"], [2], {"101": "1"}]}
+    lists = {"bases": ["XIZ", "ZYI", "XIZ"], "outcomes": [[0, "101"], [2], {"101": 1}]}
     table = "basis,outcome,count\nxiz,0,1\nXIZ,101,2\nZYI,010,1\n"
     for content in (json.dumps(mapping), json.dumps(lists), table):
         assert load_counts(write(content)) == expected
@@ -88,7 +88,7 @@ def test_a_joint_readout_matrix_follows_the_qubit_order(write, tmp_path):
     [
         ({"unitaries": UNITARIES, "outcomes": np.array([[0], None], object)}, "never unpickled"),
         ({"arr_0": SHOTS}, r"archive of \['arr_0'\]"),
-        ({"outcomes": SHOTS}, "'outcomes' needs a list 'bases'"),
+        ({"outcomes": SHOTS}, "without 'bases' needs a list 'counts'"),
         ({"unitaries": UNITARIES}, "no 'counts' or 'outcomes'"),
         ({"unitaries": UNITARIES[0], "outcomes": SHOTS}, "'unitaries' must have 4 axes"),
         ({"unitaries": 2 * UNITARIES, "outcomes": SHOTS}, "unitary"),

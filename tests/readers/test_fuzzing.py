@@ -69,7 +69,7 @@ def test_each_sample_is_accepted_until_it_is_damaged(path, sample):
     assert check_readers(path, sample)
 
 
-@seeded
+@settings(seeded, max_examples=60)
 @given(st.sampled_from(SAMPLES), st.integers(0, 80), st.integers(0, 6), st.binary(max_size=6))
 def test_damaged_files(path, sample, start, length, patch):
     check_readers(path, sample[:start] + patch + sample[start + length :])

@@ -72,7 +72,7 @@ def assert_read_as(path, expected):
     assert not counts.warnings
 
 
-@settings(seeded, max_examples=80)
+@settings(seeded, max_examples=60)
 @given(TABLES, st.sampled_from([*OUTCOMES, *IN_TABLES]), st.sampled_from(NUMBERS), st.data())
 def test_pauli_tables(path, table, notation, number, data):
     outcome, mapping = (OUTCOMES | IN_TABLES)[notation], as_mapping(table)

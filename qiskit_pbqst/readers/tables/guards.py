@@ -5,14 +5,13 @@ import functools
 import numpy as np
 import pandas as pd
 
-from qiskit_pbqst.errors import TomographyError, quoted
+from qiskit_pbqst.errors import TomographyError, quoted, some
 from qiskit_pbqst.readers.tables import headings
 from qiskit_pbqst.readers.tables.body import matches
 from qiskit_pbqst.readers.tables.cells import looks_like_number, readings
 from qiskit_pbqst.readers.tables.long_form import summed
 from qiskit_pbqst.readers.tables.table import Table
 
-_MOST_LISTED = 8
 # Rates are often rounded to two or three digits.
 _RATE_TOLERANCE = 0.02
 _FEWEST_READINGS = 4
@@ -76,14 +75,8 @@ def column_notes(table: Table) -> list[str]:
             role += " rate" * (role in ("count", "background") and columns.is_rate(column))
             if role not in ("count", headings.simplified(columns.typed[column]).removesuffix("s")):
                 notes.append(f"with {columns.title(column)} as the {role}")
-    if table.roles["by"]:
-        notes.append(f"split by {' and '.join(map(columns.title, table.roles['by']))}")
     unread = [quoted(cell) for k, cell in enumerate(columns.typed) if cell and k not in table.used]
-    if unread[_MOST_LISTED:]:
-        unread[_MOST_LISTED:] = [f"{len(unread) - _MOST_LISTED} more"]
-    if unread:
-        notes.append(f"not using the column{'s' * (len(unread) > 1)} {', '.join(unread)}")
-    return notes
+    return notes + [f"not using {some(unread)}"] * bool(unread)
 
 
 def _doubt_about(table: Table, long: pd.DataFrame, column: int) -> str | None:

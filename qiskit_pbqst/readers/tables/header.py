@@ -4,7 +4,7 @@ import itertools
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple, NoReturn
 
-from qiskit_pbqst.errors import TomographyError, listed, located
+from qiskit_pbqst.errors import TomographyError, located
 from qiskit_pbqst.measurement.labels import looks_like_basis
 from qiskit_pbqst.readers.reading import EXPECTATION_VALUES, Conventions
 from qiskit_pbqst.readers.tables.cells import Row, is_comment, looks_like_number, readings
@@ -20,7 +20,7 @@ Splits = Mapping[str, Iterable[Row]]
 _ROWS_TO_PREVIEW = 6
 _EXPECTED = (
     "Expected JSON, or a table headed 'basis,outcome,count' (long), 'basis,00,01,10,11' (wide) or "
-    "'projector,count' (photons). A basis or an outcome is one cell, with a character a qubit."
+    "'projector,count' (photons). Name other headings with columns= (--column)."
 )
 
 
@@ -91,16 +91,5 @@ def _explain_absence(rows: list[tuple[int, Row]], conventions: Conventions) -> N
     are_means = are_small or columns_of(EXPECTATION, cells)
     if are_means and any(map(looks_like_basis, cells)) and not columns_of(ROLES["count"], cells):
         raise NoHeaderError(EXPECTATION_VALUES)
-    for number, row in rows:
-        is_of_photons = columns_of(ROLES["projector"], row)
-        wanted = ["count"] if is_of_photons else ["basis", "outcome", "count"]
-        absent = [
-            repr(role) for role in wanted if is_of_photons or not columns_of(ROLES[role], row)
-        ]
-        if is_of_photons or columns_of(ROLES["basis"], row) or len(absent) == 1:
-            raise NoHeaderError(
-                f"row {number}: The header has no {listed(absent or wanted, 'or')} column. If one "
-                f"has another heading, name it with columns= (--column). {_EXPECTED}"
-            )
     _refuse_counts(rows, conventions, range(2), 2)
     raise NoHeaderError(f"No header was found in the first {MAX_HEADER_ROW} rows. {_EXPECTED}")

@@ -110,8 +110,7 @@ def test_columns_that_are_plainly_something_else_are_only_listed(write):
     header = "projector,index,count,singles_A,HWP1 (deg),note,pump"
     path = write(table(header, np.arange(6), COUNTS, 9e4, 22.5, "ok", 3))
     summary = repr(load_counts(path, by="pump")[3])
-    assert "split by 'pump'" in summary
-    assert "not using the columns 'index', 'singles_A', 'HWP1 (deg)', 'note'" in summary
+    assert "not using 'index', 'singles_A', 'HWP1 (deg)', ..." in summary
 
 
 @pytest.mark.parametrize(
