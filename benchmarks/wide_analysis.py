@@ -80,7 +80,9 @@ def routing():
     backend = FakeSherbrooke()
     table = Table("State", "Qubits", "Moved by routing", "Circuits", "That read their stabiliser")
     for state, size in (ghz, 100), (cluster, 127):
-        circuits = StabilizerFidelity(state(size), backend, None, 10, seed=1)._transpiled_circuits()
+        circuits = StabilizerFidelity(
+            state(size), backend, None, 10, False, 1
+        )._transpiled_circuits()
         validate_isa_circuits(circuits, backend.target)
         moved = np.count_nonzero(circuits[0].metadata["m_qubits"] != np.arange(size))
         right = sum(map(reads_its_stabilizer, circuits))

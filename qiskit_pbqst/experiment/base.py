@@ -3,7 +3,7 @@
 import dataclasses
 import warnings
 from collections.abc import Mapping, Sequence
-from typing import Any, Literal, Self
+from typing import Any, ClassVar, Literal, Self
 
 from qiskit.circuit import QuantumCircuit
 from qiskit.providers import Backend
@@ -41,6 +41,8 @@ class CircuitExperiment(Dispatching):
 
     _default_analysis: type[BaseAnalysis]
     _basis: LocalMeasurementBasis | None = None
+    # What an argument meant in the configs of releases that did not store it.
+    _unstored: ClassVar[Mapping[str, Any]] = {}
     _cautions: tuple[str, ...] = ()
     _remarks: tuple[str, ...] = ()
     # Whether the circuit is repeated, so that routing must leave no qubit elsewhere.
@@ -80,7 +82,9 @@ class CircuitExperiment(Dispatching):
         """Return the experiment that `config` describes."""
         if isinstance(config, dict):
             config = ExperimentConfig(**config)
-        kwargs = {name: restored(value) for name, value in config.kwargs.items()}
+        kwargs = {
+            name: restored(value) for name, value in {**cls._unstored, **config.kwargs}.items()
+        }
         config = dataclasses.replace(config, args=tuple(map(restored, config.args)), kwargs=kwargs)
         analysis = config.kwargs.get("analysis")
         if not isinstance(analysis, AnalysisConfig):

@@ -32,7 +32,9 @@ def is_noiseless(
     ]
     if any(model and not (isinstance(model, NoiseModel) and model.is_ideal()) for model in models):
         return False
-    if type(backend) is GenericBackendV2:  # It simulates what its target lists.
+    if (
+        backend is not None and type(backend) is GenericBackendV2
+    ):  # It simulates what its target lists.
         return not any(each for listed in backend.target.values() for each in listed.values())
     return isinstance(backend, AerSimulator | BasicSimulator)
 

@@ -1,14 +1,12 @@
 """Experiments that read each qubit in a basis of its own, and calibrate that readout."""
 
-import dataclasses
 from collections.abc import Mapping, Sequence
-from typing import Any, Literal, Self
+from typing import Any, ClassVar, Literal
 
 from qiskit.circuit import QuantumCircuit
 from qiskit.providers import Backend
 from qiskit_experiments.framework import (
     BaseAnalysis,
-    ExperimentConfig,
 )
 from qiskit_experiments.library.tomography import TomographyAnalysis
 from qiskit_experiments.library.tomography.basis import LocalMeasurementBasis
@@ -38,6 +36,7 @@ class LocalExperiment(CircuitExperiment):
             their noise does not dominate, or ``None`` for those of the other circuits.
     """
 
+    _unstored: ClassVar[Mapping[str, Any]] = {"calibration_shots": None}
     _calibration_shots: int | None = None
     _chooses_calibration_shots = False
 
@@ -66,21 +65,9 @@ class LocalExperiment(CircuitExperiment):
         chosen = self._settings(self._starting_qubits())
         return self._assembled(self._abstract_parts(), chosen, self._circuit.metadata)
 
-    def config(self) -> ExperimentConfig:
-        """Return all that is needed to build this experiment again, the analysis included."""
-        config = super().config()
+    def _arguments(self) -> dict[str, Any]:
         shots = "auto" if self._chooses_calibration_shots else self._calibration_shots
-        own = {"mitigate_readout": self._mitigate_readout, "calibration_shots": shots}
-        return dataclasses.replace(config, kwargs=config.kwargs | own)
-
-    @classmethod
-    def from_config(cls, config: ExperimentConfig | dict[str, Any]) -> Self:
-        """Return the experiment that `config` describes."""
-        if isinstance(config, dict):
-            config = ExperimentConfig(**config)
-        # Before release 0.4.0, a calibration had the shots of the other circuits unless it said.
-        kwargs = {"calibration_shots": None, **config.kwargs}
-        return super().from_config(dataclasses.replace(config, kwargs=kwargs))
+        return {"mitigate_readout": self._mitigate_readout, "calibration_shots": shots}
 
     def _settings(self, physical_qubits: Sequence[int]) -> list[Setting]:
         """Return the metadata of each circuit, ``m_idx`` included, given the qubits to be read."""

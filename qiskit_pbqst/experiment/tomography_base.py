@@ -112,7 +112,8 @@ class TomographyExperiment(PlannedExperiment):
             "parameter_values": self._sweep and self._sweep.values,
             "target": None if isinstance(self._target, str) else self._target,
         }
-        return {name: value for name, value in optional.items() if value is not None}
+        given = {name: value for name, value in optional.items() if value is not None}
+        return super()._arguments() | given
 
     def _settings(self, physical_qubits: Sequence[int]) -> list[Setting]:
         chosen = self._settings_of_point(physical_qubits)

@@ -56,7 +56,7 @@ class CircuitResult:
         weights = np.fromiter(self.counts.values(), np.float64, len(self.counts))
         if not (np.isfinite(weights) & (weights >= 0)).all():
             raise TomographyError("The results hold a count that is negative or not finite.")
-        return Outcomes(digits[:, columns] & 1, weights)
+        return Outcomes(digits[:, columns] & np.uint8(1), weights)
 
 
 @dataclass(frozen=True)

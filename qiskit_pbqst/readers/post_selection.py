@@ -44,7 +44,7 @@ class Selection:
         self._readout: Readout | None = None
         if self._read and run.readout_of is not None:
             calibrated = run.calibration.of([qubits[place] for place in self._read])
-            self._readout = calibrated and calibrated(range(len(self._read)))
+            self._readout = calibrated(range(len(self._read))) if calibrated else None
         self._total = sum(each.counts.sum() for each in point.outcomes)
 
     @property

@@ -150,9 +150,14 @@ class Part:
         return counts.with_warnings(*doubts, *run.notes).with_provenance(**self._provenance())
 
     @functools.cached_property
+    def repeats(self) -> list[int]:
+        """The numbers of times that a process is applied."""
+        return sorted({each.repeats for each in self.point.circuits})
+
+    @property
     def is_repeated(self) -> bool:
-        """Whether a process is applied other than once, which measures the readout error too."""
-        return any(each.repeats != 1 for each in self.point.circuits)
+        """Whether there are several, which measure the readout error too."""
+        return self.repeats != [1]
 
     def _of_state(self, settings: Sequence[tuple[list[int], NDArray[Any]]]) -> TomographyCounts:
         seen = [(self.point.circuits[own[0]], row) for own, row in settings if row.any()]

@@ -62,7 +62,7 @@ def _merged(steps: Sequence[Step], width: int) -> Iterator[Step]:
     pair. A pair's is split as soon as it is (A ⊗ B)·C with C a Clifford, and A and B stay pending.
     """
     pending: dict[tuple[int, ...], np.ndarray] = {(qubit,): np.eye(4) for qubit in range(width)}
-    owner = {qubit: (qubit,) for qubit in range(width)}
+    owner: dict[int, tuple[int, ...]] = {qubit: (qubit,) for qubit in range(width)}
     for operation, qubits in steps:
         if not isinstance(operation, Gate) or len(qubits) > 2:
             for key in {owner[qubit] for qubit in qubits}:

@@ -15,9 +15,8 @@ from qiskit_experiments.framework import (
 from qiskit_experiments.library import MitigatedProcessTomography, MitigatedStateTomography
 
 from qiskit_pbqst.errors import TomographyError, TomographyWarning
-from qiskit_pbqst.experiment.analysis.bases import GivenBases
+from qiskit_pbqst.experiment.analysis.bases import GivenBases, given_readout
 from qiskit_pbqst.experiment.analysis.experiment_data import read_run
-from qiskit_pbqst.experiment.analysis.readout import given_readout
 from qiskit_pbqst.experiment.circuits.basis import BasisModel, check_basis
 from qiskit_pbqst.experiment.circuits.inputs import Inputs
 from qiskit_pbqst.experiment.configs import portable, restored
@@ -160,10 +159,6 @@ class CountsAnalysis(JobAnalysis):
         check_basis(basis)
         model = None if basis is None else BasisModel.on(basis, qubits)
         return model, given_readout(self.options.readout, model, qubits)
-
-    def _columns(self, run: Run, **own: Any) -> dict[str, Any]:
-        """Return the columns that every row has, with `own` and the user's."""
-        return {"mitigated": run.readout_of is not None, **own, **self.options.extra}
 
 
 def run_of(data: ExperimentData) -> Run:

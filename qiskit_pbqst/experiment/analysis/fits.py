@@ -11,7 +11,6 @@ from qiskit_experiments.framework import ExperimentData, Options
 
 from qiskit_pbqst.errors import TomographyError, some
 from qiskit_pbqst.experiment.analysis.base import CountsAnalysis, Results, warn
-from qiskit_pbqst.experiment.analysis.readout import check_divisible
 from qiskit_pbqst.experiment.analysis.rows import Findings, row
 from qiskit_pbqst.experiment.analysis.targets import NO_TARGET
 from qiskit_pbqst.experiment.circuits.basis import is_pauli
@@ -21,6 +20,7 @@ from qiskit_pbqst.inference.options import OPTION_DEFAULTS
 from qiskit_pbqst.measurement.counts import BaseCounts
 from qiskit_pbqst.measurement.readout import Readout
 from qiskit_pbqst.readers.circuit_metadata import CircuitMetadata
+from qiskit_pbqst.readers.circuit_results import PerQubit
 from qiskit_pbqst.readers.run_parts import Part
 from qiskit_pbqst.readers.runs import Run
 from qiskit_pbqst.results.tables import part_of
@@ -98,8 +98,9 @@ class PosteriorAnalysis(CountsAnalysis):
         """Refuse options with which so many qubits cannot be fitted."""
         raise NotImplementedError
 
-    def _findings(self, run: Run) -> Callable[[Any], Findings]:
-        """Return what works out the rows of a posterior. It must pickle."""
+    @staticmethod
+    def _findings(posterior: Any, is_group: bool) -> Findings:
+        """Work out the rows of a posterior, on the worker that fitted it."""
         raise NotImplementedError
 
     def _chip_figures(self, posteriors: Mapping[tuple[int, ...], Any]) -> dict[str, Figure]:
@@ -120,7 +121,8 @@ class PosteriorAnalysis(CountsAnalysis):
         for circuit in points.values():
             self._targets(circuit)
         if groups := [positions for positions, *_ in circuits[0].groups]:
-            check_divisible(readout_of, groups)
+            if readout_of is not None and not isinstance(readout_of, PerQubit):
+                readout_of(min(groups, key=len))  # A joint matrix refuses to be cut.
             for size in set(map(len, groups)):
                 self._check_fit(size, 3**size, None)
         else:
@@ -147,7 +149,8 @@ class PosteriorAnalysis(CountsAnalysis):
         remarks = [each for each in run.remarks if not (has_target and NO_TARGET in each)]
         warn(run.notes)
         tasks = [functools.partial(self._counts, each, remarks) for each in fits]
-        found = fit_each(tasks, self._fit_options(), self._findings(run))
+        finish = functools.partial(self._findings, is_group="subsystems" in run.first)
+        found = fit_each(tasks, self._fit_options(), finish)
         for each, own in zip(fits, found, strict=True):
             each.found = own
         if not fits[0].name and isinstance(found[0], BaseException):
@@ -168,7 +171,13 @@ class PosteriorAnalysis(CountsAnalysis):
 
     def _rows(self, fit: Fit, remarks: Sequence[str]) -> list[Any]:
         part = fit.part
-        columns = self._columns(part.run, **self._own_columns(part)) | part.columns
+        columns = {
+            "mitigated": part.run.readout_of is not None or part.is_repeated,
+            "conditional_probability": part.selection.probability if part.selection else 1.0,
+            **({"repeats": part.repeats} if part.is_repeated else {}),
+            **self.options.extra,
+            **part.columns,
+        }
         if isinstance(fit.found, Findings):
             results = fit.found.results(columns, remarks)
         else:
@@ -178,9 +187,6 @@ class PosteriorAnalysis(CountsAnalysis):
             for result in results:
                 result.device_components = list(map(Qubit, part.qubits))
         return results
-
-    def _own_columns(self, part: Part) -> dict[str, Any]:
-        return {"conditional_probability": part.selection.probability if part.selection else 1.0}
 
     def _draw(self, run: Run, fits: Sequence[Fit], remarks: Sequence[str]) -> list[Any]:
         is_bad = any(set(each.warnings) - set(remarks) for each in fits)

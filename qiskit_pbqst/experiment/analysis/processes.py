@@ -60,6 +60,12 @@ class PseudoBayesProcessTomographyAnalysis(PosteriorAnalysis):
         options.update_options(preparation_basis=None)
         return options
 
+    @staticmethod
+    def _findings(posterior: ProcessPosterior, is_group: bool) -> Findings:
+        # The fidelity's row is named as in ProcessTomography.
+        names, found = {"fidelity": "process_fidelity"}, posterior._tabled().items()
+        return Findings(posterior, {names.get(name, name): find() for name, find in found})
+
     def _targets(self, circuit: CircuitMetadata) -> Callable[[Part], Any]:
         if not circuit.is_process:
             raise TomographyError(
@@ -115,19 +121,5 @@ class PseudoBayesProcessTomographyAnalysis(PosteriorAnalysis):
         columns = {**self.options.extra, **fit.part.columns}
         return super()._rows(fit, remarks) + edge_rows(fit.part, columns)
 
-    def _findings(self, run: Run) -> Callable[[ProcessPosterior], Findings]:
-        return findings_of_process
-
-    def _own_columns(self, part: Part) -> dict[str, Any]:
-        repeats = sorted({each.repeats for each in part.point.circuits})
-        own = {"mitigated": True, "repeats": repeats} if part.is_repeated else {}
-        return super()._own_columns(part) | own
-
     def _chip_figures(self, posteriors: Mapping[tuple[int, ...], Any]) -> dict[str, Figure]:
         return {"chip": plot_chip(posteriors, self._shown)}
-
-
-def findings_of_process(posterior: ProcessPosterior) -> Findings:
-    """Work out the quantities of one process. Its fidelity is named as in ``ProcessTomography``."""
-    names, found = {"fidelity": "process_fidelity"}, posterior._tabled().items()
-    return Findings(posterior, {names.get(name, name): find() for name, find in found})

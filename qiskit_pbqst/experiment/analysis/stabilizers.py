@@ -65,29 +65,39 @@ class StabilizerFidelityAnalysis(CountsAnalysis):
             )
         warn(notes)
 
-        def rows(names: Sequence[str], fidelity: Estimate, **own: Any) -> list[AnalysisResultData]:
-            fidelity = fidelity.doubted("too few stabilisers were measured." * is_few)
-            values = [fidelity, _BISEPARABLE_FIDELITY - fidelity]
-            values = values[: 1 + run.first["is_entangled"]]
-            columns = self._columns(run, num_settings=len(readings), **{"warnings": notes, **own})
-            found = [row(*each, columns) for each in zip(names, values, strict=False)]
-            found[0].extra["uncorrected"] = raw.fidelity().ufloat
-            return found
+        doubt = "too few stabilisers were measured" * is_few
+        as_read = raw.fidelity().doubted(doubt)
 
-        names = "state_fidelity", "witness"
+        def rows(fidelity: Estimate, names: Sequence[str], **own: Any) -> list[AnalysisResultData]:
+            columns = {
+                "num_settings": len(readings),
+                "warnings": notes,
+                **own,
+                **self.options.extra,
+            }
+            first = row(names[0], fidelity, {"uncorrected": as_read.ufloat, **columns})
+            witness = row(names[1], _BISEPARABLE_FIDELITY - fidelity, columns)
+            return [first, witness] if run.first["is_entangled"] else [first]
+
+        names, others = (
+            ("state_fidelity", "witness"),
+            ("uncorrected_fidelity", "uncorrected_witness"),
+        )
         plain = {"mitigated": False, "includes": "the circuit and the readout"}
         if not corrected:
-            return rows(names, raw.fidelity(), **plain), []
+            return rows(as_read, names, **plain), []
         fidelity, doubts = _corrected_fidelity(corrected[0], raw)
         warn(doubts)
-        own = {
-            "warnings": notes + doubts,
-            "includes": "the circuit, with readout error corrected",
-            "caveat": _caveat(corrected[0], size),
-            "calibration_share": corrected[0].calibration_share,
-        }
-        others = "uncorrected_fidelity", "uncorrected_witness"
-        return rows(names, fidelity, **own) + rows(others, raw.fidelity(), **plain), []
+        found = rows(
+            fidelity.doubted(doubt),
+            names,
+            mitigated=True,
+            includes="the circuit, with readout error corrected",
+            warnings=notes + doubts,
+            caveat=_caveat(corrected[0], size),
+            calibration_share=corrected[0].calibration_share,
+        )
+        return found + rows(as_read, others, **plain), []
 
 
 def _readout(run: Run, notes: list[str]) -> Readout | None:
@@ -127,7 +137,7 @@ def _corrected_fidelity(mean: StabilizerMean, raw: StabilizerMean) -> tuple[Esti
         return mean.fidelity(), []
     bracket = Bracket(raw.value, 1.0, 1.0, raw.std, 0.0)
     span = bracketed(bracket, "calibrated", lambda: np.empty(0), (0.0, 1.0))
-    return span.doubted("the readout calibration over-corrects."), [
+    return span.doubted("the readout calibration over-corrects"), [
         f"With readout error corrected, the fidelity is {mean.value:.3f} ± {mean.std:.2g}, which "
         "no state can have. The calibration overstates the error, probably because it counts "
         "errors of preparation. The interval reaches down to the uncorrected fidelity."

@@ -16,7 +16,6 @@ from qiskit_pbqst.inference.resources import check_memory
 from qiskit_pbqst.measurement.readout import Readout
 from qiskit_pbqst.readers.circuit_metadata import CircuitMetadata
 from qiskit_pbqst.readers.run_parts import Part
-from qiskit_pbqst.readers.runs import Run
 from qiskit_pbqst.results.posterior import Posterior
 from qiskit_pbqst.visualization import plot_entanglement
 
@@ -65,30 +64,22 @@ class PseudoBayesTomographyAnalysis(PosteriorAnalysis):
         options = resolve_options(size, **self._fit_options(readout))
         check_memory(size, num_settings, options.rank, options.chains)
 
-    def _findings(self, run: Run) -> Callable[[Posterior], Findings]:
-        return findings_of_group if "subsystems" in run.first else findings_of_state
-
     def _chip_figures(self, posteriors: Mapping[tuple[int, ...], Any]) -> dict[str, Figure]:
         return {"entanglement": plot_entanglement(posteriors)}
 
-
-def findings_of_state(posterior: Posterior) -> Findings:
-    """Work out the quantities of one state."""
-    counts = posterior.counts
-    positive = bool(np.linalg.eigvalsh(posterior.mean.data)[0] > -1e-10)
-    quantities: dict[str, Any] = {"positive": positive, "purity": posterior.purity()}
-    if counts.target is not None:
-        # The first rows are in the order of StateTomography, for those who index the table.
-        quantities = {"state_fidelity": posterior.fidelity(), **quantities}
-        quantities |= {"mse": posterior.mse(), "maee": posterior.maee()}
-    missing = [] if counts.random_bases else list(counts.missing)
-    return Findings(posterior, quantities, {"missing_settings": missing})
-
-
-def findings_of_group(posterior: Posterior) -> Findings:
-    """Work out the quantities of a subsystem, which for a pair include its entanglement."""
-    found = findings_of_state(posterior)
-    if posterior.num_qubits != 2:
-        return found
-    own = {"negativity": posterior.negativity([0]), "concurrence": posterior.concurrence()}
-    return Findings(posterior, {**found.quantities, **own}, found.columns)
+    @staticmethod
+    def _findings(posterior: Posterior, is_group: bool) -> Findings:
+        counts = posterior.counts
+        positive = bool(np.linalg.eigvalsh(posterior.mean.data)[0] > -1e-10)
+        found: dict[str, Any] = {"positive": positive, "purity": posterior.purity()}
+        if counts.target is not None:
+            # The first rows are in the order of StateTomography, for those who index the table.
+            found = {"state_fidelity": posterior.fidelity(), **found}
+            found |= {"mse": posterior.mse(), "maee": posterior.maee()}
+        if is_group and posterior.num_qubits == 2:
+            found |= {
+                "negativity": posterior.negativity([0]),
+                "concurrence": posterior.concurrence(),
+            }
+        missing = [] if counts.random_bases else list(counts.missing)
+        return Findings(posterior, found, {"missing_settings": missing})

@@ -9,7 +9,7 @@ from typing import Any
 from qiskit.circuit import QuantumCircuit
 
 from qiskit_pbqst.errors import TomographyError, quoted
-from qiskit_pbqst.experiment.circuits.covering import Group, covering_settings, uncovered
+from qiskit_pbqst.experiment.circuits.covering import Group, covering_settings
 from qiskit_pbqst.readers.circuit_metadata import KEY, CircuitMetadata
 from qiskit_pbqst.targets.checks import as_target
 from qiskit_pbqst.targets.ideal_state import IdealStates
@@ -58,10 +58,7 @@ class Subsystems:
 
     def settings(self) -> list[list[int]]:
         """Return basis indices for the measured qubits, among which each group sees all its own."""
-        settings = covering_settings(self.positions, len(self.measured))
-        if missed := uncovered(settings, self.positions):
-            raise RuntimeError(f"The settings do not cover the measured qubits {missed[0]}.")
-        return settings.tolist()
+        return covering_settings(self.positions, len(self.measured)).tolist()
 
     def target_of(self, target: Any) -> Callable[[Group], Any]:
         """Return a function from a group to its part of `target`, which is of the whole circuit.

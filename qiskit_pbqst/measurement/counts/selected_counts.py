@@ -76,7 +76,9 @@ class SelectedCounts(Observations):
 
     def scope(self, readout: Readout | None) -> str | None:
         """What was done about the strays."""
-        return readout and (
+        if readout is None:
+            return None
+        return (
             f"By the readout calibration, {self.strays[0, 0].sum():.1%} of the kept shots were "
             "misread into this outcome. They are in the model, with the state that the other "
             "outcomes' shots show, and do not count against this one."
