@@ -20,7 +20,6 @@ from qiskit_pbqst.measurement.counts.input_states import check_process_qubits
 from qiskit_pbqst.measurement.counts.instrument_counts import check_instrument
 from qiskit_pbqst.measurement.counts.process_input import check_repeated_qubits
 from qiskit_pbqst.readers.process_circuits import check_equal_sizes
-from qiskit_pbqst.targets.ideal_channel import IdealChannels
 from qiskit_pbqst.targets.ideal_instrument import ideal_instrument
 from qiskit_pbqst.targets.ideal_state import without_noise
 from qiskit_pbqst.targets.layout import logical_qubits
@@ -110,7 +109,7 @@ class Process:
             return preparation.without_layout(circuit)
         if self.clbits:
             return ideal_instrument(circuit, self.prepared, self.measured, self.clbits)
-        return IdealChannels(circuit, self.prepared).of(self.prepared, self.measured)
+        return groups.ideal_channels(circuit, self.prepared)(self.prepared, self.measured)
 
     def checked_target(self, target: Any) -> Any:
         """Return a target as the analysis keeps it."""

@@ -35,22 +35,18 @@ def as_channel(target: Any, num_qubits: int) -> Operator | Choi:
             "its measurements, or give the channel itself."
         ) from None
     dim = 2**num_qubits
-    if isinstance(target, BaseOperator) and target.dim != (dim, dim):
-        raise TomographyError(
-            f"The target has the wrong size: it takes dimension {target.dim[0]} to "
-            f"{target.dim[1]}, and the process takes {dim} to {dim}."
-        )
     array = as_array("target", getattr(target, "data", target), _EXPECTED)
-    if array.shape == (dim, dim):
+    dims = target.dim if isinstance(target, BaseOperator) else (dim, dim)
+    if dims != (dim, dim) or array.shape not in (dims, (dim * dim, dim * dim)):
+        raise TomographyError(
+            f"The target has the wrong size: a process on {num_qubits} qubit(s) needs a {dim} × "
+            f"{dim} unitary or a channel of that dimension, and its shape is {array.shape}."
+        )
+    if array.shape == dims:
         return _checked_unitary(array)
-    if array.shape == (dim * dim, dim * dim):
-        if not isinstance(target, BaseOperator):
-            _check_unambiguous(array)
-        return _checked_choi(array, dim)
-    raise TomographyError(
-        f"The target has the wrong size: a process on {num_qubits} qubit(s) needs a {dim} × {dim} "
-        f"unitary, and its shape is {array.shape}."
-    )
+    if not isinstance(target, BaseOperator):
+        _check_unambiguous(array)
+    return _checked_choi(array, dim)
 
 
 def choi_state(channel: Operator | Choi) -> Statevector | DensityMatrix:

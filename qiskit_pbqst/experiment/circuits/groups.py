@@ -17,9 +17,9 @@ from qiskit_pbqst.experiment.circuits.covering import Group
 from qiskit_pbqst.experiment.circuits.preparation import as_circuit, without_final_measurements
 from qiskit_pbqst.experiment.circuits.subsystems import Subsystems
 from qiskit_pbqst.experiment.internals.qiskit import stored_definition
-from qiskit_pbqst.targets.channels import as_channel
-from qiskit_pbqst.targets.ideal_channel import IdealChannels
+from qiskit_pbqst.targets.channels import as_channel, choi_matrices
 from qiskit_pbqst.targets.ideal_instrument import ideal_instrument
+from qiskit_pbqst.targets.ideal_state import IdealStates
 from qiskit_pbqst.targets.instruments import as_instrument
 
 #: A gate, a channel, or a map for each outcome.
@@ -104,6 +104,31 @@ def checked_target(target: Any, num_qubits: int, num_bits: int = 0) -> ProcessTa
     )
 
 
+def ideal_channels(
+    circuit: QuantumCircuit, prepared: Sequence[int], num_groups: int = 1
+) -> Callable[[Sequence[int], Sequence[int]], Operator | Choi]:
+    """Return what gives the channel from some of a circuit's prepared qubits to as many.
+
+    It is found from what the circuit does to halves of Bell pairs. Other qubits start in 0.
+    """
+    width = circuit.num_qubits
+    partners = {qubit: width + place for place, qubit in enumerate(prepared)}
+    doubled = QuantumCircuit(width + len(prepared), circuit.num_clbits)
+    for qubit, partner in partners.items():
+        doubled.h(partner)
+        doubled.cx(partner, qubit)
+    states = IdealStates(doubled.compose(circuit, range(width)), num_groups)
+
+    def between(inputs: Sequence[int], outputs: Sequence[int]) -> Operator | Choi:
+        state = states.of([*(partners[qubit] for qubit in inputs), *outputs])
+        if isinstance(state, Statevector):
+            dim = 2 ** len(inputs)
+            return as_channel(state.data.reshape(dim, dim) * dim**0.5, len(inputs))
+        return as_channel(Choi(choi_matrices(state.data)), len(inputs))
+
+    return between
+
+
 def group_targets(
     target: Any, metadata: Mapping[str, Any]
 ) -> Callable[[Group], ProcessTarget | None]:
@@ -159,11 +184,11 @@ def _parts_of(
     if (bare := without_final_measurements(circuit, bits if has_outcomes else ())).size():
         circuit = bare
     whole = QuantumCircuit(layer.width, circuit.num_clbits).compose(circuit, wires)
-    channels = IdealChannels(whole, layer.measured, len(layer.groups))
+    channels = ideal_channels(whole, layer.measured, len(layer.groups))
 
     def of_group(group: Group) -> ProcessTarget:
         if kept[group] and has_outcomes:
             return ideal_instrument(whole, group, group, kept[group])
-        return checked_target(channels.of(group, group), len(group), len(kept[group]))
+        return checked_target(channels(group, group), len(group), len(kept[group]))
 
     return of_group

@@ -6,13 +6,9 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from qiskit.circuit import Instruction, Operation, QuantumCircuit
 from qiskit.circuit.library import HGate, SGate, XGate
-from qiskit_experiments.library.tomography.basis import (
-    LocalPreparationBasis,
-    MeasurementBasis,
-    PauliPreparationBasis,
-)
+from qiskit_experiments.library.tomography.basis import LocalPreparationBasis, PauliPreparationBasis
 
-from qiskit_pbqst.errors import TomographyError, quoted
+from qiskit_pbqst.errors import TomographyError
 from qiskit_pbqst.experiment.circuits.settings import Setting
 from qiskit_pbqst.experiment.internals.qiskit_experiments import basis_arguments
 from qiskit_pbqst.kernels.pauli import to_coefficients
@@ -28,14 +24,10 @@ class Inputs:
     """
 
     def __init__(self, basis: LocalPreparationBasis | None) -> None:
-        if isinstance(basis, MeasurementBasis):
-            raise TomographyError(
-                f"preparation_basis is the measurement basis {basis.name!r}, which prepares "
-                "nothing. Give a preparation basis, such as PauliPreparationBasis()."
-            )
         if not isinstance(basis, LocalPreparationBasis | None):
             raise TomographyError(
-                f"preparation_basis must be a LocalPreparationBasis, got {quoted(basis)}."
+                "preparation_basis must be a LocalPreparationBasis, such as "
+                f"PauliPreparationBasis(), got {type(basis).__name__}."
             )
         self.basis: LocalPreparationBasis = basis
         #: Whether the indices 0 to 3 stand for the states 0, 1, + and r.

@@ -16,9 +16,8 @@ from qiskit_pbqst.experiment.circuits.dynamic import with_plain_measurements
 from qiskit_pbqst.experiment.circuits.metadata import combined
 from qiskit_pbqst.experiment.circuits.preparation import with_outcome_register
 from qiskit_pbqst.experiment.circuits.pulses import FreePhase, fewest_pulses, with_fewest_pulses
-from qiskit_pbqst.experiment.circuits.routing import swapped_back
 from qiskit_pbqst.experiment.circuits.settings import Setting
-from qiskit_pbqst.experiment.circuits.transpiling import transpiler_target
+from qiskit_pbqst.experiment.circuits.transpiling import swapped_back, transpiler_target
 from qiskit_pbqst.experiment.internals.qiskit import append_unchecked
 from qiskit_pbqst.measurement.labels import MAX_QUBITS
 

@@ -22,11 +22,6 @@ def end_times(circuit: QuantumCircuit, target: Target | None) -> list[float]:
     return [clock[qubit] for qubit in circuit.qubits]
 
 
-def duration(circuit: QuantumCircuit, target: Target | None) -> float | None:
-    """Return the seconds that the circuit takes, or ``None`` if that is 0 or unknown."""
-    return known(np.max(end_times(circuit, target)))
-
-
 def known(seconds: float) -> float | None:
     """Return a length without its rounding errors, or ``None`` if it is 0 or NaN."""
     return float(f"{seconds:.12g}") if seconds > 0 else None

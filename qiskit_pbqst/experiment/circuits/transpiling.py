@@ -1,16 +1,20 @@
-"""What the transpiler is told about a backend."""
+"""What the transpiler is told about a backend, and undoing what its routing did."""
 
 import copy
-from collections.abc import Mapping
+import itertools
+from collections.abc import Mapping, Sequence
 from typing import Any
 
-from qiskit.circuit import Gate
+import rustworkx as rx
+from qiskit import transpile
+from qiskit.circuit import Gate, QuantumCircuit
 from qiskit.circuit.library import get_standard_gate_name_mapping
 from qiskit.providers import Backend
 from qiskit.transpiler import CouplingMap, Target
 from qiskit_aer import AerSimulator
 
 from qiskit_pbqst.errors import TomographyError
+from qiskit_pbqst.experiment.circuits.preparation import without_layout
 
 
 def transpile_arguments(
@@ -74,3 +78,24 @@ def coupled_pairs(backend: Backend | None, options: Mapping[str, Any]) -> list[A
     if coupling is None:
         coupling = getattr(backend, "coupling_map", None)
     return list(coupling.get_edges()) if isinstance(coupling, CouplingMap) else coupling
+
+
+def swapped_back(
+    circuit: QuantumCircuit, start: Sequence[int], end: Sequence[int], arguments: Mapping[str, Any]
+) -> QuantumCircuit:
+    """Return a transpiled circuit, and swaps that take the qubits from `end` back to `start`."""
+    if list(start) == list(end):
+        return circuit
+    pairs = coupled_pairs(arguments.get("backend"), arguments)
+    if pairs is None:
+        pairs = list(itertools.combinations({*start, *end}, 2))
+    graph = rx.PyGraph(multigraph=False)
+    graph.add_nodes_from(range(circuit.num_qubits))
+    graph.add_edges_from_no_data([(first, second) for first, second in pairs])
+    swaps = QuantumCircuit(circuit.num_qubits)
+    for pair in rx.graph_token_swapper(graph, dict(zip(end, start, strict=True)), seed=0):
+        swaps.swap(*pair)
+    # From level 2 on, the transpiler would replace the swaps by a relabelling of the qubits.
+    arguments = {**arguments, "optimization_level": 1, "scheduling_method": None}
+    swaps = transpile(swaps, initial_layout=list(range(swaps.num_qubits)), **arguments)
+    return without_layout(circuit).compose(swaps)

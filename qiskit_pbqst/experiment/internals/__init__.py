@@ -1,4 +1,1 @@
-"""Every use of another project's private names: one module for each project.
-
-``tests/experiment/test_internals.py`` names whichever of them changes.
-"""
+"""Private names of Qiskit and qiskit-experiments. ``test_internals.py`` names any that changes."""

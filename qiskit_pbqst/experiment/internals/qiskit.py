@@ -10,15 +10,13 @@ from qiskit.providers import Backend, BackendV2, JobV1
 
 def append_unchecked(circuit: QuantumCircuit, instructions: Iterable[CircuitInstruction]) -> None:
     """Append instructions that are known to be valid, by Qiskit's documented fast path."""
-    append = getattr(circuit, "_append", circuit.append)
     for instruction in instructions:
-        append(instruction)
+        circuit._append(instruction)
 
 
 def stored_definition(operation: Operation) -> QuantumCircuit | None:
     """Return the definition that an operation was made from, without synthesising one."""
-    name = "_definition" if hasattr(operation, "_definition") else "definition"
-    return getattr(operation, name, None)
+    return getattr(operation, "_definition", None)
 
 
 def backend_of(sampler: object) -> Backend | None:

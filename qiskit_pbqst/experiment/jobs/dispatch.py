@@ -18,12 +18,16 @@ from qiskit_pbqst.experiment.backends import is_other_provider
 from qiskit_pbqst.experiment.internals.qiskit import backend_of
 from qiskit_pbqst.experiment.internals.qiskit_experiments import before_composite_jobs
 from qiskit_pbqst.experiment.jobs import downloads
-from qiskit_pbqst.experiment.jobs.plan import Job, job_plan
+from qiskit_pbqst.experiment.jobs.plan import Job, job_plan, matching_plan
 from qiskit_pbqst.experiment.jobs.providers import Provider, provider_for
-from qiskit_pbqst.experiment.jobs.recovery import planned_again
 from qiskit_pbqst.experiment.jobs.results import Entries, Sent
 from qiskit_pbqst.experiment.jobs.templates import CircuitRow, Template, pubs_of, rows_of
 from qiskit_pbqst.readers.circuit_metadata import KEY, CircuitMetadata, is_wrapper
+
+_ORDER_ASSUMED = (
+    "These jobs carry no circuit metadata, and some are of the same size, so they were taken to be "
+    "in the order that they were sent. If they were added in another order, this result is wrong."
+)
 
 
 class Dispatching(BaseExperiment):
@@ -166,13 +170,17 @@ class Dispatching(BaseExperiment):
         provider = experiment._provider(None, dict(self.run_options))
         rows = _rows(experiment._circuits_to_send(), provider)
         metadata = [CircuitMetadata(row.circuit.metadata) for row in rows]
-        plan, messages = planned_again(
-            results,
+        plan = matching_plan(
+            [
+                (len(own), max(e.shots for e in own if e)) if any(own) else None
+                for own in results.values()
+            ],
             functools.partial(experiment._plan, rows, provider),
             lambda shots: sum(experiment._shots_of(metadata, shots)),
         )
-        sent = [Sent.of(row.circuit) for row in rows]
-        return {name: [sent[k] for k in job.circuits] for name, job in plan.items()}, messages
+        sent = [[Sent.of(rows[number].circuit) for number in job.circuits] for job in plan]
+        is_certain = len({job.shape for job in plan}) == len({(tuple(c), n) for c, n in plan})
+        return dict(zip(results, sent, strict=False)), [] if is_certain else [_ORDER_ASSUMED]
 
 
 def _rows(circuits: Sequence[QuantumCircuit | Template], provider: Provider) -> list[CircuitRow]:

@@ -4,7 +4,10 @@ A job has one number of shots. A run that is too large for one is split by shots
 every job holds every circuit. Where it cannot be, the circuits are shuffled.
 """
 
+import bisect
+import contextlib
 import math
+import statistics
 import sys
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -52,6 +55,11 @@ class Job(NamedTuple):
     circuits: Sequence[int]
     shots: int
 
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The number of circuits, and the shots."""
+        return len(self.circuits), self.shots
+
 
 def job_plan(
     circuits: Sequence[CircuitMetadata],
@@ -83,6 +91,31 @@ def job_plan(
         main = _interleaved(streams(others))
         jobs = _interleaved([main, *streams(calibration, min(max(len(main) // 2, 2), 4))])
     return jobs
+
+
+def matching_plan(
+    shapes: Sequence[tuple[int, int] | None],
+    plan_for: Callable[[int | None], list[Job]],
+    total_for: Callable[[int], int],
+) -> list[Job]:
+    """Return the plan whose jobs have these numbers of circuits and shots, or nothing.
+
+    Args:
+        shapes: Those of each job in order, or ``None`` for one that is lost.
+        plan_for: Gives the plan for the shots of a run, or for those of the run options.
+        total_for: Gives the shots of all the circuits together.
+    """
+    each_circuit = [shots for size, shots in filter(None, shapes) for _ in range(size)]
+    if not (total := sum(each_circuit)):
+        return []
+    # Shots that were given to run() are not among the experiment's options.
+    from_total = bisect.bisect_left(range(total), total, 1, key=total_for)
+    for shots in (None, from_total, statistics.mode(each_circuit)):
+        with contextlib.suppress(TomographyError):
+            pairs = zip(shapes, plan := plan_for(shots), strict=False)
+            if len(plan) == len(shapes) and all(own in (None, job.shape) for own, job in pairs):
+                return plan
+    return []
 
 
 def _by_shots(numbers: Sequence[int], shots: Sequence[int], limits: Limits) -> dict[int, list[int]]:

@@ -11,7 +11,6 @@ from qiskit.result import Result
 from qiskit.result.models import ExperimentResult, ExperimentResultData
 from qiskit_experiments.framework import Job
 
-from qiskit_pbqst.experiment.internals.braket import counts_of_tasks
 from qiskit_pbqst.experiment.jobs.templates import with_keys
 from qiskit_pbqst.readers.circuit_metadata import KEY, CircuitMetadata
 
@@ -42,9 +41,11 @@ def entries_of(job: Job) -> Entries:
     try:
         result = job.result()
     except AttributeError:
-        if (tasks := counts_of_tasks(job)) is None:
+        if not hasattr(job, "_tasks"):
             raise
-        return [_entry(counts) if counts else None for counts in tasks]
+        # Braket's does this for a program set that was retrieved, or of which a circuit failed.
+        tasks = job._tasks if isinstance(job._tasks, list) else [job._tasks]
+        return [entry for task in tasks for entry in _of_task(task.result())]
     if isinstance(result, PrimitiveResult):
         return [entry for pub in result for entry in _of_pub(pub)]
     return [each if each is not None and each.success else None for each in result.results]
@@ -67,6 +68,13 @@ def metadata_of(entry: ExperimentResult | None) -> Mapping[str, Any]:
 
 def _entry(counts: Mapping[str, int], **header: object) -> ExperimentResult:
     return ExperimentResult(sum(counts.values()), True, ExperimentResultData(counts), header=header)
+
+
+def _of_task(result: Any) -> Iterator[ExperimentResult | None]:
+    """Yield the entry of each circuit of a Braket task, whose bits have qubit 0 on the left."""
+    for each in [own[0] for own in result.entries] if hasattr(result, "entries") else [result]:
+        counts = getattr(each, "counts", None) or getattr(each, "measurement_counts", None)
+        yield _entry({bits[::-1]: count for bits, count in counts.items()}) if counts else None
 
 
 def _of_pub(pub: SamplerPubResult) -> Iterator[ExperimentResult]:

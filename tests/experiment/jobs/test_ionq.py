@@ -12,7 +12,6 @@ from qiskit_ionq import ErrorMitigation, ionq_backend
 from qiskit_ionq.helpers import qiskit_to_ionq
 
 from qiskit_pbqst import TomographyError, TomographyWarning
-from qiskit_pbqst.experiment.internals import ionq
 from qiskit_pbqst.readers.circuit_metadata import CircuitMetadata
 from tests.experiment.jobs.support import bare
 from tests.experiment.processes.support import ONE, TWO, assert_measures, process
@@ -81,10 +80,6 @@ def qpu(connected):
 @pytest.fixture
 def unanswered(monkeypatch):
     monkeypatch.setattr("qiskit_pbqst.experiment.jobs.downloads.add_jobs", lambda *_: None)
-
-
-def test_the_private_limit_on_shots(qpu, simulator):
-    assert (ionq.max_shots(qpu), ionq.max_shots(simulator)) == (10_000, None), "_max_shots changed"
 
 
 def test_the_right_state_without_debiasing_and_from_jobs_fetched_later(qpu):

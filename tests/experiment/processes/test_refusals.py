@@ -31,7 +31,7 @@ REPEATS = {"repeats": [0, 1]}
         (Statevector([1, 0]), {}, "this is a state"),
         (ONE, {"basis_indices": [([4], [0])]}, "Unknown input"),
         (ONE, {"basis_indices": [[0]]}, "pair of lists"),
-        (ONE, {"preparation_basis": PauliMeasurementBasis()}, "is the measurement basis"),
+        (ONE, {"preparation_basis": PauliMeasurementBasis()}, "got PauliMeasurementBasis"),
         (ONE, {"measurement_basis": PauliPreparationBasis()}, "must be a LocalMeasurementBasis"),
         (ONE, {"preparation_basis": LocalPreparationBasis("a", None, [[1, 0]])}, "cannot be run"),
         (TWO, {"measurement_indices": [0]}, "equal numbers"),

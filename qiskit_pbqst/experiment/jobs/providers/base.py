@@ -12,7 +12,6 @@ from qiskit_experiments.framework import Job
 from qiskit_pbqst.errors import TomographyError, quoted
 from qiskit_pbqst.experiment.backends import is_ibm, is_local, is_other_provider
 from qiskit_pbqst.experiment.circuits.dynamic import is_dynamic, with_plain_measurements
-from qiskit_pbqst.experiment.internals import ionq
 from qiskit_pbqst.experiment.internals.qiskit import changed_options, give_backend
 from qiskit_pbqst.experiment.jobs.downloads import label
 from qiskit_pbqst.experiment.jobs.plan import MAX_EXECUTIONS, Limits
@@ -70,12 +69,12 @@ class Provider:
             most = 1  # IonQ takes these only one at a time.
         allowed = getattr(backend.options, "validator", {}).get("shots")
         stated = [
-            # Qiskit has no name for it. These are AQT's and the usual ones.
-            *(getattr(backend, name, None) for name in ("MAX_SHOTS", "max_shots")),
+            # Qiskit has no name for it. These are AQT's, IonQ's and the usual one.
+            *(getattr(backend, name, None) for name in ("MAX_SHOTS", "_max_shots", "max_shots")),
             self._configured("max_shots"),
             allowed[1] if isinstance(allowed, tuple) else None,
-            ionq.max_shots(backend),
         ]
+        # IonQ's simulator states 1, and takes any number.
         shots = min([MAX_EXECUTIONS, *(s for s in stated if isinstance(s, int) and s > 1)])
         return Limits(most, most_shots=shots, in_turn=True)
 

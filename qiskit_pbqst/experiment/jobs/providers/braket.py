@@ -10,7 +10,6 @@ from qiskit.providers import BackendV2
 from qiskit.quantum_info import Operator
 
 from qiskit_pbqst.errors import TomographyError
-from qiskit_pbqst.experiment.internals.braket import device_of, is_verbatim
 from qiskit_pbqst.experiment.jobs.plan import Limits
 from qiskit_pbqst.experiment.jobs.providers.base import Provider
 from qiskit_pbqst.experiment.jobs.results import Sent
@@ -28,7 +27,7 @@ class Braket(Provider):
     def __init__(self, backend: BackendV2, options: Mapping[str, Any]) -> None:
         super().__init__(backend, options)
         self._drop_seed("Braket")
-        device = device_of(backend)
+        device = backend._device
         self._properties, self._is_qpu = device.properties, getattr(device, "type", None) == "QPU"
         if not hasattr(backend, "retrieve_job"):
             self._refuse_others(["verbatim"], "Braket's local simulator")
@@ -40,7 +39,7 @@ class Braket(Provider):
     @staticmethod
     def serves(backend: BackendV2 | None) -> bool:
         """Return whether it is a Braket backend, local or not."""
-        return device_of(backend) is not None
+        return hasattr(getattr(getattr(backend, "_device", None), "properties", None), "service")
 
     def limits(self, rows: Sequence[CircuitRow]) -> Limits:
         """Return the device's range of shots, and the limits of its program sets."""
@@ -67,7 +66,7 @@ class Braket(Provider):
 
     def check_sampler(self, sampler: object, circuits: Sequence[QuantumCircuit]) -> None:
         """Refuse a sampler that is not verbatim, and bits that would shift those that it reads."""
-        if self._is_qpu and not is_verbatim(sampler):
+        if self._is_qpu and not getattr(sampler, "_verbatim", False):
             raise TomographyError(f"{_FREE_CHOICE} Give it to the sampler, or call run(backend).")
         if any(len(Sent.of(each).measured) < each.num_clbits for each in circuits):
             raise TomographyError(
