@@ -62,6 +62,14 @@ def test_every_outcome_of_the_repeats_is_kept(circuit, arguments, record):
     assert found == {times: record[:times] for times in (0, 1, 2, 4)}
 
 
+def test_neighbouring_circuits_do_not_share_their_random_outcomes():
+    # Aer seeds each shot of such a circuit, and starts the next circuit only 2113 shots later.
+    experiment = instrument(MEASURE, basis_indices=[([2], [1])] * 2)
+    for job in run(experiment, analysis=None, shots=2200).jobs():
+        first, second = (each.join_data().get_bitstrings() for each in job.result())
+        assert len(first) <= 2113 or first[2113:] != second[:-2113]
+
+
 def test_each_measured_qubit_of_a_chip_is_a_group():
     layer = QuantumCircuit(50, 50)
     layer.measure(range(49), range(48, -1, -1))
