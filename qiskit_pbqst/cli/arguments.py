@@ -59,7 +59,8 @@ def build_parser() -> argparse.ArgumentParser:
 
     path("files", nargs="+", help="counts; each file is fitted on its own")
     flag("--process", help="the counts are of a process, or of a measurement")
-    path("--target", help="bell, ghz, w, a gate such as 'rx(pi/2)', or an OpenQASM or array file")
+    targets = "bell, ghz, w, a gate such as 'rx(pi/2)', or an OpenQASM, JSON or .npy file"
+    path("--target", metavar="NAME|FILE", help=targets)
     path("--readout", help="correct readout error, from calibration counts or matrices")
     whole("--shots", help="shots a setting, if FILE holds frequencies")
     flag("--qubit0-first", help="all the input files have qubit 0 leftmost, as Cirq writes")

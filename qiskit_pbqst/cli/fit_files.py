@@ -13,15 +13,15 @@ import pandas as pd
 from qiskit_pbqst.cli import outputs, report, sweep
 from qiskit_pbqst.cli.console import print_error, print_result
 from qiskit_pbqst.cli.datasets import DataSet, read_data_sets
+from qiskit_pbqst.cli.report import Fitted
 from qiskit_pbqst.errors import TomographyError, TomographyWarning, printable
 from qiskit_pbqst.fitting import fit_many
 from qiskit_pbqst.inference.options import OPTION_DEFAULTS
 from qiskit_pbqst.machine import num_cores
-from qiskit_pbqst.results.result import SampledPosterior
 from qiskit_pbqst.results.tables import summary_table
 
 #: Fits, or why they failed, by the place of their data set.
-Results = dict[int, SampledPosterior | Exception]
+Results = dict[int, Fitted | Exception]
 Record = dict[str, Any]
 
 # Results are written, and their memory freed, after this many fits for each core.
@@ -48,7 +48,7 @@ def run(arguments: argparse.Namespace) -> int:
             drawn |= batch if picture else {}
             for index, result in batch.items():
                 records[index] = report.identity(data_sets[index])
-                if isinstance(result, SampledPosterior) and (save := saves[index]):
+                if not isinstance(result, Exception) and (save := saves[index]):
                     with _reporting(records[index], save):
                         result.save(save)
             summaries += [summary_table(batch)] if table and batch else []
@@ -90,7 +90,7 @@ def _fits(data_sets: Sequence[DataSet], arguments: argparse.Namespace) -> Iterat
                 fitted = fit_many({k: batch[k] for k in batch if k not in results}, **options)
         except KeyboardInterrupt as interrupt:
             finished = getattr(interrupt, "results", {}).items()
-            yield {index: each for index, each in finished if isinstance(each, SampledPosterior)}
+            yield {index: each for index, each in finished if not isinstance(each, Exception)}
             raise
         for index, result in fitted.items():
             if isinstance(result, Exception):
@@ -102,7 +102,7 @@ def _fits(data_sets: Sequence[DataSet], arguments: argparse.Namespace) -> Iterat
 def _present(
     arguments: argparse.Namespace,
     title: str,
-    result: SampledPosterior,
+    result: Fitted,
     record: Record,
     plot: Path | None,
 ) -> str:
@@ -119,7 +119,7 @@ def _present(
                 record["report"] = result.report()
                 texts.append(printable(record["report"]))
             if arguments.budget:
-                budget = result.error_budget()  # type: ignore[attr-defined]
+                budget = result.error_budget()  # type: ignore[union-attr]
                 record["budget"] = report.as_json(budget.to_dict("records"))
                 texts.append(report.budget_text(budget))
         if plot is not None:

@@ -12,8 +12,11 @@ from qiskit_pbqst.cli.datasets import DataSet
 from qiskit_pbqst.errors import printable
 from qiskit_pbqst.estimate import Estimate, decimals
 from qiskit_pbqst.results import summary
-from qiskit_pbqst.results.result import SampledPosterior
+from qiskit_pbqst.results.base import BasePosterior
+from qiskit_pbqst.results.instrument_posterior import InstrumentPosterior
 from qiskit_pbqst.results.tables import QUANTITIES, quantities
+
+Fitted = BasePosterior | InstrumentPosterior
 
 _LEVEL = 0.95
 _DIAGNOSTICS = (
@@ -28,7 +31,7 @@ def identity(data_set: DataSet) -> dict[str, Any]:
     return {"file": data_set.file, **{k: v for k, v in parts.items() if v}, "warnings": []}
 
 
-def as_record(posterior: SampledPosterior) -> dict[str, Any]:
+def as_record(posterior: Fitted) -> dict[str, Any]:
     """Return the results as plain JSON values. Those that need a target are null without one."""
     counts, options = posterior.counts, posterior.options
     found = dict.fromkeys(QUANTITIES) | quantities(posterior)
@@ -49,7 +52,7 @@ def as_record(posterior: SampledPosterior) -> dict[str, Any]:
     return as_json(record)
 
 
-def as_text(name: str, posterior: SampledPosterior, target_name: str) -> str:
+def as_text(name: str, posterior: Fitted, target_name: str) -> str:
     """Return a short summary."""
     counts = posterior.counts
     readout = "" if posterior.options["readout"] is None else ", readout error modelled"
@@ -100,7 +103,7 @@ def interval(estimate: Estimate) -> str:
     return " to ".join(f"{end:.{decimals(estimate)}f}" for end in estimate.interval(_LEVEL))
 
 
-def convergence(posterior: SampledPosterior) -> str:
+def convergence(posterior: Fitted) -> str:
     """Return whether the chains converged, and the evidence."""
     diagnostics = posterior.diagnostics
     verdict = "yes" if diagnostics.converged else "NO"
@@ -129,7 +132,7 @@ def _label(quantity: str) -> str:
     return quantity.replace("_", " ").capitalize().replace("Qnd", "QND")
 
 
-def _scope(posterior: SampledPosterior) -> str:
+def _scope(posterior: Fitted) -> str:
     own = posterior.counts.observations.scope(posterior.options["readout"])
     return own or f"The results count the errors of {posterior.includes}."
 

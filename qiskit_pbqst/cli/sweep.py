@@ -9,9 +9,9 @@ from pathlib import Path
 import pandas as pd
 
 from qiskit_pbqst.cli.datasets import DataSet
+from qiskit_pbqst.cli.report import Fitted
 from qiskit_pbqst.errors import TomographyError, printable
 from qiskit_pbqst.files import replace_atomically
-from qiskit_pbqst.results.result import SampledPosterior
 
 _OF_STATES = ("purity", "entropy", "concurrence", "negativity")
 
@@ -71,7 +71,7 @@ def write_table(keys: pd.DataFrame, summary: pd.DataFrame, path: Path) -> None:
 
 def write_plot(
     keys: pd.DataFrame,
-    results: Mapping[int, SampledPosterior | Exception],
+    results: Mapping[int, Fitted | Exception],
     quantity: str | None,
     path: Path,
 ) -> None:
@@ -80,7 +80,7 @@ def write_plot(
     from qiskit_pbqst.visualization import plot_sweep
     from qiskit_pbqst.visualization.canvas import save_figure
 
-    posteriors = [each for each in results.values() if isinstance(each, SampledPosterior)]
+    posteriors = [each for each in results.values() if not isinstance(each, Exception)]
     shown = [next(iter(each._tabled())) for each in posteriors]
     if not shown:
         raise TomographyError("It was not drawn, since no data set has a result.")
