@@ -1,13 +1,14 @@
 """The results of one experiment's circuits, checked, and cut into the parts that are fitted."""
 
 from collections.abc import Callable, Hashable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
 
 from qiskit_pbqst.errors import TomographyError
-from qiskit_pbqst.readers.circuit_metadata import CircuitMetadata, are_unlike
+from qiskit_pbqst.measurement.counts import BaseCounts
+from qiskit_pbqst.readers.circuit_metadata import KEY, CircuitMetadata, are_unlike
 from qiskit_pbqst.readers.circuit_results import Calibration, CircuitResult, ReadoutOf
 from qiskit_pbqst.readers.run_parts import Bases, Part, Point
 
@@ -15,6 +16,8 @@ _UNCALIBRATED = (
     "The readout calibration is missing or incomplete, so readout error is not mitigated. Add its "
     "jobs, or set the readout option, and analyse again."
 )
+# How far a device's timing grid may move a delay from a multiple of the shortest, in seconds.
+_GRID_STEP = 2e-8
 
 
 @dataclass
@@ -28,6 +31,7 @@ class Run:
         readout_of: Gives the readout error of some of the measured qubits, if it is known.
         bases: What the indices of inputs and measurements stand for.
         target_of: Gives a part's target or ``None``, or raises to say why it has none.
+        counts_of: Gives a part's counts as an analysis would fit them, if there is an analysis.
         backend: The name of the backend, ``""`` if it has none, or ``None`` if the circuits may
             have been moved to other qubits than their metadata says.
         name: A few characters that tell the run's figures from another's.
@@ -39,6 +43,7 @@ class Run:
     readout_of: ReadoutOf | None = None
     bases: Bases = field(default_factory=Bases)
     target_of: Callable[[Part], Any] = lambda part: None
+    counts_of: Callable[[Part], BaseCounts] | None = None
     backend: str | None = None
     name: str = ""
 
@@ -98,6 +103,30 @@ class Run:
                 )
                 parts += [Part(self, point, range(size), outcome=each) for each in outcomes]
         return parts
+
+    def with_delays_as_repeats(self) -> Self:
+        """Return a sweep of a delay as repeats of its shortest, and any other run as it is."""
+        circuits = [each.metadata for each in self.results]
+        if not all(each.get("operation") == "delay" and each.repeats == 1 for each in circuits):
+            return self
+        durations = np.array([each.get("duration") or 0.0 for each in circuits])
+        if not durations.any():
+            return self
+        repeats = np.rint(durations / durations[durations > 0].min()).astype(int)
+        unit = durations.max() / repeats.max()
+        if abs(durations - unit * repeats).max() > min(_GRID_STEP, unit / 20):
+            raise TomographyError(
+                "One fit over all the delays needs each to be a whole multiple of the shortest. "
+                f"For the counts of each, use load_counts(..., by={list(self.first.point)})."
+            )
+        shared = {"point": 0, "parameters": self.first.point, "duration": unit}
+        results = [
+            replace(
+                each, metadata=CircuitMetadata({KEY: each.metadata | shared | {"repeats": own}})
+            )
+            for each, own in zip(self.results, repeats.tolist(), strict=True)
+        ]
+        return replace(self, results=results)
 
 
 def mixtures(circuits: Sequence[CircuitMetadata]) -> list[str]:

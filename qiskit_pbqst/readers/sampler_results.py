@@ -4,7 +4,6 @@ Each circuit's metadata says what it measured, so the order of the circuits does
 outcomes are found by the name of their register, so neither does the order of the registers.
 """
 
-import contextlib
 import importlib
 import re
 from collections.abc import Mapping, Sequence
@@ -144,6 +143,11 @@ def _counts_by(
         conventions.refuse("a process", "random_bases")
     elif conventions.process:
         raise TomographyError("These results are from state tomography, not process tomography.")
+    if run.first.is_process and run.first.groups and run.counts_of is None:
+        raise TomographyError(
+            f"It is of a layer, with a process for each gate. {_USE_THE_ANALYSIS}"
+        )
+    run = run if by else run.with_delays_as_repeats()
     run.bases.are_random = conventions.random_bases
     parts = run.parts(by_group=run.first.is_process or "subsystem" in by)
     names = [name for name in parts[0].columns if name != "parameter_values"]
@@ -161,11 +165,7 @@ def _counts_by(
 def _counts(part: Part) -> BaseCounts:
     if part.group is None and (part.circuit.groups or len(part.positions) > MAX_QUBITS):
         return _wide_counts(part)
-    counts = part.counts().with_warnings(*part.run.remarks)
-    with contextlib.suppress(TomographyError):
-        if (target := part.run.target_of(part)) is not None:
-            return counts.with_target(target)
-    return counts
+    return (part.run.counts_of or Part.counts)(part)
 
 
 def _wide_counts(part: Part) -> BaseCounts:
@@ -174,7 +174,7 @@ def _wide_counts(part: Part) -> BaseCounts:
     qubits = np.array(checked_qubits(run.first.get("circuit_qubits", range(size)), MAX_WIDTH))
     if len(qubits) != size or not run.first.is_pauli or part.outcome is not None:
         raise TomographyError("Wide counts must be of Pauli bases, with no conditional bits.")
-    width, notes = qubits.max() + 1, [*run.notes, *run.remarks]
+    width, notes = qubits.max() + 1, list(run.notes)
     axes = np.zeros((len(point.circuits), width, 3), np.int8)
     axes[:, qubits] = _AXES[[each.pauli_indices() for each in point.circuits]]
     readout = None

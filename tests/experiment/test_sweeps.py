@@ -10,7 +10,14 @@ from qiskit_experiments.framework import ExperimentData
 from qiskit_experiments.library.tomography import StateTomographyAnalysis
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
-from qiskit_pbqst import PseudoBayesTomography, TomographyError, fit, summary_table
+from qiskit_pbqst import (
+    PseudoBayesProcessTomography,
+    PseudoBayesTomography,
+    TomographyError,
+    fit,
+    load_counts,
+    summary_table,
+)
 from qiskit_pbqst.experiment.circuits import parts
 from qiskit_pbqst.experiment.jobs.plan import Limits, job_plan
 from qiskit_pbqst.readers.circuit_metadata import CircuitMetadata
@@ -167,6 +174,24 @@ def test_what_would_lose_the_points_is_refused():
         tomography(circuit, parameter_values={"value": [1]})
     with pytest.raises(TomographyError, match="would pool"):
         sweep().run(AerSimulator(), analysis=StateTomographyAnalysis())
+
+
+def test_a_sweep_of_delays_is_one_fit_of_the_rates():
+    wait, circuit, backend = Parameter("wait"), QuantumCircuit(1), FakeManilaV2()
+    circuit.delay(wait, 0, "us")
+
+    def swept(waits):
+        experiment = PseudoBayesProcessTomography(circuit, parameter_values={wait: waits})
+        return run(experiment, backend, shots=1000, analysis=None)
+
+    counts = load_counts(swept([30, 0, 10, 80]))
+    assert counts.repeats == (0, 1, 3, 8)
+    rates, listed = fit(counts, seed=1).rates().set_index("quantity"), backend.qubit_properties(0)
+    for name, true in ("T1", listed.t1), ("T2", listed.t2):
+        assert rates.value[name] == pytest.approx(true, abs=3 * rates["std"][name])
+        assert rates["std"][name] < 0.1 * true
+    with pytest.raises(TomographyError, match="whole multiple of the shortest"):
+        load_counts(swept([10, 25]))
 
 
 def steered():

@@ -139,7 +139,7 @@ class PosteriorAnalysis(CountsAnalysis):
                 targets[part.point] = self._targets(part.circuit)
             return targets[part.point](part)
 
-        run.target_of = target_of
+        run.target_of, run.counts_of = target_of, lambda part: self._counts(Fit(part), ())
         return run
 
     def _analyse(self, run: Run) -> Results:

@@ -5,6 +5,7 @@ import functools
 
 import numpy as np
 
+from qiskit_pbqst.errors import TomographyError
 from qiskit_pbqst.measurement.counts.basis_counts import LocalCounts, names_of_bases, pack
 from qiskit_pbqst.measurement.counts.observations import Observations, require
 from qiskit_pbqst.measurement.dataset import Dataset
@@ -69,6 +70,13 @@ class SelectedCounts(Observations):
     def perturbed(self) -> tuple[Observations, ...]:
         """The same counts with each further table of strays."""
         return tuple(dataclasses.replace(self, strays=each[None]) for each in self.strays[1:])
+
+    def joined(self, other: Observations) -> Observations:
+        """The strays of two runs cannot be worked out from their kept shots."""
+        raise TomographyError(
+            "Post-selected counts that allow for misread shots cannot be pooled with +. Add both "
+            "runs' jobs to one ExperimentData."
+        )
 
     def describe(self) -> str:
         """The settings and shots, in a phrase."""
