@@ -7,8 +7,6 @@ artifacts still name their class's module. ``tests/released`` has examples from 
 import dataclasses
 import importlib
 import sys
-from importlib.machinery import ModuleSpec
-from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -68,22 +66,7 @@ def _is_checkable(counts: BaseCounts, cut_from: int | None) -> bool:
     return counts.observations.dataset(None).is_overdetermined
 
 
-class _MovedModule(ModuleType):
-    """Imports the module that it stands for only when a name is asked of it."""
-
-    def __init__(self, name: str, destination: str) -> None:
-        super().__init__(name)
-        self.__spec__ = ModuleSpec(name, None)
-        self._destination = destination
-
-    def __getattr__(self, name: str) -> Any:
-        if name.startswith("_"):  # Tools that scan every module ask for such names.
-            raise AttributeError(name)
-        return getattr(importlib.import_module(self._destination), name)
-
-
 def register_moved_modules() -> None:
     """Make the old paths importable."""
     for old, new in _MOVED.items():
-        name = f"{__package__}.{old}"
-        sys.modules[name] = _MovedModule(name, f"{__package__}.{new}")
+        sys.modules[f"{__package__}.{old}"] = importlib.import_module(f"{__package__}.{new}")

@@ -101,11 +101,12 @@ class BaseRecord:
     @classmethod
     def _fields(cls, header: Header, arrays: Arrays) -> dict[str, Any]:
         found: Header = {k: math.inf if v is None else v for k, v in header["diagnostics"].items()}
+        found["warnings"] = tuple(found["warnings"])
         names = [name for name in arrays if name.startswith(_UNKNOWN)]
         return {
             "counts": CLASSES[header["counts_class"]]._from_contents(header, arrays),
             "unknowns": {name.removeprefix(_UNKNOWN): arrays[name] for name in names},
-            "diagnostics": cls._diagnostics_type(**found | {"warnings": tuple(found["warnings"])}),
+            "diagnostics": cls._diagnostics_type(**found),
         }
 
 
@@ -155,9 +156,9 @@ class Record(BaseRecord):
     @classmethod
     def _fields(cls, header: Header, arrays: Arrays) -> dict[str, Any]:
         fields = super()._fields(header, arrays)
-        counts, draws, traces = fields["counts"], arrays["draws"], arrays["traces"]
-        require(draws.size and draws.ndim == traces.ndim == 3, "has malformed draws")
-        draws = FORMS[header["draw_form"]](counts.observations.constraint.num_qubits, draws)
+        counts, array, traces = fields["counts"], arrays["draws"], arrays["traces"]
+        require(array.size and array.ndim == traces.ndim == 3, "has malformed draws")
+        draws = FORMS[header["draw_form"]](counts.observations.constraint.num_qubits, array)
         require(fields["unknowns"]["matrix"].shape == (draws.size,), "has a malformed mean")
         return fields | {
             "options": Options(**header["options"], readout=counts.readout),

@@ -13,7 +13,7 @@ from scipy.optimize import brentq, isotonic_regression
 
 from qiskit_pbqst.estimate import Bounds, Bracket
 from qiskit_pbqst.results.cross_fit import FOLDS
-from qiskit_pbqst.results.folds import HIGHEST_RANK, USUAL_SCORE, FitFolds, Folds
+from qiskit_pbqst.results.folds import HIGHEST_RANK, USUAL_SCORE, FitFolds, PairFolds
 from qiskit_pbqst.results.quantities.base import Quantity
 from qiskit_pbqst.sources import Sources
 
@@ -23,7 +23,7 @@ _FIRST_SMOOTHING, _SMOOTHING_STEP, _MOST_SMOOTHING = 8.0, 6.0, 0.5
 _CLEARLY = 0.6
 
 
-def bracket_of(quantity: Quantity, folds: Folds) -> tuple[Bracket, Sources]:
+def bracket_of(quantity: Quantity, folds: FitFolds | PairFolds) -> tuple[Bracket, Sources]:
     """The narrowest bracket, as the tangents are smoothed more and more.
 
     A tangent that is too steep near the pilot's zero eigenvalues is noisy, and one that is too
@@ -90,7 +90,7 @@ def spectrum_brackets(folds: FitFolds) -> list[tuple[Bracket, Bounds]]:
     ]
 
 
-def _least_noises(quantity: Quantity, folds: Folds) -> np.ndarray:
+def _least_noises(quantity: Quantity, folds: FitFolds | PairFolds) -> np.ndarray:
     """At the far end, the noise of a tangent that is smoothed only as far as shot noise reaches."""
     floors = np.zeros(2)
     if quantity.far_end is not None:

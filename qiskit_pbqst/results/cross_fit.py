@@ -5,7 +5,6 @@ estimate from them has no bias. Averaging over the folds then uses all the data.
 """
 
 import functools
-from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from statistics import NormalDist
 from typing import NamedTuple
@@ -42,39 +41,7 @@ class Fold(NamedTuple):
     weight: float
 
 
-class CrossFit(ABC):
-    """The folds of one data set."""
-
-    folds: list[Fold]
-
-    def value(self, observables: Sequence[np.ndarray]) -> float:
-        """The mean estimate of one observable a fold."""
-        pairs = zip(self.folds, observables, strict=True)
-        return float(sum(fold.weight * (observable @ fold.estimate) for fold, observable in pairs))
-
-    @property
-    def estimate(self) -> np.ndarray:
-        """The unbiased estimate of every coefficient."""
-        return np.array([fold.weight for fold in self.folds]) @ [f.estimate for f in self.folds]
-
-    def doubt(self, observable: np.ndarray | None = None) -> str:
-        """Why an observable's interval, or any other's, is not calibrated; or else nothing."""
-        return ""
-
-    @abstractmethod
-    def covariance(self, rows: np.ndarray, dispersion: float) -> tuple[np.ndarray, np.ndarray]:
-        """The covariance of rows·:attr:`estimate`, and the skew of each."""
-
-    @abstractmethod
-    def variance(self, observables: Sequence[np.ndarray], dispersion: float) -> float:
-        """The variance of :meth:`value`, for counts with so many times the shot noise's."""
-
-    @abstractmethod
-    def response(self, change: np.ndarray) -> np.ndarray:
-        """How the estimates move with a small change in the table of counts."""
-
-
-class OverShots(CrossFit):
+class OverShots:
     """For settings that determine the state: each fold has its share of every setting's shots."""
 
     def __init__(
@@ -87,7 +54,8 @@ class OverShots(CrossFit):
     ) -> None:
         data, is_scored = model.data, design.exposure > 0
         self._data, self._mean, self._expected = data, mean, data.expected(mean)
-        self.folds, self._solvers = [], []
+        self.folds: list[Fold] = []
+        self._solvers = []
         for part, share in _split(data, dispersion, rng):
             # Both are scaled up to the whole experiment, which a known background belongs to.
             rest = (data.counts - part) / np.where(share < 1, 1 - share, 1)
@@ -108,7 +76,7 @@ class OverShots(CrossFit):
         return dispersion * float(np.mean(variances))
 
     def covariance(self, rows: np.ndarray, dispersion: float) -> tuple[np.ndarray, np.ndarray]:
-        """The model's correlations, with variances by the model or the counts, as in the other."""
+        """The covariance and skews of rows·c. Only the variances take the counts into account."""
         data, expected, seen, modelled = self._data, self._expected, [], []
         centred = np.array([data.constraint.centred(row, self._mean) for row in rows])
         # Where each row must be solved by iteration, the first fold stands for all.
@@ -119,17 +87,12 @@ class OverShots(CrossFit):
             modelled.append(root.reshape(len(rows), -1) @ root.reshape(len(rows), -1).T)
         covariance = np.mean(modelled, axis=0)
         variances = np.maximum(np.mean(seen, axis=0), covariance.diagonal())
-        skews = skew(data, scores, expected)
-        return _with_variances(covariance, dispersion * variances), dispersion * skews
+        factors = np.sqrt(dispersion * variances / covariance.diagonal().clip(1e-300))
+        return factors[:, None] * covariance * factors, dispersion * skew(data, scores, expected)
 
-    def response(self, change: np.ndarray) -> np.ndarray:
-        """That of the first fold, which stands for all."""
-        return self._solvers[0].invert(change)
-
-
-def _with_variances(covariance: np.ndarray, variances: np.ndarray) -> np.ndarray:
-    factors = np.sqrt(variances / covariance.diagonal().clip(1e-300))
-    return factors[:, None] * covariance * factors
+    def doubt(self) -> str:
+        """Nothing, since the settings determine the state."""
+        return ""
 
 
 def _split(
@@ -154,7 +117,7 @@ def _split(
         yield part, share * data.measurement.exposure(scaled, flat) / whole
 
 
-class OverBases(CrossFit):
+class OverBases:
     """For bases drawn at random: each fold has its share of the draws.
 
     The estimate is the pilot plus the classical shadow of what the pilot leaves unexplained, so
@@ -199,6 +162,11 @@ class OverBases(CrossFit):
         found = side_by_side(fold_of, dealt, is_worthwhile=data.counts.size > _MANY_CELLS)
         self.folds = [fold for fold, _, _ in found]
         self._parts, self._residuals = [each[1] for each in found], [each[2] for each in found]
+
+    def value(self, observables: Sequence[np.ndarray]) -> float:
+        """The mean estimate of one observable a fold."""
+        pairs = zip(self.folds, observables, strict=True)
+        return float(sum(fold.weight * (observable @ fold.estimate) for fold, observable in pairs))
 
     def variance(self, observables: Sequence[np.ndarray], dispersion: float) -> float:
         """From the scatter between the draws, which already holds any excess over shot noise.
@@ -258,15 +226,12 @@ class OverBases(CrossFit):
     @functools.cached_property
     def _unseen(self) -> np.ndarray:
         values, vectors = np.linalg.eigh(to_matrix(self._mean))
-        kets = vectors.T[-np.clip(np.sum(values > _LARGE_SHARE), 1, _MOST_COMPONENTS) :]
+        kets = vectors.T[-np.sum(values > _LARGE_SHARE, dtype=int).clip(1, _MOST_COMPONENTS) :]
         return self._shadows.unseen(kets, self._information)
 
-    def covariance(self, rows: np.ndarray, dispersion: float) -> tuple[np.ndarray, np.ndarray]:
-        """The posterior's correlations, with the variances of :meth:`variance`."""
-        believed = np.atleast_2d(np.cov([*map(self._states.expectations, rows)]))
-        variances = np.array([self.variance([row] * FOLDS, dispersion) for row in rows])
-        return _with_variances(believed, variances), np.zeros(len(rows))
-
     def response(self, change: np.ndarray) -> np.ndarray:
-        """The shadow of the change."""
-        return self._shadows.invert(change) / self._total
+        """How the estimates move with a small change in the counts, which is its shadow."""
+        return self._shadows.invert(change, np.arange(len(change))) / self._total
+
+
+CrossFit = OverShots | OverBases

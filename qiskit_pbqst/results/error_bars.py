@@ -15,13 +15,14 @@ from qiskit_pbqst.kernels.pauli import to_coefficients, to_matrix
 from qiskit_pbqst.measurement.constraint import Constraint
 from qiskit_pbqst.model.base import ModelErrorBars
 from qiskit_pbqst.results.brackets import bracket_of, spectrum_brackets
+from qiskit_pbqst.results.cross_fit import OverShots
 from qiskit_pbqst.results.estimator import Estimator
 from qiskit_pbqst.results.folds import FEW_DRAWS, FitFolds
 from qiskit_pbqst.results.joint import JointEstimate
 from qiskit_pbqst.results.linear import with_white_noise
+from qiskit_pbqst.results.marginal import Subspace
 from qiskit_pbqst.results.quantities.base import Quantity
 from qiskit_pbqst.results.quantities.function import MOST_QUBITS, UNDEFINED, SmoothFunction
-from qiskit_pbqst.results.subspace import Subspace
 from qiskit_pbqst.unbiased import unbiased
 
 
@@ -68,10 +69,12 @@ class ErrorBars:
         if own := self.own:
             values, noise, gauge = rows @ own.coefficients, rows @ own.noise.T, rows @ own.gauge.T
             of_shots, shifts = noise @ noise.T, np.zeros((0, rows.shape[1]))
-        elif self._corrects and (folds := estimator.cross_fit):
-            values, shifts = lifted @ folds.estimate, estimator.shifts_of(folds)
-            of_shots, skews = folds.covariance(lifted, estimator.dispersion)
-            doubt = doubt or folds.doubt()
+        elif self._corrects and isinstance(folds := estimator.cross_fit, OverShots):
+            values = lifted @ np.mean([fold.estimate for fold in folds.folds], axis=0)
+            (of_shots, skews), shifts = (
+                folds.covariance(lifted, estimator.dispersion),
+                estimator.shifts,
+            )
         else:
             values, shifts, doubt = rows @ self.mean, estimator.shifts, OF_THE_PRIOR
             of_shots = self.inflation * np.cov([*map(self.draws.expectations, rows)])
@@ -186,7 +189,7 @@ class ErrorBars:
     def folds(self) -> FitFolds | None:
         """The cross-fitted states that calibrate a nonlinear quantity, if there can be any."""
         folds = self.estimator.cross_fit if self._corrects and not self.own else None
-        return folds and FitFolds(self.estimator, folds, self._subspace, self.draws)
+        return FitFolds(self.estimator, folds, self._subspace, self.draws) if folds else None
 
     def _bracketed(self, quantity: Quantity, draws: Callable[[], np.ndarray]) -> Estimate | None:
         """The calibrated estimate, if there is one."""

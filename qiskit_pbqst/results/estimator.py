@@ -19,7 +19,7 @@ from qiskit_pbqst.measurement.readout import Readout
 from qiskit_pbqst.model.base import BestFit, Model
 from qiskit_pbqst.results.cross_fit import FOLDS, CrossFit, OverBases, OverShots
 from qiskit_pbqst.results.linear import OneStep, shot_variance, skew
-from qiskit_pbqst.results.subspace import Subspace
+from qiskit_pbqst.results.marginal import Subspace
 from qiskit_pbqst.sources import Sources
 
 # With fewer, a fold's pilot is arbitrary, and its estimate is far from normal.
@@ -51,7 +51,6 @@ class Estimator:
         diagnostics = record.diagnostics
         #: How many times the variance of shot noise the counts have.
         self.dispersion = 1.0 if diagnostics.fits_data else diagnostics.dispersion
-        self._shifts_of_folds: dict[CrossFit, np.ndarray] = {}
 
     @functools.cached_property
     def model(self) -> Model:
@@ -127,7 +126,7 @@ class Estimator:
         return OverShots(self.model, design, self._record.mean, self.dispersion, self._generator())
 
     def variance(self, folds: CrossFit, observables: Sequence[np.ndarray]) -> float:
-        """That of ``folds.value(observables)``, with the uncertainty of a readout calibration."""
+        """That of the folds' mean estimate of one observable each, a calibration's included."""
         slopes = self.shifts_of(folds) @ np.mean(observables, axis=0)
         return folds.variance(observables, self.dispersion) + slopes @ slopes
 
@@ -143,10 +142,12 @@ class Estimator:
 
     def shifts_of(self, folds: CrossFit) -> np.ndarray:
         """The :attr:`shifts` of the estimates of some folds."""
-        if folds not in self._shifts_of_folds:
-            found = self._shifts(folds.response, isinstance(folds, OverBases))
-            self._shifts_of_folds[folds] = found
-        return self._shifts_of_folds[folds]
+        return self._shifts_over_bases if isinstance(folds, OverBases) else self.shifts
+
+    @functools.cached_property
+    def _shifts_over_bases(self) -> np.ndarray:
+        assert self._over_bases is not None
+        return self._shifts(self._over_bases.response, is_by_basis=True)
 
     def _shifts(
         self, response: Callable[[np.ndarray], np.ndarray], is_by_basis: bool

@@ -3,14 +3,13 @@
 import functools
 import math
 from collections.abc import Sequence
-from typing import Protocol
 
 import numpy as np
 
 from qiskit_pbqst.model.draws import Draws
 from qiskit_pbqst.results.cross_fit import FOLDS, CrossFit
 from qiskit_pbqst.results.estimator import Estimator
-from qiskit_pbqst.results.subspace import Subspace
+from qiskit_pbqst.results.marginal import Subspace
 from qiskit_pbqst.sources import Sources
 
 #: Where there is a choice of brackets, it is made for intervals of this many standard errors.
@@ -20,46 +19,10 @@ HIGHEST_RANK = 4
 # The gap between a quantity and its tangent is of second order in a draw's noise, so a few draws
 # give its mean.
 FEW_DRAWS = 12
-# Smaller matrices are diagonalised in a few milliseconds, whatever their rank.
-_LARGE_DIM = 256
-
-
-class Folds(Protocol):
-    """What a bracket needs of one fit, or of two. ``tangents`` has a matrix for each fold."""
-
-    #: For each fold, the state of maximum likelihood of the other folds.
-    pilots: list[np.ndarray]
-    #: The state of maximum likelihood of all the counts.
-    best: np.ndarray
-    #: A few draws from the posterior.
-    draws: list[np.ndarray]
-    #: The share of the data that one independent shot is.
-    one_shot: float
-    #: After a misfit an unbiased estimate may be that of no state, and the plain one is given.
-    is_misfit: bool
-
-    @property
-    def sparsest(self) -> np.ndarray:
-        """Maximum likelihood, less the components whose whole weight may be noise.
-
-        Where a quantity is steep, even those move it by more than its standard error.
-        """
-
-    def crossed(self, tangents: np.ndarray) -> float:
-        """The mean of each fold's unbiased estimate of its tangent."""
-
-    def believed(self, tangents: np.ndarray) -> float:
-        """The mean of the tangents over the draws."""
-
-    def noise(self, tangents: np.ndarray) -> float:
-        """The standard error of :meth:`crossed`."""
-
-    def sources(self, tangents: np.ndarray) -> Sources:
-        """Where that noise comes from."""
 
 
 class FitFolds:
-    """The `Folds` of one fit, and the populations of its pilots' eigenvectors."""
+    """What a bracket needs of one fit. An argument ``tangents`` has a matrix for each fold."""
 
     def __init__(
         self, estimator: Estimator, cross_fit: CrossFit, subspace: Subspace, draws: Draws
@@ -68,12 +31,15 @@ class FitFolds:
         self.few_draws = draws.thinned(FEW_DRAWS)
         self.draws = list(self.few_draws.matrices())
         self.mean = functools.reduce(np.add, self.draws) / len(self.draws)
+        #: For each fold, the state of maximum likelihood of the other folds.
         self.pilots = [subspace.state(fold.pilot) for fold in cross_fit.folds]
         self.best = subspace.state(estimator.best.coefficients)
         # A marginal's rank is not that of the whole.
         is_whole = self.best.size == estimator.best.coefficients.size
         self._rank = estimator.best.rank if is_whole else None
+        #: The share of the data that one independent shot is.
         self.one_shot = estimator.dispersion / estimator.data.counts.sum()
+        #: After a misfit an unbiased estimate may be that of no state, and the plain one is given.
         self.is_misfit = estimator.dispersion > 1
         self.doubt = cross_fit.doubt()
         self._estimates = [subspace.state(fold.estimate) for fold in cross_fit.folds]
@@ -82,8 +48,11 @@ class FitFolds:
 
     @functools.cached_property
     def sparsest(self) -> np.ndarray:
-        """Maximum likelihood, less the components whose whole weight may be noise."""
-        values, vectors = self._eigh(self.best)
+        """Maximum likelihood, less the components whose whole weight may be noise.
+
+        Where a quantity is steep, even those move it by more than its standard error.
+        """
+        values, vectors = np.linalg.eigh(self.best)
         # Beyond a given rank there is only white noise, whose eigenvectors mean nothing.
         for rank in range(1, min(len(values) - 1, HIGHEST_RANK, self._rank or len(values)) + 1):
             if self.crossed_spectrum[rank:].sum() < USUAL_SCORE * self.population_noise(0, rank):
@@ -136,13 +105,7 @@ class FitFolds:
 
     @functools.cached_property
     def _bases(self) -> np.ndarray:
-        return np.array([self._eigh(pilot)[1][:, ::-1] for pilot in self.pilots])
-
-    def _eigh(self, state: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The eigenvalues and eigenvectors of a best fit, smallest first."""
-        if self._rank is None or len(state) < max(_LARGE_DIM, 4 * self._rank):
-            return np.linalg.eigh(state)
-        return eigh_of_low_rank(state, self._rank)
+        return np.array([np.linalg.eigh(pilot)[1][:, ::-1] for pilot in self.pilots])
 
     def _noise_of_eigenvectors(self, start: int, end: int) -> float:
         vectors = self._bases[:, :, start:end]
@@ -153,21 +116,8 @@ class FitFolds:
         return float(self._weights @ [np.vdot(tangent, state).real for tangent, state in pairs])
 
 
-def eigh_of_low_rank(state: np.ndarray, rank: int) -> tuple[np.ndarray, np.ndarray]:
-    """As ``eigh``, for so many components and white noise.
-
-    Random vectors and their images together span the components. All else is white noise.
-    """
-    probes = np.random.default_rng(0).standard_normal((len(state), rank))
-    vectors = np.linalg.qr(np.hstack([probes, state @ probes]), mode="complete")[0]
-    span = vectors[:, : 2 * rank]
-    values, turn = np.linalg.eigh(span.conj().T @ state @ span)
-    rest = vectors[:, 2 * rank :]
-    return np.r_[np.full(rest.shape[1], values[0]), values], np.hstack([rest, span @ turn])
-
-
 class PairFolds:
-    """The `Folds` of two fits of separate shots. A state or a tangent is a stack of two."""
+    """The same of two fits of separate shots. A state or a tangent is a stack of two."""
 
     def __init__(self, first: FitFolds, second: FitFolds) -> None:
         self._first, self._second = first, second

@@ -3,8 +3,11 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from qiskit_pbqst.errors import TomographyError
 from qiskit_pbqst.inference.record import Record
+from qiskit_pbqst.kernels.pauli import to_coefficients, to_matrix
 from qiskit_pbqst.measurement.counts import TomographyCounts
 from qiskit_pbqst.model.draws import paulis_on
 
@@ -33,3 +36,26 @@ def marginal_record(record: Record, qubits: Sequence[int]) -> Record:
         model=None,
         cut_from=record.cut_from or record.counts.num_qubits,
     )
+
+
+class Subspace:
+    """Between the qubits that a record keeps and all the qubits of its counts."""
+
+    def __init__(self, record: Record) -> None:
+        self._size = record.mean.size
+        #: The places of the kept qubits' Paulis among those of all the qubits.
+        self.paulis = paulis_on(record.kept) if record.kept else slice(None)
+
+    def state(self, coefficients: np.ndarray) -> np.ndarray:
+        """The kept qubits' density matrix, from the coefficients of the whole."""
+        return to_matrix(coefficients[self.paulis])
+
+    def observable(self, matrix: np.ndarray) -> np.ndarray:
+        """The vector o for which o·c = Tr(matrix·state(c))."""
+        return self.lifted(to_coefficients(matrix) / len(matrix))
+
+    def lifted(self, vector: np.ndarray) -> np.ndarray:
+        """A vector over the kept qubits' Paulis, with zeros for the others."""
+        lifted = np.zeros(self._size)
+        lifted[self.paulis] = vector
+        return lifted

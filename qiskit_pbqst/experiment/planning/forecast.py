@@ -4,7 +4,6 @@ It follows the estimate that a fit makes, and sees only a `Measurement`. So it s
 which is a state of twice as many qubits.
 """
 
-import functools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -24,24 +23,13 @@ from qiskit_pbqst.measurement.readout import Readout
 from qiskit_pbqst.results.linear import OneStep, skew, with_white_noise
 from qiskit_pbqst.unbiased import unbiased
 
-
-def _dephasing(axis: int, coherence: float) -> np.ndarray:
-    return np.diag(np.where(np.isin(range(4), (0, axis)), 1, coherence))
-
-
-def _depolarising(coherence: float) -> np.ndarray:
-    return np.diag([1, coherence, coherence, coherence])
-
-
-def _damping(coherence: float) -> np.ndarray:
-    return np.diag([1, coherence, coherence, coherence**2]) + (1 - coherence**2) * np.eye(4, k=-3)
-
-
-# Each gives the map of one qubit's I, X, Y and Z, for a coherence from 0 to 1.
+# Each maps one qubit's I, X, Y and Z, for a coherence c from 0 to 1.
 _LOCAL_NOISES: list[Callable[[float], np.ndarray]] = [
-    _depolarising,
-    _damping,
-    *(functools.partial(_dephasing, k) for k in (1, 2, 3)),
+    lambda c: np.diag([1, c, c, c]),  # Depolarising.
+    lambda c: np.diag([1, c, c, c**2]) + (1 - c**2) * np.eye(4, k=-3),  # Damping.
+    lambda c: np.diag([1, 1, c, c]),  # Dephasing, along each axis.
+    lambda c: np.diag([1, c, 1, c]),
+    lambda c: np.diag([1, c, c, 1]),
 ]
 
 
@@ -99,10 +87,9 @@ class Forecast:
         self._goal, self._shots, self._readout, self._fidelity = goal, shots, readout, fidelity
         self._measurement = measurement = goal.measurement_of(readout)
         self._exposure = np.bincount(goal.rows, shots, measurement.shape[0])[:, None]
-        self._dim = 2**measurement.num_qubits
-        self._observable = goal.target / self._dim
-
-        design, pilot = design_of(measurement, self._exposure), self._with_white_noise
+        self._observable = goal.target / 2**measurement.num_qubits
+        self._with_white_noise = pilot = with_white_noise(goal.target, fidelity)
+        design = design_of(measurement, self._exposure)
         offsets = measurement.constraint.centred(self._observable, pilot)
         if not design.determines(offsets):
             raise TomographyError(
@@ -113,16 +100,12 @@ class Forecast:
 
     def with_usual_noise(self) -> Variance:
         """The variance if every qubit is depolarised."""
-        return self._variance(self._with_local_noise(_depolarising))
+        return self._variance(self._with_local_noise(_LOCAL_NOISES[0]))
 
     def with_any_noise(self) -> list[Variance]:
         """The variances if the noise is white, or depolarises, dephases or damps every qubit."""
         states = [self._with_white_noise, *map(self._with_local_noise, _LOCAL_NOISES)]
         return [self._variance(state) for state in states]
-
-    @functools.cached_property
-    def _with_white_noise(self) -> np.ndarray:
-        return with_white_noise(self._goal.target, self._fidelity)
 
     def _with_local_noise(self, noise: Callable[[float], np.ndarray]) -> np.ndarray:
         """The target with so much of this noise on every qubit that it has the right fidelity."""

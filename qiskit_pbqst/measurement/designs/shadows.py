@@ -24,14 +24,12 @@ class Shadows:
         self.rarity = apply_per_qubit([np.array([[1.0], [3], [3], [3]])] * num_qubits, np.ones(1))
         self._scale = 2**num_qubits * self.rarity
 
-    def scores(
-        self, observable: np.ndarray, settings: np.ndarray | slice = slice(None)
-    ) -> np.ndarray:
+    def scores(self, observable: np.ndarray, settings: np.ndarray) -> np.ndarray:
         """The rows, for these settings, of the table whose entry has the mean observable·c."""
         scores = self._ideal.only(settings).probabilities(self._scale * observable)
         return scores if self._undo is None else scores @ self._undo
 
-    def invert(self, table: np.ndarray, settings: np.ndarray | slice = slice(None)) -> np.ndarray:
+    def invert(self, table: np.ndarray, settings: np.ndarray) -> np.ndarray:
         """The transpose of :meth:`scores`: the sum of the shadows of a table of shots."""
         prepared = table if self._undo is None else table @ self._undo.T
         return self._scale * self._ideal.only(settings).adjoint(prepared)
