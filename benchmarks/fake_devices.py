@@ -147,7 +147,8 @@ def on_device(device, case, runs, real):
     circuit, simulator = circuit_for(backend), simulator_of(device)
     qubits = DEVICES[device][: circuit.num_qubits]
     experiment = kind(circuit, backend, qubits)
-    experiment.analysis.set_options(plot=False, progress=False)
+    quiet = {} if kind is StabilizerFidelity else {"progress": False}
+    experiment.analysis.set_options(plot=False, **quiet)
     truth = true_fidelity(experiment, circuit, simulator, qubits)
     draws = drawn_runs(experiment, simulator, np.random.default_rng(1))
     found = [fidelity_of(experiment.analysis, next(draws)) for _ in range(runs)]

@@ -1,5 +1,6 @@
 """The results of one experiment's circuits, checked, and cut into the parts that are fitted."""
 
+import re
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
@@ -18,6 +19,7 @@ _UNCALIBRATED = (
 )
 # How far a device's timing grid may move a delay from a multiple of the shortest, in seconds.
 _GRID_STEP = 2e-8
+_IDLE = re.compile(r"(a circuit of \d+ )?delay")
 
 
 @dataclass
@@ -107,7 +109,9 @@ class Run:
     def with_delays_as_repeats(self) -> Self:
         """Return a sweep of a delay as repeats of its shortest, and any other run as it is."""
         circuits = [each.metadata for each in self.results]
-        if not all(each.get("operation") == "delay" and each.repeats == 1 for each in circuits):
+        if not all(
+            _IDLE.fullmatch(each.get("operation", "")) and each.repeats == 1 for each in circuits
+        ):
             return self
         durations = np.array([each.get("duration") or 0.0 for each in circuits])
         if not durations.any():
