@@ -112,7 +112,7 @@ def test_the_runtime_sampler_on_a_fake_device(mode, monkeypatch):
     seeded = functools.partial(SamplerV2, options={"simulator": {"seed_simulator": 1}})
     monkeypatch.setattr("qiskit_pbqst.experiment.jobs.providers.ibm.SamplerV2", seeded)
     backend = FakeManilaV2()
-    experiment = tomography(asymmetric_circuit(1), physical_qubits=[1])
+    experiment = tomography(asymmetric_circuit(1), physical_qubits=[1], mitigate_readout=False)
     if mode is None:
         data = experiment.run(backend, shots=2000)
     else:

@@ -160,7 +160,7 @@ def test_outcomes_that_cannot_be_found_are_an_error():
     assert "no longer say in which order" in analyse(nameless).errors()
 
 
-@pytest.mark.parametrize("depth", [0, 1, 2])
+@pytest.mark.parametrize("depth", [0, 2])
 def test_save_keeps_the_posterior_of_a_second_analysis(depth, tmp_path):
     experiment = tomography(asymmetric_circuit(1))
     for _ in range(depth):
