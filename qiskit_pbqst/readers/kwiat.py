@@ -48,7 +48,8 @@ def read_kwiat(document: object, conventions: Conventions) -> TomographyCounts:
         with _fields_of(f"data[{index}]"):
             names = list(entry["basis"])
             check_num_qubits(len(names))
-            ket = functools.reduce(np.kron, [kets[name] for name in names])
+            factors: list[np.ndarray] = [kets[name] for name in names]
+            ket = functools.reduce(np.kron, factors)
             rows.append((names, ket, *_measured(entry, setup, len(names))))
     labels, products, counts, times, background = zip(*rows, strict=True)
     used = {name: kets[name] for names in labels for name in names}
