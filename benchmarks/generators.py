@@ -1,6 +1,6 @@
 """How often errors() and rates() cover what was planted, in channels built with Qiskit alone.
 
-python -m benchmarks.generators [terms | invented | idle] [data sets a row]
+python -m benchmarks.generators terms|invented|idle|speed [data sets a row]
 """
 
 import itertools
@@ -78,7 +78,7 @@ def measured(channel, gate, shots, rng, repeats=None, apparatus=None, letters="0
     if repeats:
         data = channels.measure_repeats(channel, repeats, shots, rng, apparatus, letters)
         return quiet_fit(ProcessCounts.from_repeats(data, gate), rng, **BRIEF | options)
-    data = channels.measure(channel, shots, rng, apparatus=apparatus)
+    data = channels.measure(channel, shots, rng, letters, apparatus)
     return quiet_fit(ProcessCounts(data, gate), rng, **BRIEF | options)
 
 
@@ -97,7 +97,7 @@ def term_trial(gate, shots, repeats, rng):
         )
 
 
-def terms(runs=100):
+def terms(runs=96):
     classes = [f"{a} {b}" for b in ("angles", "rates", "decay") for a in ("Planted", "Absent")]
     table = Table("Gate", "Repeats", "Shots", "Data sets", *classes)
     for repeats, (name, draw) in itertools.product((None, REPEATS), GATES.items()):
@@ -148,7 +148,7 @@ def idle_pair(rng):
     return truth, channel
 
 
-def idle(runs=20):
+def idle(runs=24):
     names = ["T1", "T2", "detuning", "ZZ"]
     table = Table("Delay over T2", "Repeats", "Refused", *names)
     lengths = {0.01: (0, 1, 4, 16, 50, 100), 0.1: (0, 1, 3, 10), 0.4: (0, 1, 2), 1: (0, 1, 2)}
@@ -174,13 +174,12 @@ def speed():
     measured(channel, CZGate(), 1000, rng, REPEATS).errors()
     for repeats in None, None, REPEATS:
         data = channels.measure_repeats(channel, repeats or [1], 1000, rng)
-        make = (
-            ProcessCounts.from_repeats
-            if repeats
-            else lambda data, gate: ProcessCounts(data[1], gate)
-        )
+        if repeats:
+            counts = ProcessCounts.from_repeats(data, CZGate())
+        else:
+            counts = ProcessCounts(data[1], CZGate())
         times = [time.process_time()]
-        process = quiet_fit(make(data, CZGate()), rng)
+        process = quiet_fit(counts, rng)
         times.append(time.process_time())
         process.errors()
         fitting, listing = np.diff([*times, time.process_time()])

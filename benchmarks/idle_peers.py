@@ -71,7 +71,7 @@ def ours(delay, repeats, letters, rng):
         yield row.quantity, row.value, row.std
 
 
-def main(runs=10):
+def main(runs=6):
     methods = {
         "T1, T2Ramsey and ZZRamsey": stock,
         "Ours, 0, 1, 4, 16 and 64 µs": functools.partial(ours, 1e-6, (0, 1, 4, 16, 64), "01+r"),
