@@ -102,7 +102,7 @@ def terms(runs=96):
     table = Table("Gate", "Repeats", "Shots", "Data sets", *classes)
     for repeats, (name, draw) in itertools.product((None, REPEATS), GATES.items()):
         rng = np.random.default_rng([bool(repeats), *name.encode()])
-        size = runs // (1 if draw(rng).num_qubits == 1 else 4)
+        size = runs // (4 if draw(rng).num_qubits == 2 and repeats else 1)
         shots = itertools.islice(itertools.cycle([200, 1000, 10_000]), size)
         found = [each for n in shots for each in term_trial(draw(rng), n, repeats, rng)]
         shares = [np.mean([hit for own, hit in found if own == each]) for each in classes]

@@ -50,15 +50,18 @@ class Generator:
     """
 
     @single_threaded_blas()
-    def __init__(self, error_bars: ErrorBars, target: Operator) -> None:
-        self._error_bars, self.num_qubits = error_bars, target.num_qubits
+    def __init__(
+        self, error_bars: ErrorBars, target: Operator, anchor: np.ndarray | None = None
+    ) -> None:
+        self._error_bars, self._target, self.num_qubits = error_bars, target, target.num_qubits
         self.is_idle = target.equiv(np.eye(2**self.num_qubits))
         self._signs, self._ideal = transpose_signs(self.num_qubits), PTM(target).data.real
-        self._anchor = error_bars.anchor
+        self._anchor = error_bars.anchor if anchor is None else anchor
         self._error = self._anchor.reshape(self._ideal.shape) * self._signs @ self._ideal.T
         values, self._right = np.linalg.eig(self._error)
         self._left, values = np.linalg.inv(self._right), values.astype(complex)
-        self._check_cut(values)
+        if anchor is None:
+            self._check_cut(values)
         # Each phase is on the branch of the smallest rotation that does what the channel does.
         phases = (self._left @ self._rotation() @ self._right).diagonal().imag
         logs = np.log(values) + 2j * np.pi * np.round((phases - np.angle(values)) / (2 * np.pi))
@@ -107,13 +110,20 @@ class Generator:
         slopes = np.tensordot(self._gauge_changes, self._of_error(weights))
         return bool(np.abs(slopes).max() > _LEAST_GAUGE_SLOPE)
 
+    def about(self, matrix: np.ndarray) -> "Generator":
+        """The same, to first order about this L in the place of the anchor's."""
+        return Generator(self._error_bars, self._target, self._gate_of(matrix))
+
     def with_angles(self, angles: dict[Label, float]) -> np.ndarray:
         """The Choi state of the gate, with these in the place of the anchor's angles."""
         matrix = self._matrix.copy()
         for (name, qubits), angle in angles.items():
             own = angle_weights(self.num_qubits, name[1:], qubits)
             matrix += (angle - np.vdot(own, self._matrix)) * own / np.vdot(own, own)
-        return to_matrix((expm(matrix) @ self._ideal * self._signs).ravel())
+        return to_matrix(self._gate_of(matrix))
+
+    def _gate_of(self, matrix: np.ndarray) -> np.ndarray:
+        return (expm(matrix) @ self._ideal * self._signs).ravel()
 
     def _of_error(self, weights: np.ndarray) -> np.ndarray:
         """The gradient of Σ W∘log E along E, by the divided differences of the logarithm."""

@@ -11,7 +11,7 @@ import numpy as np
 from qiskit_pbqst.errors import TomographyError, quoted
 from qiskit_pbqst.estimate import UNBOUNDED, Estimate
 from qiskit_pbqst.results.errors.gate import MOST_CORRELATED, GateErrors
-from qiskit_pbqst.results.errors.generator import Generator, angle_weights, rate_weights
+from qiskit_pbqst.results.errors.generator import angle_weights, rate_weights
 from qiskit_pbqst.results.errors.kinds import Label, embedded
 
 if TYPE_CHECKING:
@@ -19,7 +19,8 @@ if TYPE_CHECKING:
 
 UNITS = {"T1": "s", "T2": "s", "detuning": "Hz", "ZZ": "Hz", "coherence limit": ""}
 # In standard errors of the difference between two estimates of one rate.
-_HAUSMAN = 3.0
+_HAUSMAN = 3.2
+_STEPS = 3
 
 
 def checked_duration(duration: float | None) -> float:
@@ -51,7 +52,7 @@ def rates_of(duration: float, errors: GateErrors) -> dict[Label, Estimate]:
     weights = [*itertools.chain(*zip(*decays, strict=True))]
     weights += [angle_weights(num_qubits, "z" * len(own), own) for own in groups]
     if is_idle and num_qubits <= MOST_CORRELATED:
-        weights = _as_idle(errors.generator, np.array(weights), groups)
+        errors, weights = _as_idle(errors, weights, groups)
 
     exponents = errors.estimates(weights[: 2 * num_qubits], (0.0, math.inf))
     found = [duration / each for each in exponents]
@@ -98,26 +99,31 @@ def _decay_weights(errors: GateErrors, qubit: int) -> tuple[np.ndarray, np.ndarr
 
 
 def _as_idle(
-    generator: Generator, weights: np.ndarray, groups: list[tuple[int, ...]]
-) -> list[np.ndarray]:
-    """Weights that give the same rates with less noise, if the qubits do only what idle ones do.
+    errors: GateErrors, weights: list[np.ndarray], groups: list[tuple[int, ...]]
+) -> tuple[GateErrors, list[np.ndarray]]:
+    """What gives the same rates with less noise, if the qubits do only what idle ones do.
 
     That is to decay, be excited, dephase and turn about Z or ZZ. Those few terms are fitted to the
-    whole generator by generalised least squares. A rate keeps its own weights if the two estimates
-    differ by more than chance allows, which is Hausman's test.
+    whole channel by Gauss-Newton steps of generalised least squares. The arguments come back as
+    they are if that moves a rate by more than chance allows, which is Hausman's test.
     """
-    num_qubits, shape = generator.num_qubits, weights.shape[1:]
+    generator, num_qubits, size = errors.generator, errors.num_qubits, len(weights[0])
     labels = [("r" + "z" * len(own), own) for own in groups]
     labels += itertools.product(("damping", "excitation", "pauli_z"), groups[:num_qubits])
-    design = np.array([embedded(*label, num_qubits)[1:].ravel() for label in labels])
-    entries = np.eye(weights[0].size)[shape[1] :]
-    values, covariance = generator.normal([*entries.reshape(-1, *shape)])
-    scores = design @ np.linalg.pinv(covariance, 1e-13, hermitian=True)
-    free = weights[:, 1:].reshape(len(weights), -1)
-    fitted = free @ design.T @ np.linalg.lstsq(scores @ design.T, scores)[0]
+    terms = np.array([embedded(*label, num_qubits) for label in labels])
+    design, free = (np.reshape(each, (-1, size**2))[:, size:] for each in (terms, weights))
+    entries = np.eye(size**2)[size:].reshape(-1, size, size)
+    for step in range(_STEPS):
+        values, covariance = generator.normal([*entries])
+        scores = design @ np.linalg.pinv(covariance, 1e-13, hermitian=True)
+        solution = np.linalg.lstsq(scores @ design.T, scores)[0]
+        if step < _STEPS - 1:
+            generator = generator.about(np.tensordot(solution @ values, terms, 1))
+    fitted = free @ design.T @ solution
     gaps = fitted - free
-    agrees = (gaps @ values) ** 2 < _HAUSMAN**2 * np.vecdot(gaps @ covariance, gaps)
-    return [*(np.where(agrees[:, None], fitted, free) @ entries).reshape(weights.shape)]
+    if ((gaps @ values) ** 2 > _HAUSMAN**2 * np.vecdot(gaps @ covariance, gaps)).any():
+        return errors, weights
+    return GateErrors(generator), [*np.tensordot(fitted, entries, 1)]
 
 
 def _infidelity(shares: np.ndarray, total: np.ndarray) -> np.ndarray:
