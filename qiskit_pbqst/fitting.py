@@ -25,8 +25,7 @@ from qiskit_pbqst.measurement.notations import looks_like_outcome
 from qiskit_pbqst.measurement.qubit_order import QubitOrder
 from qiskit_pbqst.readers.loading import is_table, read_source
 from qiskit_pbqst.readers.reading import Conventions
-from qiskit_pbqst.results.base import BasePosterior
-from qiskit_pbqst.results.result import posterior_of
+from qiskit_pbqst.results.result import SampledPosterior, posterior_of
 from qiskit_pbqst.sampling.workers import InlineExecutor, Workers
 
 #: Gives the counts of one data set, when their turn comes.
@@ -132,9 +131,9 @@ def fit(
 @overload
 def fit_many(  # type: ignore[overload-overlap]
     datasets: Mapping[Any, Any], **options: Any
-) -> dict[Any, BasePosterior | Exception]: ...
+) -> dict[Any, SampledPosterior | Exception]: ...
 @overload
-def fit_many(datasets: Iterable[Any], **options: Any) -> list[BasePosterior | Exception]: ...
+def fit_many(datasets: Iterable[Any], **options: Any) -> list[SampledPosterior | Exception]: ...
 def fit_many(
     datasets: Iterable[Any],
     *,
@@ -144,7 +143,7 @@ def fit_many(
     target: Any = None,
     process: bool = False,
     **options: Any,
-) -> dict[Any, BasePosterior | Exception] | list[BasePosterior | Exception]:
+) -> dict[Any, SampledPosterior | Exception] | list[SampledPosterior | Exception]:
     """Fit many data sets side by side, under one progress bar.
 
     With a seed, each result is the one that :func:`fit` gives for that data set and that seed.
@@ -212,7 +211,7 @@ def fit_many(
 def fit_each(
     tasks: Sequence[Task],
     options: Mapping[str, Any],
-    finish: Callable[[BasePosterior], Any] | None = None,
+    finish: Callable[[SampledPosterior], Any] | None = None,
     results: dict[int, Any] | None = None,
 ) -> list[Any]:
     """Return each task's posterior or exception, and leave their warnings to the caller.
@@ -282,7 +281,7 @@ def _options_for(counts: BaseCounts, options: Mapping[str, Any]) -> Options:
 def _fit_one(
     counts: BaseCounts,
     options: Options,
-    finish: Callable[[BasePosterior], Any] | None = None,
+    finish: Callable[[SampledPosterior], Any] | None = None,
     halted: np.ndarray | None = None,
 ) -> Any:
     record = run_fit(counts, options, halted)

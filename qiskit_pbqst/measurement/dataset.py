@@ -1,7 +1,7 @@
 """A table of counts with its measurement: all that a fit sees of the data."""
 
 import functools
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import ClassVar
 
 import numpy as np
@@ -106,7 +106,7 @@ class RepeatedDataset(Dataset):
     input_axes: np.ndarray
     basis_axes: np.ndarray
     #: The unitary that was meant, or else an empty array.
-    intended: np.ndarray
+    intended: np.ndarray = field(default_factory=lambda: np.zeros(0))
     #: What neighbours do to a qubit's coherence, indexed (variant, repeats, input, basis, qubit).
     phases: np.ndarray | None = None
 
@@ -124,27 +124,15 @@ class RepeatedDataset(Dataset):
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class InstrumentDataset(Dataset):
-    """Counts in which a column is a sequence of outcomes and a last readout.
+class InstrumentDataset(RepeatedDataset):
+    """A column is a sequence of outcomes and a last readout. There may be just one application.
 
-    The measurement is that of a channel, with the inputs listed once for each number of repeats.
-    It gives the law of the counts, and what it determines of a channel it does of each block.
+    What the measurement determines of a channel, it does of each block.
     """
-
-    has_inversion = False
 
     sequences: Sequences
     #: The rows of the inputs and then the effects, as they are meant or calibrated.
     ideal: np.ndarray
-    #: As in `RepeatedDataset`.
-    input_axes: np.ndarray
-    basis_axes: np.ndarray
-
-    @property
-    def num_trials(self) -> float:
-        """Each application is one."""
-        shots = self.counts.reshape(len(self.sequences.repeats), -1).sum(axis=1, dtype=float)
-        return float(shots @ self.sequences.repeats)
 
     def blocks(self, coefficients: np.ndarray) -> np.ndarray:
         """The transfer matrices, indexed (outcome, row, column)."""

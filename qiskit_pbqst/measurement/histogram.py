@@ -146,3 +146,15 @@ def _checked_vector(values: Any, num_qubits: int) -> NDArray[np.float64]:
         if ((vector >= 0) & (vector <= MAX_COUNT)).all():
             return vector
     return np.array([check_count(count) for count in (values.tolist() if is_array else values)])
+
+
+def complex_array(name: str, value: Any, expected: str) -> np.ndarray:
+    """Return finite numbers as an array. Qiskit's operators and states may stand for theirs."""
+    try:
+        array = np.array(value, dtype=complex)
+    except (TypeError, ValueError, OverflowError):
+        raise TomographyError(f"{name} must be {expected}, got {quoted(value)}.") from None
+    # The bound keeps squares from overflowing, and is false of NaN.
+    for place in np.argwhere(~(np.maximum(abs(array.real), abs(array.imag)) < 1e100)).tolist():
+        raise TomographyError(f"{name}{place or ''} is not finite, or is far too large.")
+    return array

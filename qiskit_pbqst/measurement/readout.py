@@ -43,9 +43,12 @@ class Readout:
     shots: NDArray[np.int64] | None = None
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "matrices", _checked_matrices(self.matrices))
+        vars(self)["matrices"] = matrices = _checked_matrices(self.matrices)
         if self.shots is not None:
-            object.__setattr__(self, "shots", _checked_shots(self.shots, self.matrices.shape[:2]))
+            shots, shape = np.array(self.shots), matrices.shape[:2]
+            if shots.shape != shape or shots.dtype.kind not in "iu" or (shots <= 0).any():
+                raise TomographyError(f"readout shots must be positive integers of shape {shape}.")
+            vars(self)["shots"] = np.broadcast_to(shots.astype(np.int64), shape)
 
     @property
     def is_joint(self) -> bool:
@@ -72,7 +75,8 @@ class Readout:
         if len(qubits) < n:
             raise TomographyError(
                 "A joint readout matrix cannot be cut down to some qubits, since their errors "
-                "depend on the state of the others. Give a 2 × 2 matrix for each qubit."
+                "depend on the state of the others. Give a 2 × 2 matrix for each qubit, or "
+                "take it off the counts with with_readout(False)."
             )
         axes = [n - 1 - qubit for qubit in reversed(qubits)]
         order = np.arange(2**n).reshape((2,) * n).transpose(axes).ravel()
@@ -167,18 +171,7 @@ def detectors_of(readout: Readout | None) -> NDArray[np.float64]:
 
 
 def as_readout(value: Any, num_qubits: int) -> Readout:
-    """Return any description of readout error as a checked `Readout`.
-
-    Args:
-        value: A 2 × 2 matrix P(read | prepared) for each qubit, qubit 0 first, or one matrix
-            for all the bit strings; a ``LocalReadoutMitigator`` or ``CorrelatedReadoutMitigator``
-            of qiskit-experiments, whose qubits are taken in its own order; calibration counts
-            ``{prepared: {outcome: count}}``; an `InstrumentPosterior`; or a `Readout`.
-        num_qubits: The number of measured qubits.
-
-    Raises:
-        TomographyError: If it is malformed, singular, or for another number of qubits.
-    """
+    """Return any ``readout`` that :func:`fit` takes, checked. A mitigator keeps its own order."""
     if isinstance(value, Readout):
         readout = value
     elif isinstance(value, Mapping):
@@ -186,7 +179,8 @@ def as_readout(value: Any, num_qubits: int) -> Readout:
     elif hasattr(value, "as_readout"):
         readout = value.as_readout()
     elif hasattr(value, "assignment_matrix"):
-        readout = Readout(_mitigator_matrices(value))
+        local = getattr(value, "settings", {}).get("assignment_matrices")
+        readout = Readout(value.assignment_matrix() if local is None else local)
     else:
         readout = Readout(value)
     if readout.num_qubits != num_qubits:
@@ -204,13 +198,6 @@ def as_readout(value: Any, num_qubits: int) -> Readout:
             stacklevel=2,
         )
     return readout
-
-
-def _mitigator_matrices(mitigator: Any) -> Any:
-    settings = getattr(mitigator, "settings", {})
-    if "assignment_matrices" in settings:
-        return settings["assignment_matrices"]
-    return mitigator.assignment_matrix()
 
 
 def _from_calibration(calibration: Mapping[Any, Any], num_qubits: int) -> Readout:
@@ -288,14 +275,3 @@ def _check_assignment(matrix: NDArray[np.float64]) -> None:
             f"The assignment {shown} is singular or nearly so: what is read "
             "hardly depends on what was prepared. Check the calibration and its bit order."
         )
-
-
-def _checked_shots(value: Any, shape: tuple[int, ...]) -> NDArray[np.int64]:
-    shots = np.array(value)
-    if shots.shape != shape or shots.dtype.kind not in "iu" or (shots <= 0).any():
-        raise TomographyError(
-            f"readout shots must be positive integers of shape {shape}, got {quoted(value)}."
-        )
-    shots = shots.astype(np.int64)
-    shots.flags.writeable = False
-    return shots

@@ -58,6 +58,13 @@ def test_a_run_that_is_added_twice_is_refused(kind):
                 total + again
 
 
+def test_the_same_run_is_known_in_another_order():
+    seen = photon_counts(9000, 1)
+    runs = (TomographyCounts.from_projectors(PROJECTORS[::k], seen[::k]) for k in (1, -1))
+    with pytest.raises(TomographyError, match="hold the same shots"):
+        sum(runs)
+
+
 def test_counts_that_agree_by_chance_still_pool():
     for data in {"X": [2, 1], "Z": [3, 0]}, {"ZZ": [10**6, 0, 0, 0]}, {"H": 3, "V": 0}:
         counts = TomographyCounts(data)

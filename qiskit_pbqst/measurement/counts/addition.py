@@ -5,12 +5,17 @@ from scipy.special import chdtrc
 
 from qiskit_pbqst.errors import TomographyError
 from qiskit_pbqst.measurement.counts.observations import Cells, Observations
-from qiskit_pbqst.measurement.counts.pooling import FALSE_ALARM_RATE, Pool
+from qiskit_pbqst.measurement.counts.pooling import FALSE_ALARM_RATE, SAME_RUN_RATE, Pool
 from qiskit_pbqst.measurement.readout import Readout
 
 
-def pooled(first: Observations, second: Observations) -> tuple[Observations, list[str]]:
-    """Return the data of both runs, and the text of any warning."""
+def pooled(
+    first: Observations, second: Observations, pairs: int, share_shots: bool
+) -> tuple[Observations, list[str]]:
+    """Return the data of both runs, and the text of any warning.
+
+    Each may be a sum already. They then make so many ``pairs`` of runs, of which some may be equal.
+    """
     if first.num_qubits != second.num_qubits:
         raise TomographyError(
             f"Counts of {first.num_qubits} and of {second.num_qubits} qubit(s) cannot be pooled."
@@ -20,6 +25,13 @@ def pooled(first: Observations, second: Observations) -> tuple[Observations, lis
     total, again = both.cells(), both.joined(first).cells()
     own = Cells(total.settings, again.amounts - total.amounts)
     other = Cells(total.settings, total.amounts - own.amounts)
+    # Small counts can be equal by chance, and the more runs are pooled, the more will be.
+    is_twice = share_shots or np.array_equal(own.amounts[:, 0], other.amounts[:, 0])
+    if is_twice and pairs * max(own.chance_of_same(), other.chance_of_same()) < SAME_RUN_RATE:
+        raise TomographyError(
+            "These two runs hold the same shots, or counts that chance would not make equal. The "
+            "same run twice would make the error bars too small, so add each only once."
+        )
     if _differ(own, other):
         doubts.append(
             "Two runs were pooled with +, but their counts differ by more than shot noise. The "

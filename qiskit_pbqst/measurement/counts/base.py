@@ -154,16 +154,10 @@ class BaseCounts(Stored):
         if not isinstance(other, BaseCounts):
             return NotImplemented
         first, second = self._observations, other._observations
-        observations, doubts = pooled(first, second)
-        # Small counts can be equal by chance, and the more runs are pooled, the more will be.
-        chances = {run.digest: run.cells().chance_of_same() for run in (first, second)}
         own, others = self.sources().shots, other.sources().shots
-        if own & others and max(chances.values()) * len(own) * len(others) < SAME_RUN_RATE:
-            raise TomographyError(
-                "These two runs hold the same shots, or counts that chance would not make equal. "
-                "The same run twice would make the error bars too small, so add each only once."
-            )
-        digests = [digest for digest, chance in chances.items() if chance < SAME_RUN_RATE]
+        observations, doubts = pooled(first, second, len(own) * len(others), bool(own & others))
+        # Only a run that chance would not repeat is known again by its digest.
+        digests = [r.digest for r in (first, second) if r.cells().chance_of_same() < SAME_RUN_RATE]
         both = self.with_warnings(*other._warnings, *doubts).with_notes(*other._notes)
         both._observations, target = observations, self._shared_target(other)
         both._readout = pooled_readout(first, second, self._readout, other._readout)

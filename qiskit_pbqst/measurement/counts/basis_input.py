@@ -14,11 +14,12 @@ from qiskit_pbqst.errors import TomographyError, located, quoted
 from qiskit_pbqst.measurement import notations
 from qiskit_pbqst.measurement.counts.basis_counts import LocalCounts, PauliCounts, pack
 from qiskit_pbqst.measurement.counts.effect_counts import EffectCounts
-from qiskit_pbqst.measurement.counts.observations import Observations, complex_array
+from qiskit_pbqst.measurement.counts.observations import Observations
 from qiskit_pbqst.measurement.histogram import (
     MAX_COUNT,
     are_frequencies,
     as_bytes,
+    complex_array,
     sparse_histogram,
     sums_to_one,
     whole_counts,

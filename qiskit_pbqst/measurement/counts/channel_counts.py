@@ -185,6 +185,16 @@ class ChannelCounts(Observations):
         grid["counts"] = grid["counts"].reshape(grid["counts"].shape[-self.counts.ndim :])
         return replace(self, **{name: grid[name] for name in grid.keys() & self.arrays().keys()})
 
+    def _of_repeats(self, output: Measurement) -> dict[str, Any]:
+        """The fields of a `RepeatedDataset`."""
+        return {
+            "measurement": ProcessMap(np.tile(self.inputs, (len(self.applications), 1)), output),
+            "counts": self.table,
+            "repeats": np.array(self.applications),
+            "input_axes": self.input_axes,
+            "basis_axes": self.axes,
+        }
+
     def _output(self, readout: Readout | None) -> Measurement:
         if readout is not None and len(self.applications) > 1:
             raise TomographyError(
@@ -246,11 +256,4 @@ class RepeatedCounts(ChannelCounts):
 
     def dataset(self, readout: Readout | None) -> RepeatedDataset:
         """The counts, with what a model of their preparation and readout needs."""
-        return RepeatedDataset(
-            ProcessMap(np.tile(self.inputs, (len(self.repeats), 1)), self._output(readout)),
-            self.table,
-            repeats=self.repeats,
-            input_axes=self.input_axes,
-            basis_axes=self.axes,
-            intended=self.intended,
-        )
+        return RepeatedDataset(**self._of_repeats(self._output(readout)), intended=self.intended)

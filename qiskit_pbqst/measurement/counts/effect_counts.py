@@ -7,15 +7,9 @@ import numpy as np
 from qiskit.quantum_info import Pauli
 
 from qiskit_pbqst.errors import TomographyError, located
-from qiskit_pbqst.measurement.counts.observations import (
-    MOST_ENTRIES,
-    Observations,
-    complex_array,
-    name_of_array,
-    require,
-)
+from qiskit_pbqst.measurement.counts.observations import MOST_ENTRIES, Observations, merged, require
 from qiskit_pbqst.measurement.dataset import Dataset
-from qiskit_pbqst.measurement.histogram import count_array
+from qiskit_pbqst.measurement.histogram import complex_array, count_array
 from qiskit_pbqst.measurement.labels import qubits_of_dimension
 from qiskit_pbqst.measurement.maps.effects import Effects
 from qiskit_pbqst.measurement.readout import Readout
@@ -100,14 +94,10 @@ class EffectCounts(Observations):
         if not isinstance(other, EffectCounts):
             return super().joined(other)
         width = max(self.counts.shape[1], other.counts.shape[1])
-        rows: dict[str, list[np.ndarray]] = {}
-        for run in (self, other):
-            spare = (0, width - run.counts.shape[1])
-            for povm, counts in zip(run.effects, run.counts, strict=True):
-                padded = np.pad(povm, [spare, (0, 0), (0, 0)])
-                row = rows.setdefault(name_of_array(padded), [padded, np.zeros(width, np.int64)])
-                row[1] += np.pad(counts, spare)
-        return EffectCounts(*map(np.array, zip(*rows.values(), strict=True)))
+        spares = [(run, [(0, 0), (0, width - run.counts.shape[1])]) for run in (self, other)]
+        effects = np.vstack([np.pad(run.effects, pads + [(0, 0)] * 2) for run, pads in spares])
+        first, sums = merged(effects, np.vstack([np.pad(run.counts, pads) for run, pads in spares]))
+        return EffectCounts(effects[first], sums)
 
     def describe(self) -> str:
         """The settings and shots, in a phrase."""

@@ -11,7 +11,6 @@ from qiskit_pbqst.errors import TomographyError
 from qiskit_pbqst.measurement.counts.channel_counts import ChannelCounts
 from qiskit_pbqst.measurement.counts.observations import require
 from qiskit_pbqst.measurement.dataset import InstrumentDataset
-from qiskit_pbqst.measurement.maps.process import ProcessMap
 from qiskit_pbqst.measurement.maps.sequences import Sequences
 from qiskit_pbqst.measurement.readout import Readout
 from qiskit_pbqst.targets.channels import choi_matrices
@@ -96,14 +95,9 @@ class InstrumentCounts(ChannelCounts):
         """``readout`` is the error of the last readout alone."""
         output = self._output(readout)
         sizes = self.num_qubits, len(self.outcomes), self.applications
-        return InstrumentDataset(
-            ProcessMap(np.tile(self.inputs, (len(self.repeats), 1)), output),
-            self.table,
-            sequences=Sequences(*sizes, len(self.inputs), len(self.axes)),
-            ideal=np.vstack([self.inputs, output.matrix]),
-            input_axes=self.input_axes,
-            basis_axes=self.axes,
-        )
+        sequences = Sequences(*sizes, len(self.inputs), len(self.axes))
+        ideal = np.vstack([self.inputs, output.matrix])
+        return InstrumentDataset(**self._of_repeats(output), sequences=sequences, ideal=ideal)
 
     def describe(self) -> str:
         """With the number of outcomes."""

@@ -4,13 +4,13 @@ import dataclasses
 import functools
 import hashlib
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from qiskit.quantum_info import DensityMatrix
 
-from qiskit_pbqst.errors import TomographyError, quoted
+from qiskit_pbqst.errors import TomographyError
 from qiskit_pbqst.kernels.pauli import to_matrix
 from qiskit_pbqst.measurement.constraint import Constraint
 from qiskit_pbqst.measurement.counts.pooling import chance_of_same
@@ -185,29 +185,18 @@ class Observations(ABC):
         return left.kind == right.kind and all(np.array_equal(*pair) for pair in pairs)
 
 
+def merged(arrays: Iterable[np.ndarray], amounts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Where each distinct array first comes, and the sum of its amounts. Rounding is ignored."""
+    # Adding zero removes the sign of −0.
+    rounded = (np.round(array.astype(complex), 9) + 0 for array in arrays)
+    names = [hashlib.blake2b(each.tobytes(), digest_size=16).hexdigest() for each in rounded]
+    _, first, which = np.unique(names, return_index=True, return_inverse=True)
+    sums = np.zeros_like(amounts)
+    np.add.at(sums, first[which], amounts)
+    return np.sort(first), sums[np.sort(first)]
+
+
 def require(condition: Any) -> None:
     """Refuse fields that disagree, as those of a damaged file may. Kernels check no index."""
     if not condition:
         raise TomographyError("The arrays of the counts do not agree with each other.")
-
-
-def name_of_array(array: np.ndarray) -> str:
-    """A short name that is the same for arrays that are equal to within rounding."""
-    rounded = np.round(array.astype(complex), 9) + 0  # Adding zero removes the sign of −0.
-    return hashlib.blake2b(rounded.tobytes(), digest_size=16).hexdigest()
-
-
-def complex_array(name: str, value: Any, expected: str) -> np.ndarray:
-    """Return finite numbers as an array. Qiskit's operators and states may stand for theirs."""
-    try:
-        array = np.array(value, dtype=complex)
-    except (TypeError, ValueError, OverflowError):
-        raise TomographyError(
-            f"{name} must be {expected}, all of one shape, got {quoted(value)}."
-        ) from None
-    # The bound keeps squares from overflowing, and is false of NaN.
-    is_sane = np.maximum(np.abs(array.real), np.abs(array.imag)) < 1e100
-    if not is_sane.all():
-        place = np.argwhere(~is_sane)[0].tolist()
-        raise TomographyError(f"{name}{place or ''} is not finite, or is far too large.")
-    return array

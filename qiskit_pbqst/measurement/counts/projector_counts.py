@@ -13,12 +13,11 @@ from qiskit_pbqst.measurement.counts.observations import (
     MOST_ENTRIES,
     Cells,
     Observations,
-    complex_array,
-    name_of_array,
+    merged,
     require,
 )
 from qiskit_pbqst.measurement.dataset import Dataset
-from qiskit_pbqst.measurement.histogram import count_array
+from qiskit_pbqst.measurement.histogram import complex_array, count_array
 from qiskit_pbqst.measurement.labels import qubits_of_dimension
 from qiskit_pbqst.measurement.maps.local_bases import row_kron
 from qiskit_pbqst.measurement.maps.projectors import Projectors
@@ -142,33 +141,22 @@ class ProjectorCounts(Observations):
         """The counts, times and backgrounds of equal projectors add up."""
         if not isinstance(other, ProjectorCounts):
             return super().joined(other)
-        kets, alphabet = self.kets, self.alphabet
-        if np.array_equal(alphabet, other.alphabet) and np.array_equal(kets, other.kets):
-            factors = np.vstack([self.factors, other.factors])
-        else:
-            kets, alphabet, factors = _from_kets([*self._whole_kets(), *other._whole_kets()])
-        _, first, which = np.unique(self._names() + other._names(), True, True)
-        order = np.argsort(first)
-        counts, times, background = (
-            np.bincount(which, np.concatenate([getattr(self, name), getattr(other, name)]))[order]
-            for name in ("counts", "times", "background")
-        )
-        kept = factors[first[order]]
+        whole = np.vstack([row_kron(run.kets[run.factors]) for run in (self, other)])
+        kets, alphabet, factors = self.kets, self.alphabet, [*self.factors, *other.factors]
+        if not (np.array_equal(alphabet, other.alphabet) and np.array_equal(kets, other.kets)):
+            kets, alphabet, factors = whole, alphabet[:0], [*np.arange(len(whole))[:, None]]
+        # A projector is the same whatever its letters and the phase of its ket.
+        leading = whole[np.arange(len(whole)), (abs(whole) > 1e-6).argmax(axis=1), None]
+        amounts = np.vstack([self.cells().amounts, other.cells().amounts])
+        first, sums = merged(whole * abs(leading) / leading, amounts)
+        counts, times, background = sums.T.copy()
+        kept = np.array(factors)[first]
         return ProjectorCounts(kets, alphabet, kept, counts.astype(np.int64), times, background)
 
     def cells(self) -> Cells:
         """All the projectors share one rate, as the outcomes of a setting share its shots."""
         amounts = np.column_stack([self.counts, self.times, self.background])
         return Cells(np.zeros(len(amounts), dtype=int), amounts)
-
-    def _whole_kets(self) -> np.ndarray:
-        return row_kron(self.kets[self.factors])
-
-    def _names(self) -> list[str]:
-        """A name for each projector, whatever its letters and the phase of its ket."""
-        kets = self._whole_kets()
-        leading = kets[np.arange(len(kets)), (abs(kets) > 1e-6).argmax(axis=1)]
-        return list(map(name_of_array, kets * (abs(leading) / leading)[:, None]))
 
     def describe_detectors(self) -> str:
         """The law of the counts, and what became of the accidentals."""

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from qiskit import QuantumCircuit
 from qiskit.quantum_info import DensityMatrix, StabilizerState, Statevector
 
-from qiskit_pbqst.errors import TomographyError, quoted
+from qiskit_pbqst.errors import TomographyError
 from qiskit_pbqst.estimate import Estimate
 from qiskit_pbqst.measurement.counts.base import BaseCounts
 from qiskit_pbqst.measurement.counts.basis_counts import LocalCounts, PauliCounts
@@ -20,6 +20,7 @@ from qiskit_pbqst.measurement.counts.expectation import expectation
 from qiskit_pbqst.measurement.counts.observations import Observations
 from qiskit_pbqst.measurement.counts.projector_counts import ProjectorCounts, looks_like_projector
 from qiskit_pbqst.measurement.counts.selected_counts import SelectedCounts
+from qiskit_pbqst.measurement.histogram import complex_array
 from qiskit_pbqst.measurement.labels import check_num_qubits, checked_qubits
 from qiskit_pbqst.measurement.qubit_order import QubitOrder
 from qiskit_pbqst.targets.checks import as_target
@@ -222,12 +223,7 @@ def sized_state(target: Any, num_qubits: int) -> Statevector | DensityMatrix:
     """Return a copy of a target as a state, if it has the right size."""
     if isinstance(target, QuantumCircuit | StabilizerState):
         return as_target(target, num_qubits)
-    try:
-        array = np.array(target, dtype=complex)
-    except (TypeError, ValueError, OverflowError):
-        raise TomographyError(
-            f"The target must be a state vector or a density matrix, got {quoted(target)}."
-        ) from None
+    array = complex_array("The target", target, "a state vector or a density matrix")
     dimension = 2**num_qubits
     if array.shape not in ((dimension,), (dimension, dimension)):
         raise TomographyError(

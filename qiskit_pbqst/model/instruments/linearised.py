@@ -88,8 +88,11 @@ class Linearised:
             return row, 0.0
         rows, room, noise, slopes = self._positivity
         moved = self._gauges.reshape(len(slopes), -1) @ gradient
-        weights = linprog(room + noise, A_eq=slopes, b_eq=-moved).x
-        return row + weights @ rows, float(weights @ room)
+        # Counts of pure noise may bound no gauge. It is then at most 1, either way.
+        loose = np.hstack([slopes, np.eye(len(slopes)), -np.eye(len(slopes))])
+        costs = np.r_[room + noise, np.ones(2 * len(slopes))]
+        weights, rest = np.split(linprog(costs, A_eq=loose, b_eq=-moved).x, [len(rows)])
+        return row + weights @ rows, float(weights @ room + rest.sum())
 
     @functools.cached_property
     def _gauges(self) -> np.ndarray:

@@ -169,7 +169,7 @@ class Instrument(Channel):
     def _inversion(self) -> np.ndarray:
         """The blocks of one application, with a guess of pure noise where it has no shots."""
         sequences, dim = self.data.sequences, 2**self.data.sequences.num_qubits
-        table = self.data.counts.reshape(sequences.shape)[sequences.repeats.index(1)]
+        table = self.data.tables[sequences.repeats.index(1)]
         table = table[..., : dim * sequences.num_outcomes] + 1e-9
         shares = (table / table.sum(axis=2, keepdims=True)).reshape(*table.shape[:2], -1, dim)
         cells = shares.transpose(2, 1, 3, 0).reshape(sequences.num_outcomes, -1, len(table))
