@@ -94,15 +94,12 @@ def simulate(family, repeats, shots, rng, most_flips=0.02):
     counts = instruments.measure(truth, shots, rng, repeats, device, target)
     if repeats[1:]:
         return counts, truth, device
-    # The calibration takes a faulty preparation for readout error. So one application measures the
-    # instrument in the gauge in which the inputs are perfect.
-    gauge = channels.on_each([channels.depolarising(1, 1.5 * flip) for flip in flips]).data
     read = device.effects("Z" * n)
     calibration = {
         bits: rng.multinomial(6 * shots, (read @ device.state(bits).ravel()).real)
         for bits in ("0" * n, "1" * n)
     }
-    return counts.with_readout(calibration), np.linalg.solve(gauge, truth @ gauge), device
+    return counts.with_readout(calibration), truth, device
 
 
 def pairs(family, found, truth):
@@ -273,7 +270,7 @@ def peer(runs, only, shots):
         "Its form", "True QND", "Ours", "CPU s", "pyGSTi", "Its fit, s", "With bars, s", "Ratio"
     )
     for form in [each for each in ("CPTPLND", "full TP") if only in each]:
-        for run in range(runs + 1):  # The first run of each loads its code.
+        for run in range(runs + 1):  # The first run loads the code.
             rng = np.random.default_rng([run, 2])
             counts, truth, _ = simulate("3% misread", REPEATS, shots, rng)
             start = time.process_time()
@@ -281,7 +278,7 @@ def peer(runs, only, shots):
             ours = found.qnd_fidelity()
             found.assignment_error()
             seconds = time.process_time() - start
-            value, std, *times = with_pygsti(counts, form)
+            value, std, *times = with_pygsti(counts, form if run else "full TP")
             if run:
                 qnd = f"{instruments.errors(truth, [ZERO, ONE])[1]:.4f}"
                 theirs = f"{value:.4f} ± {std:.4f}"

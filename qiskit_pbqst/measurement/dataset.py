@@ -133,6 +133,8 @@ class InstrumentDataset(RepeatedDataset):
     sequences: Sequences
     #: The rows of the inputs and then the effects, as they are meant or calibrated.
     ideal: np.ndarray
+    #: Each qubit's calibrated errors from 0 and from 1, if a part of them may be preparation's.
+    calibrated: np.ndarray | None
 
     def blocks(self, coefficients: np.ndarray) -> np.ndarray:
         """The transfer matrices, indexed (outcome, row, column)."""

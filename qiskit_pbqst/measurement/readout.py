@@ -123,7 +123,8 @@ class Readout:
         matrices[:, read, prepared] = rates + errors * shifts.reshape(rates.shape)
         is_rest[read, prepared] = 0
         shifted = object.__new__(Readout)
-        vars(shifted)["matrices"] = matrices + is_rest * (1 - matrices.sum(axis=1, keepdims=True))
+        matrices += is_rest * (1 - matrices.sum(axis=1, keepdims=True))
+        vars(shifted).update(matrices=matrices, shots=self.shots)
         return shifted
 
     @property

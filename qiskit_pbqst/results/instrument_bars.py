@@ -35,6 +35,7 @@ class InstrumentErrorBars:
         self._record, self._readout = record, readout
         self._dispersion = 1.0 if record.diagnostics.fits_data else record.diagnostics.dispersion
         self._model = Instrument(self._dataset(readout))
+        self.fits_apparatus = self._model.apparatus is not None
         self.mean = self._model.data.blocks(record.mean)
         #: Indexed (draw, outcome, row, column).
         self.draws = record.draws.rows.reshape(-1, *self.mean.shape)
@@ -64,12 +65,15 @@ class InstrumentErrorBars:
             gradient = (weights - value * given) / share.value
         else:
             return self.from_draws(value_of(self.draws), "the outcome hardly ever occurred")
-        (down, fall), (up, rise) = (self._near.upper_bound(k * gradient.ravel()) for k in (-1, 1))
+        (down, fall, first), (up, rise, second) = (
+            self._near.upper_bound(sign * gradient.ravel()) for sign in (-1, 1)
+        )
         ends = self._joint(np.array([-down, up]))
         if ends.doubt:
             return self.from_draws(value_of(self.draws), ends.doubt)
         low, high = map(ends.bracket, (0, 1))
-        values = value - fall, value + (rise - fall) / 2, value + rise
+        curved = 0, np.vdot(gradient, first), np.vdot(gradient, second)
+        values = value - fall + min(curved), value + (rise - fall) / 2, value + rise + max(curved)
         # A value beyond its range moves to the end of it, and takes its error bar along.
         values = tuple(np.clip(values, *_PROBABILITY))
         skew = max(low.skew, high.skew, key=abs)
@@ -120,7 +124,7 @@ class InstrumentErrorBars:
         if (
             np.vecdot(responses[:, :size], responses[:, :size]) > 1e-3 + covariance.diagonal()
         ).any():
-            doubt = doubt or "the inputs and bases do not determine it"
+            doubt = doubt or "the counts do not determine it"
         return JointEstimate(
             values=rows @ near.parameters,
             covariance=covariance,

@@ -66,7 +66,7 @@ class InstrumentPosterior(SampledPosterior):
     @property
     def includes(self) -> str:
         """Whose errors the results count."""
-        if len(self.counts.repeats) > 1:
+        if self._error_bars.fits_apparatus:
             return "the measurement alone"
         is_corrected = self.options["readout"] is not None
         return "the measurement and the preparation" + ", and the last readout" * (not is_corrected)

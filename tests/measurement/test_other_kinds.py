@@ -82,7 +82,7 @@ def test_a_labs_own_r_conjugates_the_state():
         (from_bases(["XI", "YI", "ZI"], [[0, 2]] * 3), r"Qubit\(s\) \[0\] are never measured"),
         (from_projectors([*"HVD"], [5, 6, 7]), "at most 2 of its 3 parameters"),
         (from_effects([UP, DOWN], [3, 4]), "at most 1 of its 3 parameters"),
-        (from_bases(["XY", "ZZ"], [0, 1], random_bases=True), "bases that were not drawn"),
+        (from_bases(["XY", "ZZ"], [0, 1], random_bases=True), "at most 6 of its 15 parameters"),
     ],
 )
 def test_an_undetermined_state_draws_a_warning(counts, message):

@@ -79,7 +79,8 @@ def test_intervals_span_what_positivity_allows():
     error, qnd = instruments.errors(truth, [ZERO, ONE])
     low, high = found.assignment_error().interval()
     assert low < error - 0.015 < error + 0.015 < high < low + 0.06
-    assert found.qnd_fidelity().value == pytest.approx(qnd, abs=0.002)
+    low, high = found.qnd_fidelity().interval()
+    assert low < qnd < high < low + 0.005
 
 
 @pytest.mark.parametrize("repeats", [(1,), (0, 1, 2)])
@@ -97,15 +98,17 @@ def test_coverage(repeats):
     assert hits.min() >= 24
 
 
-def test_a_calibration_corrects_the_last_readout_alone():
-    device, rng = channels.Apparatus(1, 0, [0.03, 0.05]), np.random.default_rng(1)
+@pytest.mark.parametrize("flips", [0, 0.02])
+def test_a_calibration_corrects_the_last_readout_and_shares_the_preparation(flips):
+    device, rng = channels.Apparatus(1, flips, [0.03, 0.05]), np.random.default_rng(1)
     counts = instruments.measure(MEASUREMENT, 20_000, 0, (1,), device, measuring(1))
-    calibration = {str(k): rng.multinomial(3000, device.readout[0][:, k]) for k in (0, 1)}
-    found = fit(counts.with_readout(calibration), **SHORT)
-    assert_near(found.assignment_error(), ASSIGNMENT, 0.001)
+    read = channels.probabilities(SuperOp(np.eye(4)), "01", device)[:, 2]
+    found = fit(counts.with_readout(dict(enumerate(rng.multinomial(10**4, read)))), **SHORT)
+    assert_near(found.assignment_error(), ASSIGNMENT, 0.006)
     assert_near(found.qnd_fidelity(), QND, 0.004)
     assert found.qnd_fidelity().calibration_share > 0.5
-    assert found.uncorrected_fidelity().value == pytest.approx(QND * 0.96, abs=0.005)
+    as_read = counts.frequencies[[2, 5], [0, 3]].mean()
+    assert found.uncorrected_fidelity().value == pytest.approx(as_read, abs=0.002)
 
 
 def test_a_heralded_gate_and_an_outcome_that_never_occurred():

@@ -16,7 +16,7 @@ from qiskit_pbqst.measurement.counts.observations import Observations, require
 from qiskit_pbqst.measurement.dataset import Dataset, RepeatedDataset
 from qiskit_pbqst.measurement.labels import pauli_axes
 from qiskit_pbqst.measurement.maps.base import Measurement
-from qiskit_pbqst.measurement.maps.local_bases import LocalBases
+from qiskit_pbqst.measurement.maps.local_bases import LocalBases, row_kron
 from qiskit_pbqst.measurement.maps.pauli_table import PauliTable
 from qiskit_pbqst.measurement.maps.process import ProcessMap
 from qiskit_pbqst.measurement.readout import Readout
@@ -135,6 +135,12 @@ class ChannelCounts(Observations):
     def input_axes(self) -> np.ndarray:
         """The Bloch vector of each qubit of each input."""
         return self.inputs[:, np.outer(4 ** np.arange(self.num_qubits), [1, 2, 3])]
+
+    @property
+    def is_local(self) -> bool:
+        """Whether every input is a product of one-qubit states."""
+        factors = np.insert(self.input_axes, 0, 1, axis=2)
+        return np.allclose(row_kron(factors), self.inputs, atol=1e-9)
 
     def in_qiskit(self, coefficients: np.ndarray) -> Any:
         """A Choi matrix."""

@@ -97,7 +97,14 @@ class InstrumentCounts(ChannelCounts):
         sizes = self.num_qubits, len(self.outcomes), self.applications
         sequences = Sequences(*sizes, len(self.inputs), len(self.axes))
         ideal = np.vstack([self.inputs, output.matrix])
-        return InstrumentDataset(**self._of_repeats(output), sequences=sequences, ideal=ideal)
+        own = {"sequences": sequences, "ideal": ideal, "calibrated": self._shared_errors(readout)}
+        return InstrumentDataset(**self._of_repeats(output), **own)
+
+    def _shared_errors(self, readout: Readout | None) -> np.ndarray | None:
+        """A calibration prepares its states as the inputs are, and so counts their error too."""
+        if readout is None or readout.is_joint or not (readout.is_uncertain and self.is_local):
+            return None
+        return readout.matrices[:, [1, 0], [0, 1]].clip(0)
 
     def describe(self) -> str:
         """With the number of outcomes."""
@@ -113,7 +120,7 @@ class InstrumentCounts(ChannelCounts):
             )
         if readout is None:
             return "Errors of preparation and of the last readout count against the measurement."
-        return (
-            "The last readout is corrected, and the measurement's own outcomes are not. Errors of "
-            "preparation count against the measurement."
-        )
+        preparation = "Errors of preparation count against the measurement."
+        if self._shared_errors(readout) is not None:
+            preparation = "The intervals span every share of that error that may be preparation's."
+        return f"The last readout is corrected, but not the measurement's outcomes. {preparation}"

@@ -1,6 +1,5 @@
 """Users' mappings of repeats, outcomes, inputs and bases, checked and made into one grid."""
 
-import functools
 import numbers
 import re
 from collections.abc import Iterator, Mapping
@@ -165,12 +164,10 @@ def _is_empty(bases: object) -> bool:
 
 def _check_local(counts: ChannelCounts) -> None:
     """The errors of preparation and readout are fitted qubit by qubit."""
-    for label, state, axes in zip(counts.labels, counts.inputs, counts.input_axes, strict=True):
-        product = functools.reduce(np.kron, np.c_[np.ones(len(axes)), axes][::-1])
-        if np.abs(product - state).max() > 1e-9:
-            raise TomographyError(
-                f"With repeats, each qubit is prepared by itself, and the input {quoted(label)} "
-                "is not a product of one-qubit states."
-            )
+    if not counts.is_local:
+        raise TomographyError(
+            "With repeats, each qubit is prepared by itself, and an input is not a product of "
+            "one-qubit states."
+        )
     if not counts.axes.any(axis=2).all():
         raise TomographyError("With repeats, each basis must measure every qubit: some have an I.")

@@ -77,29 +77,40 @@ class Linearised:
             pull[columns] += rows @ (self._weights * change)[cells].ravel()
         return self._data.blocks(self.solve(pull)[: self._size])
 
-    def upper_bound(self, gradient: np.ndarray) -> tuple[np.ndarray, float]:
-        """The most that a change of gauge can add to gradient·blocks, and the row of that bound.
+    def upper_bound(self, gradient: np.ndarray) -> tuple[np.ndarray, float, np.ndarray]:
+        """The most that a change of gauge can add to gradient·blocks, to first order.
 
         Positivity asks c + B·g ≥ 0 of a gauge g. For any y ≥ 0 with y·B = −gradient·δblocks, the
         quantity plus y·c is then a bound that no gauge changes. The least is a linear program.
+
+        Returns:
+            The bound's row along θ, what it adds, and the rest of the blocks' change at that gauge.
         """
         row = np.r_[gradient, np.zeros(len(self._changes))]
         if not len(self._changes):
-            return row, 0.0
+            return row, 0.0, 0 * self.blocks
         rows, room, noise, slopes = self._positivity
         moved = self._gauges.reshape(len(slopes), -1) @ gradient
-        # Counts of pure noise may bound no gauge. It is then at most 1, either way.
+        # Counts of pure noise may bound no gauge. It then stops at ±½.
         loose = np.hstack([slopes, np.eye(len(slopes)), -np.eye(len(slopes))])
-        costs = np.r_[room + noise, np.ones(2 * len(slopes))]
-        weights, rest = np.split(linprog(costs, A_eq=loose, b_eq=-moved).x, [len(rows)])
-        return row + weights @ rows, float(weights @ room + rest.sum())
+        found = linprog(np.r_[room + noise, np.full(2 * len(slopes), 0.5)], A_eq=loose, b_eq=-moved)
+        (weights, rest), gauge = np.split(found.x, [len(rows)]), -found.eqlin.marginals
+        stretches = np.prod(1 + gauge[:, None] * self._acts, axis=0)
+        beyond = (stretches[:, None] / stretches - 1) * self.blocks - np.tensordot(
+            gauge, self._gauges, 1
+        )
+        return row + weights @ rows, float(weights @ room + rest.sum() / 2), beyond
+
+    @property
+    def _acts(self) -> np.ndarray:
+        """Whether each Pauli acts on each qubit, indexed (qubit, Pauli)."""
+        qubits = np.arange(self._sequences.num_qubits)[:, None]
+        return np.sign(np.arange(self.blocks.shape[1]) >> 2 * qubits & 3)
 
     @functools.cached_property
     def _gauges(self) -> np.ndarray:
         """How the blocks change if a qubit's states are stretched, and its effects shrunk."""
-        paulis, qubits = np.arange(self.blocks.shape[1]), range(self._sequences.num_qubits)
-        acts = np.array([paulis >> 2 * qubit & 3 > 0 for qubit in qubits], dtype=float)
-        return (acts[:, :, None] - acts[:, None])[:, None] * self.blocks
+        return (self._acts[:, :, None] - self._acts[:, None])[:, None] * self.blocks
 
     @functools.cached_property
     def _positivity(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:

@@ -15,6 +15,7 @@ from qiskit_pbqst.kernels.pauli import PauliOrder
 from qiskit_pbqst.measurement.dataset import InstrumentDataset
 from qiskit_pbqst.model.mapping import MAP_SIGNATURE, Constants, Mapping, constants_of
 from qiskit_pbqst.model.repeats.apparatus import (
+    AMPLITUDE_WIDTH,
     Apparatus,
     multiply_factors,
     place_axes,
@@ -25,7 +26,7 @@ from qiskit_pbqst.model.trace_preserving import SIGNS, preserve_trace, trace_pre
 from qiskit_pbqst.sampling.point import copy_floats
 
 # The constants that follow the two of the map that preserves the trace.
-_WALSH, _IDEAL, _AXES, _FACTORS, _WIDTHS = range(2, 7)
+_WALSH, _IDEAL, _AXES, _FACTORS, _PRIOR = range(2, 7)
 
 
 def instrument_mapping(
@@ -39,13 +40,21 @@ def instrument_mapping(
     own, placed, traced = [walsh, data.ideal], 0, tuple[str, ...]()
     if apparatus is not None:
         factors = apparatus.factors.reshape(len(data.ideal), -1)
-        own += [apparatus.axes, factors, apparatus.prior_widths[None]]
+        widths, centres = apparatus.prior_widths, np.zeros(apparatus.prior_widths.size)
+        if data.calibrated is not None:  # Only the shares are left to the counts.
+            widths = widths * np.isin(np.arange(widths.size), apparatus.shares)
+            centres[apparatus.amplitudes] = np.arcsin(np.sqrt(data.calibrated))
+        own += [apparatus.axes, factors, np.array([widths, centres])]
         placed, traced = 4 * len(apparatus.axes) + 1 + len(apparatus.traced), apparatus.traced
     constants = constants_of(*preserving.constants[:2], *own)
-    plain = constants[_WIDTHS].size
+    plain = constants[_PRIOR].shape[1]
     scratch = preserving.scratch_size + 2 * outcomes * side**2 + side**2 // 2 + plain + 2 * placed
     image = data.sequences.size + placed
-    return Mapping(_compiled_kernel, constants, scratch, image, traced, np.ones(plain))
+    # About what so many shots say of an amplitude, and no more than that of anything else.
+    masses = (
+        1 + np.minimum(constants[_PRIOR][:1].ravel(), AMPLITUDE_WIDTH) ** 2 * data.counts.sum() / 3
+    )
+    return Mapping(_compiled_kernel, constants, scratch, image, traced, masses)
 
 
 def _compiled_kernel() -> Any:
@@ -126,14 +135,17 @@ def _set_up(
     pulls_back: bool,
 ) -> None:
     """Write the inputs and effects, or pull their slopes back to the plain parameters."""
-    axes, factors, widths = constants[_AXES], constants[_FACTORS], constants[_WIDTHS][0]
+    axes, factors, prior = constants[_AXES], constants[_FACTORS], constants[_PRIOR]
     parameters, vectors = scratch[: plain.size], scratch[plain.size :][: placed.size]
     if pulls_back:
         slopes = scratch[plain.size + placed.size :]
         pull_back_factors(factors, vectors, rows, slopes)
         pull_back_axes(axes, parameters, slopes, plain)
     for index in range(plain.size):
-        (plain if pulls_back else parameters)[index] = plain[index] * widths[index]
+        if pulls_back:
+            plain[index] *= prior[0, index]
+        else:
+            parameters[index] = plain[index] * prior[0, index] + prior[1, index]
     if not pulls_back:
         vectors[4 * len(axes)] = 0.0
         place_axes(axes, parameters, vectors)

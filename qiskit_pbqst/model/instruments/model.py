@@ -58,9 +58,9 @@ class Instrument(Channel):
 
     @functools.cached_property
     def apparatus(self) -> Apparatus | None:
-        """The preparation and the last readout, which repeats let it fit."""
-        is_repeated = len(self.data.sequences.repeats) > 1
-        return Apparatus.of(self.data.input_axes, self.data.basis_axes) if is_repeated else None
+        """The preparation and the last readout, if repeats or a calibration let it fit them."""
+        is_known = len(self.data.repeats) > 1 or self.data.calibrated is not None
+        return Apparatus.of(self.data.input_axes, self.data.basis_axes) if is_known else None
 
     def objective(self, loss: str) -> Objective:
         """The likelihood."""
@@ -75,7 +75,7 @@ class Instrument(Channel):
         """One descent, from the linear inversion of one application."""
         vectors, weights = _components(self._inversion(), 1e-3)
         plain = np.zeros(self._mapping.plain_masses.size)
-        if self.apparatus is not None:
+        if self.apparatus is not None and self.data.calibrated is None:
             plain[self.apparatus.amplitudes] = _USUAL_AMPLITUDE / AMPLITUDE_WIDTH
         point = make_point(vectors, np.log(weights), 0.0, self._mapping.image_size, plain)
         descend(self.objective("likelihood"), point, self._in_loss_units(tolerance))
@@ -126,7 +126,7 @@ class Instrument(Channel):
         """Those of blocks of the best fit's ranks, and two error rates for each qubit."""
         states, side = choi_states(self.data.blocks(best.coefficients)), self.data.ideal.shape[1]
         ranks = np.sum(np.linalg.eigvalsh(states) > 1 / self.data.counts.sum(), axis=1)
-        of_apparatus = 0 if self.apparatus is None else self.apparatus.amplitudes.size
+        of_apparatus = 2 * self.data.sequences.num_qubits * (len(self.data.repeats) > 1)
         return float(ranks @ (2 * side - ranks) - side + of_apparatus)
 
     def apparatus_slopes(self, plain: np.ndarray) -> np.ndarray:
@@ -154,10 +154,7 @@ class Instrument(Channel):
     @functools.cached_property
     def _mapping(self) -> Mapping:
         free = self.data.constraint.free(self._loss.curvature) / self.data.sequences.num_outcomes
-        mapping = instrument_mapping(self.data, self.apparatus, float(free.mean()))
-        widths = np.zeros(0) if self.apparatus is None else self.apparatus.prior_widths
-        usual = np.minimum(widths, AMPLITUDE_WIDTH) ** 2 * self.data.counts.sum() / 3
-        return replace(mapping, plain_masses=1 + usual)
+        return instrument_mapping(self.data, self.apparatus, float(free.mean()))
 
     def _masses(self, best: BestFit) -> np.ndarray:
         """The posterior's precision in each plain parameter, if all else is held."""
