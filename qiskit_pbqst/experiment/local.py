@@ -61,7 +61,11 @@ class LocalExperiment(CircuitExperiment):
         super().__init__(circuit, measured, backend, physical_qubits, analysis)
 
     def circuits(self) -> list[QuantumCircuit]:
-        """Return the calibration circuits, if any, and then a circuit for each setting."""
+        """Return the calibration circuits, if any, and then a circuit for each setting.
+
+        If you transpile them yourself, keep them all on the same physical qubits. Left to choose,
+        the transpiler moves the calibration to others, and no result can show that it did.
+        """
         chosen = self._settings(self._starting_qubits())
         return self._assembled(self._abstract_parts(), chosen, self._circuit.metadata)
 

@@ -72,7 +72,9 @@ def read_pubs(
     if any(each.metadata.is_stock for each in run.results):
         run.notes += [PAULI_ASSUMED, *[INPUTS_ASSUMED] * run.first.is_process]
     run.calibrate()
-    return _counts_by(run, conventions, by)
+    # A result does not say where the user's own transpilation put each circuit.
+    notes = ["with a calibration that is taken to be of the same qubits"] * bool(run.readout_of)
+    return {key: own.with_notes(*notes) for key, own in _counts_by(run, conventions, by).items()}
 
 
 def _pubs(result: Any) -> list[Pub]:
