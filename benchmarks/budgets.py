@@ -95,7 +95,7 @@ def time_ratio(target, rng):
     return (time.process_time() - middle) / (middle - start)
 
 
-def main(runs=64, *families):
+def main(runs=16, *families):
     measures = ["named", "alone", "covered", "both", "invented", "unexplained"]
     time_ratio(TARGETS["GHZ"](2, None), np.random.default_rng(0))  # Imports and compiles.
     table = Table("Target", "Qubits", *map(str.capitalize, measures), "Time over the fit's")

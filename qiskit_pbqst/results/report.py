@@ -95,6 +95,8 @@ def _detectors(record: Record) -> Iterator[str]:
     elif readout.shots is None:
         model = "by one joint matrix" if readout.is_joint else "qubit by qubit"
         yield f"Readout error was modelled {model}, with error rates taken as exact."
+    elif readout.is_joint:
+        yield "Readout error was modelled by one joint matrix, whose uncertainty is included."
     else:
         shots = " to ".join(map(str, sorted({readout.shots.min(), readout.shots.max()})))
         yield (

@@ -81,6 +81,9 @@ def test_errors_that_look_the_same_are_named_together():
     [row] = named(fitted(GHZ, [("dephasing", (2,), 0.1)]).error_budget()).values()
     assert (row.error, row.qubits) == ("dephasing", (0,))
     assert row.alike == [("dephasing", (1,)), ("dephasing", (2,))]
+    errors = [("rz", (0,), 0.5), ("damping", (2,), 0.2)]
+    rows = named(fitted(TARGETS["W"](3, None), errors, white=0).error_budget())
+    assert rows["rz", (0,)].alike == [("rzz", (1, 2))]
     table = fitted(TARGETS["GHZ"](2, None), [("depolarising", (1,), 0.15)]).error_budget()
     assert table.error[0] == "white noise"
     assert table.alike[0] == [("depolarising", (0,)), ("depolarising", (1,))]

@@ -128,7 +128,9 @@ class Explanation:
             lambda sizes: at(*sizes).slopes.T,
             self.bounds,
             method="dogbox",
-            ftol=TIE / 10 / self.residuals.size,
+            ftol=None,  # A step that a bound cuts short gains little, and is no reason to stop.
+            xtol=None,
+            gtol=0.01 / self.data.one_shot**0.5,
             max_nfev=_MOST_EVALUATIONS,
         )
         return at(*found.x)
