@@ -120,20 +120,22 @@ STUDIES = {
 }
 
 
-def main(study, sets=16, replicate=replicate):
+def main(study, sets=16):
     function, families, shares, sizes = STUDIES[study]
     table = None
     for family in families:
         cases = {(family, n, size): int(sets * shares[n]) for n in shares for size in sizes}
         runs = [run for own in replicate(function, cases).values() for run in own]
-        table = table or Table("Family", "Data sets", "Called calibrated", *runs[0])
-        found = np.array([[*run.values()] for run in runs], dtype=float)
-        is_verdict = [
-            isinstance(each, bool | np.bool_) or each != each for each in runs[0].values()
-        ]
-        means = np.nanmean(found, axis=0)
-        cells = [f"{m:.0%}" if v else f"{m:.2f}" for m, v in zip(means, is_verdict, strict=True)]
-        table.add(family, len(runs), f"{np.isfinite(found[:, is_verdict]).mean():.0%}", *cells)
+        table = table or Table("Family", "Data sets", *runs[0])
+        table.add(family, len(runs), *(_cell([run[name] for run in runs]) for name in runs[0]))
+
+
+def _cell(found):
+    """The mean of widths, or how many intervals covered of those that were called calibrated."""
+    claimed = [each for each in found if not np.isnan(each)]
+    if claimed and isinstance(claimed[0], float):
+        return f"{np.mean(claimed):.2f}"
+    return f"{sum(claimed)}/{len(claimed)}"
 
 
 if __name__ == "__main__":

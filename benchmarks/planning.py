@@ -197,7 +197,9 @@ def _ratio_of_a_gate(repeats, is_coherent, rng):
     ]
     error = channels.rotation(size, lost, rng) if is_coherent else incoherent[rng.integers(3)]
     channel, wanted = SuperOp(gate).compose(error), lost / 10 if repeats else WANTED
-    experiment = PseudoBayesProcessTomography(gate, BACKEND, repeats=repeats)
+    experiment = PseudoBayesProcessTomography(
+        gate, BACKEND, repeats=repeats, mitigate_readout=False
+    )
     shots = experiment.shots_for(wanted, process_fidelity(channel, gate))
     if repeats:
         apparatus = channels.Apparatus(size, 0.003, 0.03)

@@ -101,6 +101,11 @@ class Model(ABC):
         return None
 
     @property
+    def sharpness(self) -> float:
+        """The multiple of the matched λ that ``lam="auto"`` starts from."""
+        return 1.0
+
+    @property
     def chooses_lam(self) -> bool:
         """Whether trial runs can choose λ. With a few vectors, the matched one serves.
 
