@@ -71,7 +71,8 @@ def summary_table(results: Any, *, level: float = 0.95) -> "pd.DataFrame":
             points.append(edge.point)
 
     present = dict.fromkeys(name for row in rows for name in row)
-    own = ["fidelity", *(name for name in present if f"{name}_kind" in present)]
+    # If every fit failed, the columns are those of states.
+    own = ["fidelity", *([name for name in present if f"{name}_kind" in present] or QUANTITIES[:3])]
     shown = dict.fromkeys([*(name for name in QUANTITIES if name in own), *own])
     columns = [name + suffix for name in shown for suffix in _SUFFIXES]
     columns[len(_SUFFIXES) : len(_SUFFIXES)] = present.keys() & {"uncorrected"}

@@ -14,7 +14,7 @@ from qiskit_pbqst.results.result import SampledPosterior
 from qiskit_pbqst.visualization.canvas import PrintableFigure
 from qiskit_pbqst.visualization.eigenvalues import plot_eigenvalues
 from qiskit_pbqst.visualization.fidelity import plot_fidelity
-from qiskit_pbqst.visualization.inputs import Target, check_posterior
+from qiskit_pbqst.visualization.inputs import check_posterior
 from qiskit_pbqst.visualization.instrument import plot_instrument
 from qiskit_pbqst.visualization.matrices import (
     MOST_CELLS,
@@ -79,16 +79,14 @@ def _panels(posterior: Any, target: Any) -> Panels:
 
 
 def _of_state(posterior: Posterior, target: Any) -> Panels:
-    state = None if target is None else posterior._target(target)
     return {
-        "state": lambda panel: _draw_state(panel, posterior, state),
-        "eigenvalues": lambda panel: plot_eigenvalues(posterior, state, panel.subplots()),
+        "state": lambda panel: _draw_state(panel, posterior, target),
+        "eigenvalues": lambda panel: plot_eigenvalues(posterior, target, panel.subplots()),
     }
 
 
 def _of_process(process: ProcessPosterior, target: Any) -> Panels:
-    state = None if target is None else process._target(target)
-    panels: Panels = {"process": lambda panel: _draw_process(panel, process, state)}
+    panels: Panels = {"process": lambda panel: _draw_process(panel, process, target)}
     if len(process.counts.repeats) > 1:
         panels["repeats"] = lambda panel: plot_repeats(process, panel.subplots())
     return panels
@@ -105,10 +103,10 @@ _OWN_PANELS: dict[str, Callable[..., Panels]] = {
 }
 
 
-def _draw_state(panel: FigureBase, posterior: Posterior, target: Target | None) -> None:
+def _draw_state(panel: FigureBase, posterior: Posterior, target: Any) -> None:
     states = {"Estimate": posterior.mean.data}
     if target is not None:
-        states = {"Target": DensityMatrix(target).data} | states
+        states = {"Target": DensityMatrix(posterior._target(target)).data} | states
     errors, letters = posterior.std, posterior.counts.letters
     grid = panel.subplots(2, len(states) + 1, squeeze=False)
     groups = [
@@ -125,11 +123,11 @@ def _draw_state(panel: FigureBase, posterior: Posterior, target: Target | None) 
     _entitle(panel, posterior, "Density matrix", len(errors))
 
 
-def _draw_process(panel: FigureBase, process: ProcessPosterior, target: Target | None) -> None:
+def _draw_process(panel: FigureBase, process: ProcessPosterior, target: Any) -> None:
     values, errors = process.transfer_matrix()
     matrices = {"Estimate": values}
     if target is not None:
-        wanted = transfer_matrix_of(target)
+        wanted = transfer_matrix_of(process._target(target))
         matrices = {"Target": wanted, "Estimate": values, "Estimate − target": values - wanted}
     scales = [*map(signed_scale, matrices.values()), unsigned_scale(errors)]
     matrices["Error bar"] = errors
