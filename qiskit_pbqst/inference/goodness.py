@@ -66,17 +66,23 @@ def judge(best: BestFit, observations: Observations, readout: Readout | None) ->
     )
     filled, parameters = np.mean(-np.expm1(-expected[is_live])), best.model.num_parameters(best)
     freedom = max(float(np.mean(deviances) - filled * parameters), 1.0)
+    # Components that are only noise are held back by positivity, so half their parameters are idle.
+    spare = max(data.design.num_determined - parameters, 0)
+    idle = float(np.clip((parameters - data.constraint.num_parameters(1)) / 2, 0, spare))
     # Each parameter also takes two from the variance. With no spare counts nothing would be left of
     # it, and the limit stays vague. But fitting never raises a deviance.
     fitted_away = 2 * filled * parameters * data.is_overdetermined
     limits = (
         mean * _upper_ratio(mean, np.var(deviances) - less)
-        for mean, less in [(freedom, fitted_away), (max(float(np.mean(deviances)), 1.0), 0.0)]
+        for mean, less in [
+            (freedom + filled * idle, fitted_away),
+            (max(float(np.mean(deviances)), 1.0), 0.0),
+        ]
     )
     limit = max(min(limits), freedom * MISFIT_DISPERSION)
 
     # Without its readout error, the state can use all its parameters to mimic that error.
-    over_corrected, spare = math.inf, max(data.design.num_determined - parameters, 0)
+    over_corrected, spare = math.inf, spare + idle
     if readout is not None and spare:
         uncorrected = choose_model(observations, None).best_fit(start=best.state).deviance
         over_corrected = uncorrected + spare * _upper_ratio(spare, 0) * max(

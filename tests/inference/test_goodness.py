@@ -63,3 +63,11 @@ def test_a_few_spare_counts_are_enough_to_show_five_times_the_shot_noise():
     rho = dense.random_state(2, 0)
     found = [verdict(5 * dense.sample_counts(rho, 400, seed), None) for seed in range(20)]
     assert np.mean([not each.fits_data for each in found]) >= 0.6
+
+
+def test_a_right_calibration_is_not_said_to_over_correct():
+    rng, readout = np.random.default_rng(0), Readout(np.array([[[0.97, 0.06], [0.03, 0.94]]] * 4))
+    rho = states.on_each_qubit(states.random_ket(4, rng), dephasing=0.05)
+    for _ in range(40):
+        seen = TomographyCounts(states.draw_counts(rho, 2000, rng, readout.matrices)).observations
+        assert not judge(choose_model(seen, readout).best_fit(), seen, readout).over_corrected
