@@ -55,8 +55,11 @@ class ProgressReport:
 
     def __init__(self, bar: tqdm, model: Model, options: Options) -> None:
         self._bar, self._model, self._options = bar, model, options
-        self._start, self._done, self._total = time.perf_counter(), 0, 0.0
+        self._done, self._total = 0, 0.0
+        # The time and the count at the first result, since the wait for that may be no guide.
+        self._first: tuple[float, int] | None = None
         self._announced: float | None = None
+        self._quiet_until = float(_BAR_DELAY_SECONDS)
 
     def expect(self, evaluations: float) -> None:
         """Take so many evaluations of the loss to be left."""
@@ -68,9 +71,11 @@ class ProgressReport:
         # A run that has not ended has always a little to go.
         self._bar.total = math.ceil(max(self._total, 1.02 * self._done))
         self._bar.update(int(evaluations))
-        elapsed = time.perf_counter() - self._start
-        if elapsed > _BAR_DELAY_SECONDS and self._done and not self._bar.disable:
-            self._announce(elapsed * self._bar.total / self._done)
+        self._first = start, before = self._first or (time.perf_counter(), self._done)
+        elapsed = time.perf_counter() - start
+        if elapsed > self._quiet_until and self._done > before and not self._bar.disable:
+            self._announce(elapsed * self._bar.total / (self._done - before))
+            self._quiet_until = elapsed + _BAR_DELAY_SECONDS
 
     def _announce(self, seconds: float) -> None:
         duration = f"{seconds:.0f} s" if seconds < 120 else f"{seconds / 60:.0f} min"

@@ -36,7 +36,7 @@ _FIRST_LEARNT, _FIRST_FLAT = 1.0, 12.0
 # since its draws are narrower than the error bars. So must any rung over one that is being sampled,
 # since a trial shows less of what is slow.
 _FLAT_MARGIN, _LEAD = 0.1, 0.06
-# A ladder is searched while it is so near the best.
+# A ladder is searched while it is so near the best, and as much again for each usual run made.
 _NEAR = 0.25
 # What the work of a usual run is worth.
 _PRICE = 0.04
@@ -109,21 +109,24 @@ class Ladder:
         A trial may be too short to show that a component dissolves, or that the chains stick.
         """
         while True:
-            while self._try_another():
-                pass
             rung = self._rungs[self._best(*self._rungs)]
             if rung.run and not rung.run.steps_left:
                 return rung.run
-            rung.run = run = next(rung.checks)
-            rung.score = self.score(run.density, run.stretch, run.steps_left)
+            if not self._try_another(rung):
+                rung.run = run = next(rung.checks)
+                # A run that has overrun is likely to overrun its forecast by as much again.
+                overrun = max(run.steps / self._usual_steps, 1)
+                rung.score = self.score(run.density, run.stretch, overrun * run.steps_left)
 
-    def _try_another(self) -> bool:
+    def _try_another(self, leader: _Rung) -> bool:
         """Try a neighbour of a ladder's best rung, if that is near the best of all."""
+        spent = leader.run.steps * leader.run.stretch.evaluations_a_step if leader.run else 0
+        limit = min(map(self._cost, self._rungs)) + _NEAR * (1 + spent / self._usual_work)
         for ladder in _FLAT, _LEARNT:
             best = self._best(*ladder)
             place = ladder.index(best)
             untried = [m for m in ladder[max(place - 1, 0) : place + 2] if m not in self._rungs]
-            if untried and self._cost(best) < min(map(self._cost, self._rungs)) + _NEAR:
+            if untried and self._cost(best) < limit:
                 tuned = self._warm_up.shift(self._rungs[best].tuned, untried[0] * self._density.lam)
                 self._rungs[untried[0]] = self._rung(tuned)
                 return True
