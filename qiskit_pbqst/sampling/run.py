@@ -61,9 +61,6 @@ class Sampled:
         return self
 
 
-Run = Sampled
-
-
 def sample(warm_up: WarmUp, steps: int | None, tuned: Tuned) -> Iterator[Sampled]:
     """Make ``steps`` steps a chain, or with ``None`` as many as it takes, and yield at each check.
 

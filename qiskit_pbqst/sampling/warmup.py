@@ -108,6 +108,9 @@ class WarmUp:
                 proposal = proposal.suited_to(tuned.preview.points, density.precision)
             # Step by step, a scale grows slowly when the acceptance rate has little room to rise.
             boost = (self._is_timid(tuned.preview) & tuned.is_exact) * math.log(2)
+            # Other masses call for another scale.
+            at = chains[0].point, density.precision
+            boost += proposal.initial_log_scales(*at) - tuned.proposal.initial_log_scales(*at)
             chains = [replace(chain, log_scales=chain.log_scales + boost) for chain in chains]
         stride = math.ceil(steps / _LONGEST_TRACE)
         plan = Plan(steps, self._acceptance, trace_stride=stride)
