@@ -44,7 +44,8 @@ def run_fit(counts: BaseCounts, options: Options, halted: np.ndarray | None = No
         best = likelihood.best_fit(likelihood.widest_rank)
         goodness = judge(best, counts.observations, options.readout)
 
-        lam = {None: model.data.mean_shots / 2, "auto": matched_lam}.get(options.lam, options.lam)
+        named = {None: model.data.mean_shots / 2, "auto": model.sharpness * matched_lam}
+        lam = named.get(options.lam, options.lam)
         alpha = None if options.alpha == "auto" else options.alpha
         density = model.density(best, options.loss, lam, alpha)
         run = _sampled(model, best, density, goodness.inflation, options, halted).with_draws()
