@@ -185,7 +185,10 @@ class SampledPosterior(Result):
         return self._record.counts.observations.includes
 
     def to_arviz(self) -> Any:
-        """The traces as the ``posterior`` group of a ``DataTree`` for ArviZ. Needs ``arviz``."""
+        """The traces as the ``posterior`` group of a ``DataTree``, which ArviZ 1 works on.
+
+        An earlier ArviZ converts it with ``arviz.from_datatree``. It needs the extra ``arviz``.
+        """
         try:
             import xarray
         except ImportError:

@@ -73,6 +73,7 @@ def test_the_plan_follows_the_target_and_the_basis_without_an_analysis():
     basis = LocalMeasurementBasis("tilted", rotations)
     # Index 0, which Paulis would read as Z, is now tilted, and index 2 is along Z.
     tilted = tomography(QuantumCircuit(1), measurement_basis=basis, focus="fidelity")
+    tilted.backend = AerSimulator()
     assert planned(tilted, 1000)["Y"] == 2000
 
 
