@@ -1,6 +1,7 @@
 """Counts of every kind from named fields, as a JSON object or an ``.npz`` file holds them."""
 
 import io
+import itertools
 import numbers
 from dataclasses import replace
 from typing import Any
@@ -163,12 +164,14 @@ def _histograms(fields: Fields, name: str, conventions: Conventions) -> BaseCoun
         for key, value in fields["others"]
         if headings.names(headings.BACKGROUND, key) and value and not isinstance(value, str)
     }
-    rows = [[*levels, "count", *beside]]
-    rows += ([*row, *beside.values()] for row in nested_rows(nested, levels))
+    body = ([*row, *beside.values()] for row in nested_rows(nested, levels))
+    rows = itertools.chain([[*levels, "count", *beside]], body)
 
     def place(number: int) -> str:
-        keys = zip(levels, rows[number - 1], strict=False)
-        return ", ".join(f"{level} {quoted(key)}" for level, key in keys) if number > 1 else name
+        if number == 1:
+            return name
+        keys = next(itertools.islice(nested_rows(nested, levels), number - 2, None))
+        return ", ".join(f"{level} {quoted(key)}" for level, key in zip(levels, keys, strict=False))
 
     return read_table(Table({"": rows}, conventions, place=place))[()]
 

@@ -51,7 +51,9 @@ def clean(cell: str) -> str:
 
 def as_cell(value: object) -> str:
     """Return a value of a workbook, a data frame or JSON as a cell that has one reading."""
-    if isinstance(value, (str, int, numbers.Integral)) or not isinstance(value, numbers.Real):
+    if isinstance(value, int):  # Most are counts, which need no cleaning.
+        return str(value)
+    if isinstance(value, (str, numbers.Integral)) or not isinstance(value, numbers.Real):
         return "" if value is None else clean(str(value).removesuffix(" 00:00:00"))
     if math.isnan(value):
         return ""

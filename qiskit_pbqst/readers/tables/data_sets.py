@@ -1,6 +1,9 @@
 """The data sets in a table: its long form, checked, and summed over the rows that repeat."""
 
 import contextlib
+import functools
+import itertools
+import operator
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import replace
@@ -29,19 +32,28 @@ def read_table(table: Table) -> dict[Group, BaseCounts]:
         totals.settle_shots(table, long)
     if groups[1:]:
         runs.refuse_copies(table, long)
+    # pandas costs milliseconds a call, so a data set is taken apart only if a check needs it.
+    totals_by_row = long.groupby("setting")["count"].transform("sum") if "stated" in long else 0
+    is_suspect = long.cell.duplicated() | (long.get("stated", 0) != totals_by_row)
+    is_timed = table.has_projectors and table.column("time") is not None
+    suspects = set(long.group[is_suspect | is_timed].unique())
+    sums = summed(long)
+    if table.has_projectors and table.conventions.process:
+        sums = _as_bases(sums, inputs)
+    in_order = sums.sort_values("group", kind="stable").itertuples()
     data_sets = {}
-    parts = (own for _, own in long.groupby("group")) if groups[1:] else [long]
-    for group, own in zip(groups, parts, strict=True):
+    for number, rows in itertools.groupby(in_order, operator.attrgetter("group")):
+        group = groups[number]
         titles = map(table.columns.title, table.roles["by"])
         place = ", ".join(f"{a} = {quoted(b)}" for a, b in zip(titles, group, strict=True))
         with located(place) if place else contextlib.nullcontext():
-            warnings = totals.missed_shots(table, own) + runs.pooling_warnings(table, own) + shared
-            if table.has_projectors:
-                warnings += guards.clock_warnings(table, own)
-            counts = (
-                _process(table, own, inputs) if table.conventions.process else _state(table, own)
-            )
-        data_sets[group] = counts.with_warnings(*warnings)
+            warnings = []
+            if number in suspects:
+                own = long[long.group == number] if groups[1:] else long
+                warnings = totals.missed_shots(table, own) + runs.pooling_warnings(table, own)
+                warnings += guards.clock_warnings(table, own) if is_timed else []
+            read = functools.partial(_process, inputs) if table.conventions.process else _state
+            data_sets[group] = read(table, rows).with_warnings(*warnings, *shared)
     guards.check_columns(table, long)
     notes = guards.column_notes(table) if table.has_projectors else []
     return {group: counts.with_notes(*notes) for group, counts in data_sets.items()}
@@ -54,16 +66,14 @@ def read_kets_table(table: Table, kets: np.ndarray) -> TomographyCounts:
     return table.conventions.projector_counts(kets, long["count"], long.time, long.background)
 
 
-def _state(table: Table, long: pd.DataFrame) -> TomographyCounts:
-    sums = summed(long)
+def _state(table: Table, rows: Iterable[Any]) -> TomographyCounts:
     if not table.has_projectors:
-        return _in_bases(sums.itertuples(), table.conventions)
-    has_times = table.column("time") is not None or sums.time.nunique() > 1
+        return _in_bases(rows, table.conventions)
+    columns = map(operator.attrgetter("outcome", "count", "time", "background"), rows)
+    labels, counts, times, background = zip(*columns, strict=True)
+    has_times = table.column("time") is not None or len(set(times)) > 1
     return table.conventions.projector_counts(
-        sums.outcome.tolist(),
-        sums["count"].tolist(),
-        sums.time.tolist() if has_times else None,
-        sums.background.tolist(),
+        labels, counts, times if has_times else None, background
     )
 
 
@@ -81,18 +91,13 @@ def _in_bases(rows: Iterable[Any], conventions: Conventions) -> TomographyCounts
     return conventions.pauli_counts(histograms)
 
 
-def _process(table: Table, long: pd.DataFrame, inputs: InputLabels) -> ProcessCounts:
-    sums = summed(long)
-    sums = sums.assign(repeats=sums.get("repeats", 1), selected=sums.get("selected", ""))
-    sums = _as_bases(sums, inputs) if table.has_projectors else sums
+def _process(inputs: InputLabels, table: Table, sums: Iterable[Any]) -> ProcessCounts:
     is_instrument = table.column("selected") is not None
-    if is_instrument and (table.conventions.shots is not None or "shots" in sums):
-        raise TomographyError(
-            "With a column 'selected', give counts, and not frequencies and shots."
-        )
     rows = defaultdict(list)
-    for row in sums.itertuples():
-        rows[row.repeats, row.selected, row.input].append(row)
+    for row in sums:
+        if is_instrument and (table.conventions.shots is not None or hasattr(row, "shots")):
+            raise TomographyError("With a column 'selected', give counts, and not frequencies.")
+        rows[getattr(row, "repeats", 1), getattr(row, "selected", ""), row.input].append(row)
     data: dict[int, Any] = defaultdict(lambda: defaultdict(dict))
     # The kets are those of the inputs.
     conventions = replace(table.conventions, kets=None)
@@ -115,7 +120,7 @@ def _as_bases(sums: pd.DataFrame, inputs: InputLabels) -> pd.DataFrame:
     meanings = {name: _BASIS_AND_BIT.get(letter, "??") for name, letter in inputs.letters.items()}
     spelt = sums.outcome.map(lambda label: "".join(map(meanings.__getitem__, label)))
     sums = sums.assign(basis=spelt.str[::2], outcome=spelt.str[1::2])
-    times = sums.groupby(["setting", "selected", "basis"]).time
+    times = sums.groupby(list(sums.filter(["setting", "selected", "basis"]))).time
     is_whole = (times.transform("size") == 2 ** sums.basis.str.len()) & ~spelt.str.contains("[?]")
     is_plain = (times.transform("max") < sums.time * (1 + 1e-5)) & (sums.background == 0)
     for label in sums.input[~(is_whole & is_plain)][:1]:
