@@ -87,7 +87,9 @@ def _fits(data_sets: Sequence[DataSet], arguments: argparse.Namespace) -> Iterat
         try:
             # Each warning is printed with its data set.
             with warnings.catch_warnings(action="ignore", category=TomographyWarning):
-                fitted = fit_many({k: batch[k] for k in batch if k not in results}, **options)
+                fitted: dict[int, Any] = fit_many(
+                    {k: batch[k] for k in batch if k not in results}, **options
+                )
         except KeyboardInterrupt as interrupt:
             finished = getattr(interrupt, "results", {}).items()
             yield {index: each for index, each in finished if not isinstance(each, Exception)}
