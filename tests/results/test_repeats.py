@@ -15,6 +15,7 @@ from qiskit_pbqst import (
     fit,
     load_counts,
 )
+from qiskit_pbqst.model.repeated_channel import RepeatedChannel
 from qiskit_pbqst.results.decay import decay_of
 from tests import channels
 
@@ -163,6 +164,17 @@ def test_two_lengths_can_settle_a_gate_however_far_from_its_target(target, error
     assert covers(found.fidelity(), process_fidelity(truth, target))
     assert found.fidelity().std < 0.01
     assert found.diagnostics.fits_data
+
+
+def test_a_stored_fit_of_such_repeats_opens_and_spans_every_root(tmp_path, monkeypatch):
+    truth = SuperOp(XGate()).compose(channels.depolarising(1, 0.01))
+    with monkeypatch.context() as as_released:
+        as_released.setattr(RepeatedChannel, "_check_determined", lambda self: None)
+        found = quick_fit(channels.measure_repeats(truth, [0, 2, 4], 1000, 0), XGate())
+        found.save(path := tmp_path / "gate.npz")
+    low, high = ProcessPosterior.load(path).fidelity().interval()
+    assert low == 0
+    assert high > 0.99
 
 
 def test_a_reset_is_refused():

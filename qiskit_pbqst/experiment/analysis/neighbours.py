@@ -89,7 +89,7 @@ def _fitted(part: Part) -> Crosstalk | None:
     place_of = {qubit: place for place, qubit in enumerate(circuit["circuit_qubits"])}
     edges = tested = list(itertools.pairwise(place_of.values()))
     if "edges" in circuit:
-        edges = tested = [tuple(sorted(map(place_of.__getitem__, e))) for e in circuit["edges"]]
+        edges = tested = [(place_of[min(each)], place_of[max(each)]) for each in circuit["edges"]]
     elif len(place_of) <= _MOST_ALL_TO_ALL:
         tested = list(itertools.combinations(place_of.values(), 2))
     edges, tested = ([(a, b) for a, b in own if b not in group_of[a]] for own in (edges, tested))
@@ -132,4 +132,4 @@ def _is_diagonal(part: Part) -> bool:
     if isinstance(target, Operator):
         return bool(np.allclose(np.abs(target.data.diagonal()), 1))
     operations = part.circuit.get("operations")
-    return bool(operations) and operations[part.number] in _DIAGONAL
+    return operations is not None and operations[part.number] in _DIAGONAL

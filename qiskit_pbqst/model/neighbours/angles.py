@@ -121,7 +121,7 @@ class _Equations:
             np.cumsum(shows_phase).reshape(in_z.shape) - 1,
         )
         circuit, end = np.nonzero(shows_phase[:, ends[:, 0]])
-        own, other, edge = *ends[end].T, end % len(edges)
+        own, other, edge = ends[end, 0], ends[end, 1], end % len(edges)
         self._links = circuit, other, edge, row_of[circuit, own]
         self._probes = probes = in_z[circuit, other] & (
             abs(moments.inputs[circuit, other, 2]) < 0.9

@@ -139,7 +139,7 @@ def search(series: Series, start: Start) -> tuple[Fitted, np.ndarray]:
         is_foretold = np.logical_and.accumulate(
             (errors < _FORETOLD) | (repeats <= found[0].longest)
         )
-        done = max(np.sum(is_foretold), np.sum(repeats <= found[0].longest) + bool(done), 2)
+        done = max(int(is_foretold.sum()), int(np.sum(repeats <= found[0].longest)) + (done > 0), 2)
         part, longest, error = series.among(slice(done)), repeats[done - 1], errors[done - 1]
         starts = [each.candidate for each in found]
         if error > _FORETOLD and longest > 1:
