@@ -7,7 +7,6 @@ from types import MappingProxyType
 import numpy as np
 
 from qiskit_pbqst.errors import TomographyError, listed
-from qiskit_pbqst.kernels.pauli import to_matrix
 from qiskit_pbqst.measurement.dataset import Dataset, RepeatedDataset
 from qiskit_pbqst.model.base import BestFit, ModelChecks
 from qiskit_pbqst.model.channel import Channel
@@ -28,7 +27,7 @@ from qiskit_pbqst.sampling.point import Point
 
 # A turn that is known no better than this is hardly measured at all.
 _UNMEASURED_TURN = 0.06
-# A gate that leaves some state less than this share of its population has as good as reset a qubit.
+# A gate that leaves a qubit's state less than this share of its population has as good as reset it.
 _LEAST_LEFT = 0.1
 # With fewer shots for each number of repeats, the angles that fit are not far apart in likelihood.
 _FEW_SHOTS = 100
@@ -89,9 +88,11 @@ class RepeatedChannel(Channel):
                 "gate this is, since gates that are far apart have the same powers, or nearly. "
                 "Add the counts of 1 repeat, which settles it."
             )
-        size = self.series.layout.size
-        output = to_matrix(self.coefficients(self._fit.point)[::size])
-        if len(output) * np.linalg.eigvalsh(output)[0] < _LEAST_LEFT:
+        layout = self.series.layout
+        # Each qubit's Bloch vector, after a maximally mixed input.
+        paulis = np.outer(4 ** np.arange(layout.num_qubits), [1, 2, 3])
+        vectors = self.coefficients(self._fit.point)[layout.size * paulis]
+        if 1 - np.linalg.norm(vectors, axis=1).max() < _LEAST_LEFT:
             raise TomographyError(
                 "This process resets a qubit, or nearly. It forgets its input, so repeats cannot "
                 "tell its error from the readout's. Fit the counts of 1 repeat alone."

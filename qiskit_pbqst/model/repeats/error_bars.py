@@ -31,6 +31,7 @@ class RepeatedErrorBars:
         phases: Sequence[np.ndarray],
     ) -> None:
         self._near, self._reach = near, _SCORE * float(np.linalg.norm(wrapping))
+        self._others = dispersion, wrapping, phases
         self._may_be_lost = self._reach > 0 and dispersion > 1
         turned = wrapping.T[wrapping.any(axis=0)] @ near.gate_changes[near.layout.turn]
         turned = np.pad(turned, ((0, 0), (near.layout.size, 0)))
@@ -39,6 +40,11 @@ class RepeatedErrorBars:
         self.noise = np.vstack([dispersion**0.5 * near.gate.noise, *of_neighbours])
         self.gauge = np.vstack([near.gate.gauge, turned])
         self.shifts = np.vstack([turned, *of_neighbours])
+
+    def about(self, gate: np.ndarray) -> "RepeatedErrorBars":
+        """The same, with the counts linearised about a gate of these coefficients."""
+        near = Linearised(self._near.series, self._near.candidate, gate)
+        return RepeatedErrorBars(near, *self._others)
 
     def fidelity(self, projector: np.ndarray) -> Bracket:
         """The fidelity to a unitary, which is at most that to the gate's own unitary part."""

@@ -73,13 +73,17 @@ class LinearGate(NamedTuple):
 class Linearised:
     """Rows of derivatives at a candidate, with each cell in units of its shot noise."""
 
-    def __init__(self, series: Series, candidate: Candidate) -> None:
+    def __init__(
+        self, series: Series, candidate: Candidate, gate: np.ndarray | None = None
+    ) -> None:
         self.series, self.candidate = series, candidate
         self.layout, self.repeats, self.tables = series.layout, series.repeats, series.tables
         self.powers = Powers(self.layout, self.repeats, series.phases)
         self._mapping = candidate.mapping(self.layout, self.repeats[-1])
         self._shape = to_coefficients(candidate.shape)
         self.image = self._mapping.apply(self._shape, candidate.parameters)
+        if gate is not None:  # These coefficients take the place of the candidate's gate.
+            self.image = np.r_[gate, self.image[gate.size :]]
         self._shots = self.tables.sum(axis=-1, keepdims=True)
         self.expected = self._shots * self.powers.probabilities(self.image).clip(0)
         # The extra count keeps an outcome that the candidate rules out from having endless weight.
