@@ -7,6 +7,7 @@ Blume-Kohout and others, PRX Quantum 3, 020335 (2022).
 Each is Σ W∘L for a matrix of *weights* W, with L as a Pauli transfer matrix.
 """
 
+import copy
 import functools
 import itertools
 from collections.abc import Sequence
@@ -19,6 +20,7 @@ from scipy.linalg import expm, schur
 from qiskit_pbqst.errors import TomographyError
 from qiskit_pbqst.kernels.blas import single_threaded_blas
 from qiskit_pbqst.kernels.pauli import to_coefficients, to_matrix
+from qiskit_pbqst.model.repeats.error_bars import RepeatedErrorBars
 from qiskit_pbqst.results.error_bars import ErrorBars
 from qiskit_pbqst.results.errors.kinds import Label, embedded
 from qiskit_pbqst.results.joint import JointEstimate
@@ -112,7 +114,10 @@ class Generator:
 
     def about(self, matrix: np.ndarray) -> "Generator":
         """The same, to first order about this L in the place of the anchor's."""
-        return Generator(self._error_bars, self._target, self._gate_of(matrix))
+        error_bars, gate = copy.copy(self._error_bars), self._gate_of(matrix)
+        if isinstance(error_bars.own, RepeatedErrorBars):  # Repeats are not linear in the gate.
+            error_bars.own = error_bars.own.about(gate)
+        return Generator(error_bars, self._target, gate)
 
     def with_angles(self, angles: dict[Label, float]) -> np.ndarray:
         """The Choi state of the gate, with these in the place of the anchor's angles."""
