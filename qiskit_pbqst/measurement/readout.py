@@ -134,7 +134,8 @@ class Readout:
     def agrees_with(self, other: "Readout") -> bool:
         """Return whether two calibrations differ by no more than their shot noise."""
         noise = sum(each.error_rates()[1] ** 2 for each in (self, other) if each.is_uncertain)
-        gaps = (self.matrices - other.matrices)[:, *self._rate_places] ** 2
+        read, prepared = self._rate_places
+        gaps = (self.matrices - other.matrices)[:, read, prepared] ** 2
         return bool((gaps <= _AGREEMENT**2 * noise).all())
 
     def mixed_with(self, other: "Readout", share: float) -> "Readout":

@@ -34,7 +34,12 @@ class InstrumentErrorBars:
     def __init__(self, record: Record, readout: Readout | None) -> None:
         self._record, self._readout = record, readout
         self._dispersion = 1.0 if record.diagnostics.fits_data else record.diagnostics.dispersion
-        self._model = Instrument(self._dataset(readout))
+        #: The factor on a variance over the draws.
+        self._inflation = self._dispersion * max(record.sharpness, 1)
+        fitted = record.model if readout is record.options.readout else None
+        self._model = (
+            fitted if isinstance(fitted, Instrument) else Instrument(self._dataset(readout))
+        )
         self.fits_apparatus = self._model.apparatus is not None
         self.mean = self._model.data.blocks(record.mean)
         #: Indexed (draw, outcome, row, column).
@@ -84,7 +89,7 @@ class InstrumentErrorBars:
 
     def from_draws(self, values: np.ndarray, reason: str) -> Estimate:
         """The mean and spread of a probability over the draws."""
-        std, sources = float(values.std() * self._dispersion**0.5), self._record.counts.sources()
+        std, sources = float(values.std() * self._inflation**0.5), self._record.counts.sources()
         found = Estimate(
             float(values.mean()), std, "posterior", values, _PROBABILITY, None, sources
         )
@@ -99,7 +104,7 @@ class InstrumentErrorBars:
 
     def entry_errors(self, of_blocks: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
         """The spread of real functions over the draws, with what a misfit and a calibration add."""
-        variances = self._dispersion * of_blocks(self.draws).var(axis=0)
+        variances = self._inflation * of_blocks(self.draws).var(axis=0)
         with single_threaded_blas():
             for change in self._calibration_changes:
                 variances += of_blocks(self._near.response(change)) ** 2

@@ -258,7 +258,7 @@ class InstrumentPosterior(SampledPosterior):
             transfer = reduced_transfer(ideal, qubit) / ideal[:, 0, 0].sum()
             if not np.allclose(transfer @ transfer.T, np.eye(4), atol=TOLERANCE):
                 continue
-            bars = ReducedErrorBars(self._error_bars, qubit)
+            bars: Any = ReducedErrorBars(self._error_bars, qubit)  # All that a generator asks for.
             for term in GateErrors(Generator(bars, as_channel(PTM(transfer), 1))).named.terms:
                 alike = tuple((name, (qubit,)) for name, _ in term.alike)
                 terms.append(term._replace(qubits=(qubit,), alike=alike))

@@ -55,7 +55,7 @@ def choi_states(blocks: np.ndarray) -> np.ndarray:
 def transfer_weights(observables: np.ndarray) -> np.ndarray:
     """The arrays w for which Σ w·block is the expectation of each in a block's Choi state."""
     basis = _choi_basis(observables.shape[-1].bit_length() // 2)
-    return np.tensordot(observables, basis, [(-2, -1), (3, 2)]).real
+    return np.tensordot(observables, basis, ((-2, -1), (3, 2))).real
 
 
 @functools.cache

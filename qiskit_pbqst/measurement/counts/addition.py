@@ -73,7 +73,8 @@ def _change_of_brightness(first: Cells, second: Cells) -> list[str]:
     """Poisson runs of unlike brightness add up rightly only if they share their time out alike."""
     counts, times, background = np.stack([first.amounts, second.amounts]).T
     shared = (times > 1e-9 * times.sum(axis=1, keepdims=True)).all(axis=1)
-    if not shared.any() or np.allclose(*(times / times.sum(axis=0)).T, 1e-3, 0):
+    own, other = (times / times.sum(axis=0)).T
+    if not shared.any() or np.allclose(own, other, 1e-3, 0):
         return []
     rates = ((counts - background)[shared] / times[shared]).sum(axis=0)
     variance = ((counts[shared] + 1) / times[shared] ** 2).sum()

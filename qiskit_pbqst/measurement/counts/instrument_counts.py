@@ -97,8 +97,8 @@ class InstrumentCounts(ChannelCounts):
         sizes = self.num_qubits, len(self.outcomes), self.applications
         sequences = Sequences(*sizes, len(self.inputs), len(self.axes))
         ideal = np.vstack([self.inputs, output.matrix])
-        own = {"sequences": sequences, "ideal": ideal, "calibrated": self._shared_errors(readout)}
-        return InstrumentDataset(**self._of_repeats(output), **own)
+        fields, errors = self._of_repeats(output), self._shared_errors(readout)
+        return InstrumentDataset(**fields, sequences=sequences, ideal=ideal, calibrated=errors)
 
     def _shared_errors(self, readout: Readout | None) -> np.ndarray | None:
         """A calibration prepares its states as the inputs are, and so counts their error too."""

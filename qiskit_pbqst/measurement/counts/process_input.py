@@ -38,7 +38,8 @@ class ProcessInput:
 
     def repeated(self, data: Any) -> RepeatedCounts:
         """Return the counts of ``{repeats: counts of that many applications}``."""
-        repeats, outputs = checked_repeats(_mapping(data, f"{{repeats: {_EXPECTED}}}")), []
+        repeats = checked_repeats(_mapping(data, f"{{repeats: {_EXPECTED}}}"))
+        outputs: list[Output] = []
         for count, own in zip(repeats, data.values(), strict=True):
             with located(f"Repeats {count}"):
                 outputs += self._outputs(own, count)

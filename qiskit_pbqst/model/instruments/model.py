@@ -53,8 +53,13 @@ class Instrument(Channel):
 
     @property
     def chooses_lam(self) -> bool:
-        """The matched λ serves."""
+        """:attr:`sharpness` serves."""
         return False
+
+    @property
+    def sharpness(self) -> float:
+        """The flat prior lifts every empty entry, so λ grows with their number to offset it."""
+        return float(np.clip(2**self._width / 16, 1, 8))
 
     @functools.cached_property
     def apparatus(self) -> Apparatus | None:
@@ -73,6 +78,13 @@ class Instrument(Channel):
         tolerance: float | None = None,
     ) -> BestFit:
         """One descent, from the linear inversion of one application."""
+        return self._best if tolerance is None else self._descended(tolerance)
+
+    @functools.cached_property
+    def _best(self) -> BestFit:
+        return self._descended(None)
+
+    def _descended(self, tolerance: float | None) -> BestFit:
         vectors, weights = _components(self._inversion(), 1e-3)
         plain = np.zeros(self._mapping.plain_masses.size)
         if self.apparatus is not None and self.data.calibrated is None:
