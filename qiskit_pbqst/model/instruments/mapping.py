@@ -15,7 +15,6 @@ from qiskit_pbqst.kernels.pauli import PauliOrder
 from qiskit_pbqst.measurement.dataset import InstrumentDataset
 from qiskit_pbqst.model.mapping import MAP_SIGNATURE, Constants, Mapping, constants_of
 from qiskit_pbqst.model.repeats.apparatus import (
-    AMPLITUDE_WIDTH,
     Apparatus,
     multiply_factors,
     place_axes,
@@ -27,6 +26,7 @@ from qiskit_pbqst.sampling.point import copy_floats
 
 # The constants that follow the two of the map that preserves the trace.
 _WALSH, _IDEAL, _AXES, _FACTORS, _PRIOR = range(2, 7)
+_SHARE_STIFFNESS = 5e-4
 
 
 def instrument_mapping(
@@ -37,7 +37,7 @@ def instrument_mapping(
     preserving = trace_preserving(data.sequences.num_qubits, stiffness, outcomes)
     masks = np.arange(outcomes)
     walsh = (1 - 2.0 * (np.bitwise_count(masks[:, None] & masks) % 2)) / outcomes
-    own, placed, traced = [walsh, data.ideal], 0, tuple[str, ...]()
+    own, placed, traced, masses = [walsh, data.ideal], 0, tuple[str, ...](), np.zeros(0)
     if apparatus is not None:
         factors = apparatus.factors.reshape(len(data.ideal), -1)
         widths, centres = apparatus.prior_widths, np.zeros(apparatus.prior_widths.size)
@@ -45,16 +45,15 @@ def instrument_mapping(
             widths = widths * np.isin(np.arange(widths.size), apparatus.shares)
             centres[apparatus.amplitudes] = np.arcsin(np.sqrt(data.calibrated))
         own += [apparatus.axes, factors, np.array([widths, centres])]
+        # About what the shots say of each. A share moves only a part of a small error.
+        masses = widths**2 * data.counts.sum() / 3
+        masses[apparatus.shares] *= _SHARE_STIFFNESS
         placed, traced = 4 * len(apparatus.axes) + 1 + len(apparatus.traced), apparatus.traced
     constants = constants_of(*preserving.constants[:2], *own)
     plain = constants[_PRIOR].shape[1]
     scratch = preserving.scratch_size + 2 * outcomes * side**2 + side**2 // 2 + plain + 2 * placed
     image = data.sequences.size + placed
-    # About what so many shots say of an amplitude, and no more than that of anything else.
-    masses = (
-        1 + np.minimum(constants[_PRIOR][:1].ravel(), AMPLITUDE_WIDTH) ** 2 * data.counts.sum() / 3
-    )
-    return Mapping(_compiled_kernel, constants, scratch, image, traced, masses)
+    return Mapping(_compiled_kernel, constants, scratch, image, traced, 1 + masses)
 
 
 def _compiled_kernel() -> Any:
