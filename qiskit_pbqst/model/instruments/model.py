@@ -31,6 +31,8 @@ from qiskit_pbqst.targets.instruments import choi_states
 
 # That of an error of 2%, from which the search for the apparatus starts.
 _USUAL_AMPLITUDE = 0.15
+# About the size of the eigenvalues that noise alone gives a block, in units of 4^n / √shots.
+_NOISE_IN_A_BLOCK = 0.15
 _WATCHED = 12
 _STEP = 1e-7
 
@@ -135,11 +137,16 @@ class Instrument(Channel):
         return self.data.design.exposure * table.reshape(self.data.counts.shape)
 
     def num_parameters(self, best: BestFit) -> float:
-        """Those of blocks of the best fit's ranks, and two error rates for each qubit."""
+        """Those of the blocks, and with repeats two error rates for each qubit.
+
+        An eigenvector of weight w is free to mix with the empty ones only by w / (w + noise).
+        """
         states, side = choi_states(self.data.blocks(best.coefficients)), self.data.ideal.shape[1]
-        ranks = np.sum(np.linalg.eigvalsh(states) > 1 / self.data.counts.sum(), axis=1)
+        weights, trials = np.linalg.eigvalsh(states).clip(0), self.data.num_trials
+        ranks = np.sum(weights > 1 / trials, axis=1)
+        mixing = np.sum(weights / (weights + _NOISE_IN_A_BLOCK * side / trials**0.5), axis=1)
         of_apparatus = 2 * self.data.sequences.num_qubits * (len(self.data.repeats) > 1)
-        return float(ranks @ (2 * side - ranks) - side + of_apparatus)
+        return float(ranks @ ranks + 2 * mixing @ (side - ranks) - side + of_apparatus)
 
     def apparatus_slopes(self, plain: np.ndarray) -> np.ndarray:
         """A row for each plain parameter, with the derivative of the image."""
