@@ -166,12 +166,12 @@ def test_no_thread_touches_the_callers_warning_filters(monkeypatch):
 
 
 def test_a_readers_warning_stays_through_pickling_fitting_and_saving(tmp_path):
-    runs = [pd.DataFrame(SMALL).T.assign(day=1), pd.DataFrame(SMALL).T.assign(day=2, **{"1": 0})]
-    with pytest.warns(TomographyWarning, match="column 'day'"):
+    runs = [pd.DataFrame(SMALL).T, pd.DataFrame(SMALL).T.assign(**{"1": 0})]
+    with pytest.warns(TomographyWarning, match="more than shot noise"):
         counts = load_counts(pd.concat(runs))
     copied = pickle.loads(pickle.dumps(counts)).marginal([0])
-    with pytest.warns(TomographyWarning, match="column 'day'"):
+    with pytest.warns(TomographyWarning, match="more than shot noise"):
         fit(copied, target=[1, 0], **SHORT).save(tmp_path / "posterior.npz")
     posterior = Posterior.load(tmp_path / "posterior.npz")
     assert posterior.counts.warnings == counts.warnings == posterior.diagnostics.warnings[:1]
-    assert posterior.report().count("column 'day'") == 1
+    assert posterior.report().count("more than shot noise") == 1
