@@ -4,6 +4,7 @@ import functools
 import io
 import os
 import sys
+import threading
 import warnings
 from pathlib import Path
 from typing import Any
@@ -16,6 +17,8 @@ from qiskit_pbqst.errors import TomographyError, quoted
 from qiskit_pbqst.files import replace_atomically
 
 _TRUETYPE: dict[Any, int] = {"pdf.fonttype": 42, "ps.fonttype": 42}
+# Threads share Matplotlib's settings, and an experiment saves its figures on several at once.
+_SETTINGS = threading.RLock()
 
 
 class PrintableFigure(Figure):
@@ -27,7 +30,7 @@ class PrintableFigure(Figure):
     def savefig(self, fname: Any, **kwargs: Any) -> None:  # type: ignore[override]
         """Save as Matplotlib does, but embed fonts as TrueType, which journals accept."""
         # PdfPages embeds the fonts when it closes, so its pages must keep the caller's setting.
-        with mpl.rc_context({} if hasattr(fname, "savefig") else _TRUETYPE):
+        with _SETTINGS, mpl.rc_context({} if hasattr(fname, "savefig") else _TRUETYPE):
             super().savefig(fname, **kwargs)
 
     def show(self, warn: bool = True) -> None:
@@ -69,7 +72,12 @@ def figure_of(ax: Any) -> Figure:
 
 def save_figure(figure: Figure, path: str | os.PathLike[str]) -> None:
     """Write a figure whole or not at all, in the format that the path's suffix names."""
-    with replace_atomically(path) as file, mpl.rc_context(_TRUETYPE), warnings.catch_warnings():
+    with (
+        replace_atomically(path) as file,
+        _SETTINGS,
+        mpl.rc_context(_TRUETYPE),
+        warnings.catch_warnings(),
+    ):
         # A character of a user's label that the font lacks is no reason to doubt the result.
         warnings.filterwarnings("ignore", message="Glyph .* missing")
         figure.savefig(file, format=Path(path).suffix[1:].lower(), dpi=150)

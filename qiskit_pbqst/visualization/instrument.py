@@ -4,7 +4,6 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter
 
 from qiskit_pbqst.results.instrument_posterior import InstrumentPosterior
 from qiskit_pbqst.visualization.canvas import axes_for, figure_of
@@ -49,7 +48,7 @@ def plot_instrument(
     axes.set_yticks(rows, [names[row] for row in rows], **as_typed(size="small"))
     axes.set_xticks(range(dim), kets, **as_typed(size="small"))
     axes.hlines(np.arange(dim, len(table), dim) - 0.5, -0.5, dim - 0.5, "white", linewidth=2)
-    axes.figure.colorbar(image, ax=axes, format=FuncFormatter(lambda value, _: f"{value:g}"))
+    axes.figure.colorbar(image, ax=axes, format="%g")
     title = "Probability of each outcome and final state"
     set_labels(axes, title=title, x="Prepared", y="Read, and left in")
     return figure_of(axes)

@@ -38,7 +38,7 @@ def test_asymmetric_state_and_its_results(method):
     assert state_fidelity(ideal, ideal.reverse_qargs()) < 0.8
     experiment = tomography(circuit)
     experiment.analysis.set_options(method=method)
-    data = run(experiment)
+    data = run(experiment, shots=8000)  # With fewer, chance can take the mean below 0.99.
 
     table = data.analysis_results(dataframe=True)
     assert list(table.name) == ["state", "state_fidelity", "positive", "purity", "mse", "maee"]

@@ -9,6 +9,7 @@ from scipy.special import kl_div
 from scipy.stats import unitary_group
 
 from qiskit_pbqst import TomographyCounts
+from qiskit_pbqst.measurement.counts.selected_counts import SelectedCounts
 from qiskit_pbqst.measurement.readout import as_readout
 from tests import dense
 
@@ -108,6 +109,19 @@ def local(num_qubits, rng, size=None, **options):
     )
 
 
+def selected(num_qubits, rng):
+    """A tenth of the shots are of another state, and the readout has errors."""
+    plain = misread(local(num_qubits, rng), dense.random_readout(num_qubits, 5))
+    strays = 0.1 * plain.probabilities(dense.random_state(num_qubits, 7))
+    effects = 0.9 * plain.effects + strays[..., None, None] * np.eye(2**num_qubits)
+
+    def build(table):
+        seen = plain.build(table).observations
+        return TomographyCounts(SelectedCounts(seen.axes, seen.repeats, table, strays[None]))
+
+    return replace(plain, effects=effects, build=build)
+
+
 def povm(num_qubits, rng, settings=1, outcomes=None):
     dim = 2**num_qubits
     outcomes = outcomes or 3 * dim * dim + 1
@@ -147,6 +161,7 @@ KINDS = {
     "idle qubits": with_idle_qubits,
     "local": local,
     "local, misread": lambda n, rng: misread(local(n, rng), dense.random_readout(n, 5)),
+    "selected": selected,
     "povm": povm,
     "povms, misread": lambda n, rng: misread(povm(n, rng, 3 * 2**n, 2**n), joint_matrix(n)),
     "photons": photons,

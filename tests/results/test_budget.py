@@ -105,7 +105,8 @@ def test_a_rotation_of_three_qubits_is_unexplained():
 def test_a_count_of_how_often_it_is_right():
     rng, trials = np.random.default_rng(0), []
     for family, num_qubits in [("random", 2), ("W", 2), ("random gate", 1)] * 5:
-        for trial in budgets.one_error, budgets.two_errors, budgets.no_error, budgets.unknown_error:
+        others = budgets.two_errors, budgets.no_error, budgets.unknown_error
+        for trial in *[budgets.one_error] * 4, *others:
             trials.append(trial(TARGETS[family](num_qubits, rng), rng))
 
     def share(name):

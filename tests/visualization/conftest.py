@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from qiskit_pbqst import ProcessCounts, TomographyCounts, TomographyWarning, fit
-from tests import channels, chips, dense
+from tests import channels, chips, dense, instruments
 from tests.visualization.support import GATE, RHO, TARGET
 
 
@@ -38,6 +38,11 @@ def repeated():
     """A gate of infidelity 0.01, with no other error."""
     counts = channels.measure_repeats(channels.depolarising(1, 0.01).dot(GATE), [0, 1, 9], 2000, 1)
     return fit(ProcessCounts.from_repeats(counts, target=GATE), seed=1)
+
+
+@pytest.fixture(scope="package")
+def instrument():
+    return fit(instruments.measure(instruments.measurement(0.01, 0.1, 0.2), 10**4, 0), seed=1)
 
 
 @pytest.fixture(scope="package")

@@ -2,6 +2,7 @@
 
 import io
 import pickle
+from concurrent.futures import ThreadPoolExecutor
 
 import matplotlib as mpl
 import nbformat
@@ -17,11 +18,10 @@ from tests.visualization.support import render
 
 
 @pytest.fixture(params=visualization.__all__)
-def draw(request, posterior, process, repeated):
+def draw(request, posterior, process, repeated, instrument):
     many = {key: {(0, 1): posterior} for key in ["plot_sweep", "plot_entanglement", "plot_chip"]}
-    data = (many | {"plot_process": process, "plot_repeats": repeated}).get(
-        request.param, posterior
-    )
+    own = {"plot_process": process, "plot_repeats": repeated, "plot_instrument": instrument}
+    data = (many | own).get(request.param, posterior)
     return lambda **options: getattr(visualization, request.param)(data, **options)
 
 
@@ -52,6 +52,13 @@ def test_pdfs_have_no_type_3_fonts(posterior, tmp_path):
     plot_state(posterior).savefig(tmp_path / "ours.pdf")
     for name in "theirs.pdf", "ours.pdf":
         assert b"/Type3" not in (tmp_path / name).read_bytes()
+    assert mpl.rcParams["pdf.fonttype"] == 3
+
+
+def test_saving_on_threads_leaves_the_callers_settings(posterior):
+    figures = [visualization.plot_eigenvalues(posterior) for _ in range(4)]
+    with ThreadPoolExecutor(4) as pool:
+        list(pool.map(lambda figure: figure.savefig(io.BytesIO(), format="svg"), figures))
     assert mpl.rcParams["pdf.fonttype"] == 3
 
 

@@ -57,9 +57,9 @@ class LayerCounts(Stored):
         return int(self.shots.sum())
 
     @property
-    def circuits(self) -> Twirl:
-        """All the circuits' twirls as one, each of whose fields is an array."""
-        return Twirl(*self.twirls.T)
+    def circuits(self) -> np.recarray:
+        """All the circuits' twirls, as an array for each field of `Twirl`."""
+        return np.rec.fromarrays(self.twirls.T, [(name, int) for name in Twirl._fields])
 
     def showing(self, what: int) -> np.ndarray:
         """The numbers of the circuits that show decay, rotations or damping."""

@@ -156,7 +156,7 @@ class Decays:
             walsh, outcomes = _walsh(size), np.arange(size)
             lengths = np.where(self._is_rate[columns], self.depths[:, None], 1).astype(np.float32)
             patterns = table[(self.axes[:, qubits] - 1) @ 3 ** np.arange(len(qubits))]
-            totals = (patterns @ np.float32(lengths * point[columns])[..., None])[..., 0]
+            totals = (patterns @ (lengths * point[columns]).astype(np.float32)[..., None])[..., 0]
             chances = np.exp(totals @ (walsh - 1)) @ walsh / size
             # More of a pattern moves probability between the outcomes that differ by it.
             slopes = chances[:, outcomes[:, None] ^ outcomes] - chances[..., None]

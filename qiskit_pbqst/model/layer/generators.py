@@ -3,7 +3,7 @@
 import functools
 import itertools
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -49,8 +49,8 @@ class Generators:
         for row, (letters, qubits) in zip(paulis, labels, strict=True):
             row[list(qubits)] = list(map(LETTERS.index, letters))
         back, self.signs = layer.carried_back(paulis)
-        qubits = np.argsort(back == 0, axis=-1, kind="stable")[..., :_WIDEST].astype(np.int16)
-        self.paths = LocalPaulis(qubits, np.take_along_axis(back, qubits, -1))
+        support = np.argsort(back == 0, axis=-1, kind="stable")[..., :_WIDEST].astype(np.int16)
+        self.paths = LocalPaulis(support, np.take_along_axis(back, support, -1))
 
     @classmethod
     def of(cls, layer: CliffordLayer) -> "Generators":
@@ -78,7 +78,7 @@ class Generators:
         """The first generator of each orbit."""
         return np.unique(self.orbits, return_index=True)[1]
 
-    def summed(self, rates: np.ndarray) -> np.ndarray:
+    def summed(self, rates: np.ndarray | sparse.sparray) -> Any:
         """Each orbit's rate, from each generator's, which are along the first axis."""
         return sparse.csr_array((np.ones(len(self)), (self.orbits, np.arange(len(self))))) @ rates
 

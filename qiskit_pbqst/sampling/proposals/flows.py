@@ -91,7 +91,7 @@ def _place_weights(rows: np.ndarray, masses: Masses, log_weights: np.ndarray) ->
         exponential = exp(where_less(raised, _SOFTPLUS_RANGE, raised, _SOFTPLUS_RANGE))
         logistic = 1.0 / (1.0 + exponential)
         # The second term is what rounding takes from the first.
-        softplus = log(1.0 + exponential) + (exponential - (1.0 + exponential - 1.0)) * logistic
+        softplus = log(exponential + 1.0) + (exponential - (1.0 + exponential - 1.0)) * logistic
         amplitude = where_less(position, _SOFTPLUS_RANGE, softplus, position)
         growth, square = exponential * logistic, amplitude * amplitude * (1 / masses.precision)
 
@@ -243,7 +243,7 @@ def _turn(rows: np.ndarray, j: int, freedom: int, time: float) -> Lanes:
     speed, inverse_mass = _get(rows, _SPEED, j), _get(rows, _INVERSE_MASS, j)
     force = (speed * speed * inverse_mass - freedom) * _get(rows, _MASS_SLOPE, j)
     _put(rows, _MOMENTUM, j, _get(rows, _MOMENTUM, j) + time * force)
-    return time * speed * inverse_mass
+    return speed * time * inverse_mass
 
 
 @kernel

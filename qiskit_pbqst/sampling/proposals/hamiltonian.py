@@ -86,7 +86,7 @@ class Hamiltonian(Proposal):
 
     def tuning(self) -> np.ndarray:
         """In the order in which the move reads them."""
-        gauge = [] if self.gauge is None else as_numbers(self.gauge_strength, self.gauge)
+        gauge = np.zeros(0) if self.gauge is None else as_numbers(self.gauge_strength, self.gauge)
         return np.r_[self.duration, self.mass_floor, self.light_share, gauge]
 
     @property
