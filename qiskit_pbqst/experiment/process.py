@@ -56,7 +56,7 @@ class Process:
         own = None if subsystems is None else arguments.checked_gates(subsystems, circuit)
         outputs = itertools.chain(*own) if own else self.measured
         self.circuit = circuit = _without_readout(circuit, set(outputs), kept)
-        joined = groups.joined_steps(circuit)
+        joined = groups.joined_steps(circuit, is_layer=subsystems is not None)
         if subsystems is None:
             check_equal_sizes(len(self.prepared), len(self.measured))
             self.subsystems = None

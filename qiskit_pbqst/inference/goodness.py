@@ -82,12 +82,13 @@ def judge(best: BestFit, observations: Observations, readout: Readout | None) ->
     limit = max(min(limits), freedom * MISFIT_DISPERSION)
 
     # Without its readout error, the state can use all its parameters to mimic that error.
-    over_corrected, spare = math.inf, spare + idle
+    over_corrected = math.inf
     if readout is not None and spare:
-        uncorrected = choose_model(observations, None).best_fit(start=best.state).deviance
-        over_corrected = uncorrected + spare * _upper_ratio(spare, 0) * max(
-            uncorrected / freedom, 1
-        )
+        plain = choose_model(observations, None).best_fit(start=best.state)
+        # An instrument has more of them than the channel that its design counts.
+        gained = max(spare, plain.model.num_parameters(plain) - parameters) + idle
+        excess = max(plain.deviance / freedom, 1)
+        over_corrected = plain.deviance + gained * _upper_ratio(gained, 0) * excess
 
     deviance = best.deviance
     if deviance > min(limit, over_corrected) and readout is not None and readout.is_uncertain:

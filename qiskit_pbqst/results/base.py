@@ -207,7 +207,7 @@ class BasePosterior(SampledPosterior):
 
     def _comparable(self, other: "BasePosterior") -> ErrorBars:
         if other._noun != self._noun:
-            raise TomographyError(f"A {self._noun} cannot be compared with a {other._noun}.")
+            raise TomographyError(f"This {self._noun} cannot be compared with that {other._noun}.")
         return other._error_bars
 
     def _inverts(self, state: Statevector | DensityMatrix) -> bool:

@@ -28,7 +28,7 @@ _MIN_ENTRY_UPDATES = 2**20
 _MAX_MATRIX_QUBITS = 10
 
 _CHANNELS = ("kraus", "superop", "quantum_channel")
-_NOISE = (*_CHANNELS, "roerror")
+NOISE_CHANNELS = (*_CHANNELS, "roerror")
 
 Step = tuple[Operation, list[int]]
 
@@ -72,14 +72,14 @@ def without_noise(circuit: QuantumCircuit) -> QuantumCircuit:
         elif each.is_control_flow():
             blocks = map(without_noise, each.operation.blocks)
             bare.append(each.replace(operation=each.operation.replace_blocks(blocks)))
-        elif each.name not in _NOISE:
+        elif each.name not in NOISE_CHANNELS:
             body = without_noise(each.operation.definition)
             bare.compose(body, each.qubits, each.clbits, inplace=True)
     return bare
 
 
 def _holds_noise(operation: Operation) -> bool:
-    if operation.name in _NOISE:
+    if operation.name in NOISE_CHANNELS:
         return True
     # A gate is unitary, so only a plain instruction or a block can hide a channel.
     inner = [operation.definition] if type(operation) is Instruction else []

@@ -64,7 +64,7 @@ def _table(posterior: Any, target: Any) -> tuple[Any, Sequence[int] | None]:
         return posterior, None
     check_posterior(posterior, Result)
     if not hasattr(posterior, "error_budget"):
-        raise TomographyError(f"A {type(posterior).__name__} has no error budget.")
+        raise TomographyError(f"This {type(posterior).__name__} has no error budget.")
     table = posterior.error_budget() if target is None else posterior.error_budget(target)
     return table, posterior.counts.provenance.physical_qubits
 

@@ -19,7 +19,7 @@ def check_posterior(posterior: object, wanted: type = SampledPosterior) -> None:
         raise TomographyError(f"Expected a Posterior, as fit returns, got {quoted(posterior)}.")
     if not isinstance(posterior, wanted):
         raise TomographyError(
-            f"This picture needs a {wanted.__name__}, and got a {type(posterior).__name__}. "
+            f"This picture draws only {wanted.__name__}s, not {type(posterior).__name__}s. "
             "plot_state draws a state, plot_process a process, plot_instrument an instrument, "
             "and plot_chip a layer."
         )

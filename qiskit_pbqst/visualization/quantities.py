@@ -128,4 +128,4 @@ def places_of(posterior: Any) -> list[Group]:
 
 def _require(posterior: object, method: str, name: str) -> None:
     if not hasattr(posterior, method):
-        raise TomographyError(f"A {type(posterior).__name__} has no {name}.")
+        raise TomographyError(f"This {type(posterior).__name__} has no {name}.")

@@ -1,11 +1,14 @@
 """Gates of a layer that act on each other."""
 
 import pytest
-from qiskit.circuit.library import CZGate, ECRGate, IGate, RXXGate, RZGate, SXGate
+from qiskit import QuantumCircuit
+from qiskit.circuit.library import CZGate, ECRGate, IGate, RXXGate, RZGate, RZZGate, SXGate
 from qiskit.quantum_info import Operator, process_fidelity
+from qiskit_aer.noise import coherent_unitary_error
 
-from qiskit_pbqst import ProcessPosterior, TomographyError
+from qiskit_pbqst import ProcessPosterior, PseudoBayesProcessTomography, TomographyError
 from tests import channels
+from tests.experiment.support import run
 from tests.layers import Layer, analysed
 
 REPEATS = [0, 1, 5, 17]
@@ -67,6 +70,18 @@ def test_idle_qubits_give_each_edge_and_detuning_from_twelve_circuits():
     for [qubit], posterior in posteriors.items():
         detuning = posterior.error("rz", (0,))
         assert abs(detuning.value - 0.3 * qubit) < 3 * detuning.std < 0.15
+
+
+def test_noise_that_is_planted_between_gates_does_not_join_them():
+    circuit = QuantumCircuit(3)
+    circuit.cz(0, 1)
+    circuit.delay(100, 2)
+    circuit.append(coherent_unitary_error(RZZGate(0.4).to_matrix()), [1, 2])
+    experiment = PseudoBayesProcessTomography(circuit, subsystems="gates")
+    experiment.analysis.set_options(seed=1, plot=False)
+    rows = run(experiment, shots=200).analysis_results(dataframe=True)
+    assert abs(angles(rows)[1, 2].n - 0.4) < 3 * angles(rows)[1, 2].s < 0.1
+    assert [each.n > 0.97 for each in rows[rows.name == "process_fidelity"].value] == [True] * 2
 
 
 def test_a_pair_that_is_not_listed_is_found():

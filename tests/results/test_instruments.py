@@ -98,6 +98,15 @@ def test_coverage(repeats):
     assert hits.min() >= 24
 
 
+def test_a_right_calibration_of_two_measured_qubits_does_not_over_correct():
+    device, rng = channels.Apparatus(2, 0, [0.02, 0.05]), np.random.default_rng(0)
+    one = instruments.measurement(0.02, 0.05, 0)
+    counts = instruments.measure(instruments.product(one, one), 500, 0, (1,), device)
+    read = channels.probabilities(SuperOp(np.eye(16)), "01", device)[:, -1]
+    found = fit(counts.with_readout(dict(enumerate(rng.multinomial(10**4, read)))), **SHORT)
+    assert not found.diagnostics.over_corrected
+
+
 @pytest.mark.parametrize("flips", [0, 0.02])
 def test_a_calibration_corrects_the_last_readout_and_shares_the_preparation(flips):
     device, rng = channels.Apparatus(1, flips, [0.03, 0.05]), np.random.default_rng(1)

@@ -51,6 +51,11 @@ def read_results(data: ExperimentData) -> tuple[list[CircuitResult], list[str]]:
 def read_run(data: ExperimentData) -> Run:
     """Return the run of circuits that each measure a basis, or calibrate the readout."""
     results, notes = read_results(data)
+    if any("twirl" in each.metadata for each in results):
+        raise TomographyError(
+            "These results are from PseudoBayesLayerTomography, and have no table of counts. Run "
+            "its analysis on them, and take the artifact 'posterior'."
+        )
     known = [each.metadata.is_measurement or each.metadata.is_calibration for each in results]
     if not all(known):
         raise TomographyError(

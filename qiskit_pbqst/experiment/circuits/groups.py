@@ -19,7 +19,7 @@ from qiskit_pbqst.experiment.circuits.subsystems import Subsystems
 from qiskit_pbqst.experiment.internals.qiskit import stored_definition
 from qiskit_pbqst.targets.channels import as_channel, choi_matrices
 from qiskit_pbqst.targets.ideal_instrument import ideal_instrument
-from qiskit_pbqst.targets.ideal_state import IdealStates
+from qiskit_pbqst.targets.ideal_state import NOISE_CHANNELS, IdealStates
 from qiskit_pbqst.targets.instruments import as_instrument
 
 #: A gate, a channel, or a map for each outcome.
@@ -60,9 +60,13 @@ def _condition_bits(operation: Operation) -> list[Clbit]:
     return [*read.clbits, *itertools.chain(*read.cregs)]
 
 
-def joined_steps(circuit: QuantumCircuit) -> dict[Group, list[Step]]:
+def joined_steps(circuit: QuantumCircuit, is_layer: bool) -> dict[Group, list[Step]]:
     """Return each set of qubits that gates or classical bits join, and the steps on it."""
     found, width = [step for step in steps(circuit) if step.qubits], circuit.num_qubits
+    if is_layer:  # A simulator's noise between two gates is their crosstalk, and joins nothing.
+        meant = [step for step in found if step.operation.name not in NOISE_CHANNELS]
+        busy = {qubit for step in meant for qubit in step.qubits}
+        found = meant + [step for step in found if not busy.issuperset(step.qubits)]
     graph = rx.PyGraph(multigraph=False)
     graph.add_nodes_from(range(width + circuit.num_clbits))
     for _, qubits, clbits in found:
