@@ -161,6 +161,7 @@ def likeliest(counts, device):
     for _ in range(3000):
         shares = (chois.reshape(len(seen), -1) @ cells.conj().T).real
         pulls = (seen / shares.clip(1e-15) @ cells).reshape(chois.shape)
+        pulls += 0.2 * seen.sum() / dim * np.eye(dim**2)  # Undiluted, the iteration can cycle.
         chois = pulls @ chois @ pulls
         values, vectors = np.linalg.eigh(np.einsum("miaja->ij", chois.reshape(-1, *[dim] * 4)))
         root = np.kron(vectors / np.sqrt(values) @ vectors.conj().T, np.eye(dim))

@@ -94,6 +94,11 @@ class Density(ABC):
         return 1
 
     @property
+    def jumps(self) -> bool:
+        """Whether the extra move crosses the posterior, so that the proposal need not."""
+        return False
+
+    @property
     @abstractmethod
     def draw_size(self) -> int:
         """How many floats a stored draw has."""

@@ -23,6 +23,11 @@ _JUMPS = 40
 class JumpingDensity(PauliDensity):
     """Every other step, on average, ends with jumps."""
 
+    @property
+    def jumps(self) -> bool:
+        """They carry the angle from ripple to ripple."""
+        return True
+
     def extra_move(self, is_wanted: bool) -> Kernel:
         """The jumps, or else the usual move."""
         return _jump

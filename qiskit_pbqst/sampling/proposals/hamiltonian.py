@@ -33,6 +33,8 @@ _ERROR_PER_COORDINATE = 0.1
 _CROSSING_SHARE = 0.55
 # Fixing the gauge makes a gradient dearer and the leaps shorter, which long trajectories repay.
 _LONGEST_IN_FREE_GAUGE = 8.0
+# Where jumps cross the posterior, a trajectory needs only to cross one of its ripples.
+_LEAPS_BESIDE_JUMPS = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +47,7 @@ class Hamiltonian(Proposal):
     duration: float = 0.0
     #: How many times longer that has proved it must be than the points suggest.
     extension: float = 1.0
+    most_leaps: int = MOST_LEAPS
     #: The mass of an invisible vector, for each of its real coordinates.
     mass_floor: float = 2.0
     #: How much less than in proportion to its weight a light vector's mass is.
@@ -97,6 +100,8 @@ class Hamiltonian(Proposal):
     def prepared(self, points: list[Point], density: Density) -> tuple["Proposal", list[Point]]:
         """In a fixed gauge, if the trajectories would otherwise be long."""
         plain = self.suited_to(points, density.precision)
+        if density.jumps:
+            return replace(plain, most_leaps=_LEAPS_BESIDE_JUMPS), points
         if plain.duration < _LONGEST_IN_FREE_GAUGE or not can_fix_gauge(points[0], density.alpha):
             return plain, points
         gauge = main_direction(points[0])
@@ -142,15 +147,15 @@ class Hamiltonian(Proposal):
         """Lengthen the trajectories to a quarter period. After a phase θ, mobility is 1 − cos θ."""
         leap = math.exp(window.per_step.log_scales[0])
         factor = min(math.pi / 2 / math.acos(max(1 - window.mobility, -0.6)), 4.0)
-        wanted = min(max(self.duration, FEWEST_LEAPS * leap) * factor, MOST_LEAPS * leap)
+        wanted = min(max(self.duration, FEWEST_LEAPS * leap) * factor, self.most_leaps * leap)
         suggested = replace(self, extension=1.0).suited_to(window.points, precision)
         duration = max(wanted, suggested.duration)
         return replace(suggested, duration=duration, extension=duration / suggested.duration)
 
     def suits(self, window: "Stretch") -> bool:
         """Whether the trajectories get well across the posterior, or can grow no longer."""
-        is_longest = self.duration > 0.7 * MOST_LEAPS * math.exp(window.per_step.log_scales[0])
-        return window.mobility > 0.5 or is_longest
+        longest = self.most_leaps * math.exp(window.per_step.log_scales[0])
+        return window.mobility > 0.5 or self.duration > 0.7 * longest
 
 
 def _median_eigenvalue(point: Point) -> float:
