@@ -15,7 +15,8 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg
+from scipy import linalg, sparse
+from scipy.sparse.linalg import splu
 
 from qiskit_pbqst.measurement.counts.layer_counts import LayerCounts
 from qiskit_pbqst.model.layer.generators import Generators, LocalPaulis
@@ -93,7 +94,8 @@ class Decays:
         point, is_held = np.maximum(1e-3 * unit, self._least), np.zeros(len(unit), bool)
         for _ in range(_MOST_STEPS):
             information, scores = self._scored(point, seen)
-            step = _bounded_step(information, scores.sum(axis=0), self._least - point, is_held)
+            gradient, least = scores.sum(axis=0), self._least - point
+            step = _bounded_step(sparse.csc_array(information), gradient, least, is_held)
             is_moving = step**2 * information.diagonal() > _TOLERANCE**2
             if not is_moving.any():
                 break
@@ -101,7 +103,7 @@ class Decays:
             point = np.minimum(point + step, np.minimum(2 * point + 0.05 * unit, _WIDEST_RATE))
 
         covariance = inverse(information)
-        values = point + covariance @ scores.sum(axis=0)
+        values = point + covariance @ gradient
         influence = (scores - scores.mean(axis=0)) @ covariance
         # Rotations scatter the circuits by more than shot noise, which only their scores show.
         ratios = np.sum(influence**2, axis=0) / covariance.diagonal()
@@ -184,14 +186,15 @@ class Decays:
 
 
 def _bounded_step(
-    information: np.ndarray, gradient: np.ndarray, least: np.ndarray, is_held: np.ndarray
+    information: sparse.csc_array, gradient: np.ndarray, least: np.ndarray, is_held: np.ndarray
 ) -> np.ndarray:
     """Newton's step above a bound. ``is_held`` guesses which are at it, and is corrected."""
+    scales = np.sqrt(information.diagonal())
     for _ in range(_MOST_STEPS):
         step, free = least * is_held, np.flatnonzero(~is_held)
-        factor = linalg.cho_factor(information[np.ix_(free, free)], overwrite_a=True)
-        step[free] = linalg.cho_solve(factor, (gradient - information @ step)[free])
-        scales = np.sqrt(information.diagonal())
+        # It is positive, so it needs no pivots, and its factors stay sparse.
+        factors = splu(information[free][:, free], "MMD_AT_PLUS_A", diag_pivot_thresh=0)
+        step[free] = factors.solve((gradient - information @ step)[free])
         excess = np.where(
             is_held, (gradient - information @ step) / scales, (least - step) * scales
         )
