@@ -29,6 +29,11 @@ def quoted(value: object) -> str:
     return reprlib.repr(str(value) if isinstance(value, str) else value)
 
 
+def one(noun: str) -> str:
+    """Return a noun with its indefinite article."""
+    return f"{'an' if noun[0] in 'AEIOUaeiou' else 'a'} {noun}"
+
+
 def some(items: Sequence[object]) -> str:
     """Return the first few of many things, for a message."""
     return ", ".join(map(str, items[:3])) + (", ..." if len(items) > 3 else "")

@@ -43,7 +43,6 @@ class CircuitExperiment(Dispatching):
     _basis: LocalMeasurementBasis | None = None
     # What an argument meant in the configs of releases that did not store it.
     _unstored: ClassVar[Mapping[str, Any]] = {}
-    _cautions: tuple[str, ...] = ()
     _remarks: tuple[str, ...] = ()
     # Whether the circuit is repeated, so that routing must leave no qubit elsewhere.
     _ends_where_it_starts = False
@@ -99,21 +98,16 @@ class CircuitExperiment(Dispatching):
         """Return the subclass's own keyword arguments, as plain values, for its config."""
         return {}
 
-    def _caution(self, message: str) -> None:
-        """Warn of a reason to doubt the results, now and in their rows and reports."""
-        warnings.warn(message, TomographyWarning, stacklevel=3)
-        self._cautions = tuple(dict.fromkeys([*self._cautions, message]))
-
     def _remark(self, message: str) -> None:
-        """Warn likewise of what leaves the results as good as they would be."""
+        """Warn, now and in the rows and reports, of what is no reason to doubt the results."""
         warnings.warn(message, TomographyWarning, stacklevel=4)
         self._remarks = tuple(dict.fromkeys([*self._remarks, message]))
 
     def _shared_metadata(self) -> dict[str, Any]:
         """Return what every circuit's metadata says of the experiment."""
         shared: dict[str, Any] = {"preparation": self._fingerprint}
-        said = {"cautions": self._cautions, "remarks": self._remarks}
-        shared |= {key: list(messages) for key, messages in said.items() if messages}
+        if self._remarks:
+            shared["remarks"] = list(self._remarks)
         if self._is_component and backends.is_other_provider(self.backend):
             shared["device"] = self.backend.name
         return shared

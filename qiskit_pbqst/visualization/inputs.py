@@ -5,7 +5,7 @@ from typing import Any, TypeAlias
 
 from qiskit.quantum_info import DensityMatrix, Statevector
 
-from qiskit_pbqst.errors import TomographyError, quoted
+from qiskit_pbqst.errors import TomographyError, one, quoted
 from qiskit_pbqst.results.base import BasePosterior
 from qiskit_pbqst.results.result import Result, SampledPosterior
 from qiskit_pbqst.results.tables import Entry, entries_of
@@ -19,7 +19,7 @@ def check_posterior(posterior: object, wanted: type = SampledPosterior) -> None:
         raise TomographyError(f"Expected a Posterior, as fit returns, got {quoted(posterior)}.")
     if not isinstance(posterior, wanted):
         raise TomographyError(
-            f"This picture draws only {wanted.__name__}s, not {type(posterior).__name__}s. "
+            f"This picture needs {one(wanted.__name__)}, and got {one(type(posterior).__name__)}. "
             "plot_state draws a state, plot_process a process, plot_instrument an instrument, "
             "and plot_chip a layer."
         )

@@ -53,7 +53,7 @@ def test_the_measured_decay_and_the_fit_follow_the_true_one(repeated):
 @pytest.mark.parametrize(
     ("draw", "message"),
     [
-        (lambda state, process: pictures.plot_process(state), "only ProcessPosteriors"),
+        (lambda state, process: pictures.plot_process(state), "needs a ProcessPosterior"),
         (lambda state, process: pictures.plot_state(process), "plot_process"),
         (lambda state, process: pictures.plot_process(process, part="imag"), "is real"),
         (lambda state, process: pictures.plot_repeats(process), "needs a fit of repeats"),

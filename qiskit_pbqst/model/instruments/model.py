@@ -61,7 +61,7 @@ class Instrument(Channel):
     @property
     def sharpness(self) -> float:
         """The flat prior lifts every empty entry, so λ grows with their number to offset it."""
-        return float(np.clip(2**self._width / 16, 1, 8))
+        return max(self._width - 2.0, 1.0)
 
     @functools.cached_property
     def apparatus(self) -> Apparatus | None:
