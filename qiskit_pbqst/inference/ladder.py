@@ -20,10 +20,9 @@ import numpy as np
 
 from qiskit_pbqst.measurement.dataset import Dataset
 from qiskit_pbqst.model.density import StateDensity
-from qiskit_pbqst.sampling.convergence import MIN_ESS, check_convergence
 from qiskit_pbqst.sampling.density import Density
 from qiskit_pbqst.sampling.ensemble import Stretch
-from qiskit_pbqst.sampling.run import Sampled, sample, usual_length
+from qiskit_pbqst.sampling.run import Sampled, forecast_length, sample, usual_length
 from qiskit_pbqst.sampling.warmup import Tuned, WarmUp
 
 #: About how many warm-ups' worth of steps a choice takes.
@@ -40,8 +39,6 @@ _FLAT_MARGIN, _LEAD = 0.1, 0.06
 _NEAR = 0.25
 # What the work of a usual run is worth.
 _PRICE = 0.04
-# A trial is too short to measure less.
-_LEAST_MOBILITY = 0.35
 # The variance of so many qubits is an average over so many Paulis that shorter trials give it.
 _MANY_QUBITS, _SHORTER = 5, 0.6
 
@@ -112,6 +109,8 @@ class Ladder:
             rung = self._rungs[self._best(*self._rungs)]
             if rung.run and not rung.run.steps_left:
                 return rung.run
+            work = len(rung.tuned.chains) * self._usual_work * rung.score.work
+            self._warm_up.ensemble.monitor.expect(work)
             if not self._try_another(rung):
                 rung.run = run = next(rung.checks)
                 # A run that has overrun is likely to overrun its forecast by as much again.
@@ -145,12 +144,7 @@ class Ladder:
     def _rung(self, tuned: Tuned) -> _Rung:
         trial = tuned.preview
         assert trial is not None
-        # Steps that cross only a share of the posterior add up as a random walk does. Of all the
-        # traces, the loss shows soonest that a component swells or shrinks slowly.
-        by_jumps = self._usual_steps / np.clip(trial.mobility, _LEAST_MOBILITY, 1) ** 2
-        ess = max(check_convergence(trial.traces[..., :1]).ess, 1)
-        steps = max(by_jumps, trial.chains[0].steps * MIN_ESS / ess)
-        score = self.score(tuned.density, trial, steps)
+        score = self.score(tuned.density, trial, forecast_length(trial, self._usual_steps))
         return _Rung(tuned, score, sample(self._warm_up, self._steps, tuned))
 
     def score(self, density: Density, stretch: Stretch, steps: float) -> Score:

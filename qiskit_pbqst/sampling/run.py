@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qiskit_pbqst.sampling.convergence import Convergence
+from qiskit_pbqst.sampling.convergence import MIN_ESS, Convergence, check_convergence
 from qiskit_pbqst.sampling.density import Density
 from qiskit_pbqst.sampling.driver import Plan
 from qiskit_pbqst.sampling.ensemble import Stretch
@@ -21,6 +21,8 @@ _FEWEST_STEPS, _USUAL_STEPS = 640, 1000
 # A small fit makes many steps in the time of one check of convergence, so it checks less often. A
 # step takes about as long as its coordinates and ``_STEP_COST`` more, in the units of both costs.
 _CHECK_COST, _STEP_COST = 100_000, 128
+# A trial is too short to measure less.
+_LEAST_MOBILITY = 0.35
 
 
 def evaluation_budget(density: Density, point: Point) -> int:
@@ -37,6 +39,15 @@ def draws_per_chain(draw_size: int, chains: int) -> int:
 def usual_length(warmup_steps: int, chains: int) -> int:
     """About how many steps each chain needs to converge, if it needs such a warm-up."""
     return max(3 * warmup_steps, _USUAL_STEPS // chains)
+
+
+def forecast_length(trial: Stretch, usual: float) -> float:
+    """About how many steps each chain needs, by what a trial shows, and at least the usual."""
+    # Steps that cross only a share of the posterior add up as a random walk does. Of all the
+    # traces, the loss shows soonest that a component swells or shrinks slowly.
+    by_jumps = usual / np.clip(trial.mobility, _LEAST_MOBILITY, 1) ** 2
+    ess = max(check_convergence(trial.traces[..., :1]).ess, 1)
+    return max(by_jumps, trial.chains[0].steps * MIN_ESS / ess)
 
 
 @dataclass(frozen=True)
@@ -86,7 +97,9 @@ def _lengthened(warm_up: WarmUp, steps: int | None, tuned: Tuned) -> Iterator[Sa
     check_steps = _CHECK_COST // (len(chains) * (_STEP_COST + chains[0].point.vectors.size))
     goal = steps or min(max(usual, _FEWEST_STEPS // len(chains) + check_steps // 2), 7 * usual)
     left: float = steps or usual_length(usual, len(chains))
-    each_step = tuned.preview.evaluations_a_step if tuned.preview else warm_up.evaluations_a_step
+    each_step: float = warm_up.evaluations_a_step
+    if (trial := tuned.preview) is not None:
+        left, each_step = steps or forecast_length(trial, left), trial.evaluations_a_step
     traces, draws = _Stored(), _Stored()
     while left:
         ensemble.monitor.expect(len(chains) * left * each_step)
