@@ -21,6 +21,8 @@ from qiskit_pbqst.targets.instruments import choi_states, transfer_weights
 _FEWEST_EXPECTED = 0.1
 # Holds the sum of the blocks to preserving the trace, in units of the largest information.
 _RIGIDITY = 1e3
+# The least of several noisy bounds is too low by about so many standard errors.
+_SELECTION = 0.4
 
 
 class Linearised:
@@ -99,7 +101,8 @@ class Linearised:
         beyond = (stretches[:, None] / stretches - 1) * self.blocks - np.tensordot(
             gauge, self._gauges, 1
         )
-        return row + weights @ rows, float(weights @ room + rest.sum() / 2), beyond
+        added = weights @ (room + _SELECTION * noise) + rest.sum() / 2
+        return row + weights @ rows, float(added), beyond
 
     @property
     def _acts(self) -> np.ndarray:
