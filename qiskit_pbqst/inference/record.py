@@ -38,6 +38,11 @@ class BaseDiagnostics:
         return "fits" if self.is_checkable else "cannot be checked"
 
     @property
+    def inflation(self) -> float:
+        """:meta private: The factor to put on variances."""
+        return 1.0 if self.fits_data else self.dispersion
+
+    @property
     def caveat(self) -> str:
         """Why no interval of this fit is calibrated, or else nothing."""
         if self.doubt or self.over_corrected:

@@ -20,6 +20,11 @@ _SPREAD_ENTRIES = 10
 _DESCRIBE = describe_signature(WORKSPACE)
 
 
+def evenly_spread(numbers: np.ndarray, size: int) -> np.ndarray:
+    """Places below ``size``. Multiples of the golden ratio fall evenly, and on no pattern."""
+    return (numbers * (1 + 5**0.5) / 2 % 1 * size).astype(np.intp)
+
+
 def entries_to_watch(state: np.ndarray) -> np.ndarray:
     """The largest population and coherence of ``state``, and a spread of other entries.
 
@@ -28,9 +33,8 @@ def entries_to_watch(state: np.ndarray) -> np.ndarray:
     # Position (i, j) stands for Re ρ_ij on and above the diagonal, and for Im ρ_ij below it.
     sizes = np.abs(np.triu(state.real, 1) + np.tril(state.imag, -1))
     largest = [state.real.diagonal().argmax() * (len(state) + 1), sizes.argmax()]
-    # Multiples of the golden ratio fall evenly, and on no pattern of the matrix.
-    spread = np.arange(1, _SPREAD_ENTRIES + 1) * (1 + 5**0.5) / 2 % 1 * state.size
-    rows, columns = np.divmod(np.unique(np.r_[largest, spread].astype(np.intp)), len(state))
+    spread = evenly_spread(np.arange(1, _SPREAD_ENTRIES + 1), state.size)
+    rows, columns = np.divmod(np.unique(np.r_[largest, spread]), len(state))
     return np.column_stack([rows, columns, np.where(rows <= columns, 1, -1)])
 
 

@@ -50,7 +50,7 @@ class Estimator:
         self._record, self._subspace = record, subspace
         diagnostics = record.diagnostics
         #: How many times the variance of shot noise the counts have.
-        self.dispersion = 1.0 if diagnostics.fits_data else diagnostics.dispersion
+        self.dispersion = diagnostics.inflation
 
     @functools.cached_property
     def model(self) -> Model:

@@ -33,7 +33,7 @@ class InstrumentErrorBars:
 
     def __init__(self, record: Record, readout: Readout | None) -> None:
         self._record, self._readout = record, readout
-        self._dispersion = 1.0 if record.diagnostics.fits_data else record.diagnostics.dispersion
+        self._dispersion = record.diagnostics.inflation
         #: The factor on a variance over the draws.
         self._inflation = self._dispersion * max(record.sharpness, 1)
         fitted = record.model if readout is record.options.readout else None

@@ -239,21 +239,29 @@ def _cross_entropy(
     wants_value: bool,
     wants_gradient: bool,
 ) -> float:
-    counts, halved, joint = terms
-    num_qubits, sums = _spread(coefficients, scratch), splat(0.0)
-    length = LANES << num_qubits
+    """Any rows of data after the counts are strays, which add to the cells' probabilities."""
+    data, halved, joint = terms
+    num_qubits, sums, of_trace = _spread(coefficients, scratch), splat(0.0), splat(0.0)
+    length, num_blocks = LANES << num_qubits, len(halved) // (4 * num_qubits)
+    size = num_blocks * length
     ends = scratch[scratch.size - 2 * length :].reshape(2, 1 << num_qubits, LANES)
     prepared, read = ends[0], ends[1 if joint.size else 0]
-    for block in range(counts.size // length):
+    for block in range(num_blocks):
         _measure(halved, block, num_qubits, scratch)
         if joint.size:
             multiply(joint, prepared, read)
+        start, with_strays = block * length, length * (data.size > size)
+        for i in range(0, with_strays, LANES):
+            store(read, i, load(read, i) + splat(coefficients[0]) * load(data, size + start + i))
         for i in range(0, length, LANES):
-            sums = score_cells(read, i, load(counts, block * length + i), wants_value, sums)
+            sums = score_cells(read, i, load(data, start + i), wants_value, sums)
+        for i in range(0, with_strays, LANES):
+            of_trace = of_trace + load(read, i) * load(data, size + start + i)
         if wants_gradient:
             if joint.size:
                 multiply(joint.T, read, prepared)
             _unmeasure(halved, block, num_qubits, scratch)
     if wants_gradient:
         _gather(scratch, gradient)
+        gradient[0] += total(of_trace)
     return -total(sums)

@@ -15,7 +15,7 @@ from qiskit_pbqst.kernels.lanes import inner
 from qiskit_pbqst.measurement.dataset import Dataset, InstrumentDataset
 from qiskit_pbqst.model.base import BestFit
 from qiskit_pbqst.model.channel import Channel
-from qiskit_pbqst.model.density import PauliDensity
+from qiskit_pbqst.model.density import PauliDensity, evenly_spread
 from qiskit_pbqst.model.draws import Draws, PauliDraws
 from qiskit_pbqst.model.instruments.mapping import instrument_mapping
 from qiskit_pbqst.model.losses.base import Loss
@@ -106,8 +106,7 @@ class Instrument(Channel):
             places = self.apparatus.amplitudes
             masses[places] = np.maximum(masses, self._mapping.plain_masses)[places]
         objective = Objective(self._loss, self._width, replace(self._mapping, plain_masses=masses))
-        # Multiples of the golden ratio fall evenly, and on no pattern of the blocks.
-        spread = np.unique((np.arange(_WATCHED) * (1 + 5**0.5) / 2 % 1 * size).astype(np.intp))
+        spread = np.unique(evenly_spread(np.arange(_WATCHED), size))
         return InstrumentDensity(
             lam, alpha or 2.0**objective.num_qubits, objective, np.tile(spread[:, None], 3), size
         )

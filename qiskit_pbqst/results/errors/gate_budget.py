@@ -11,7 +11,7 @@ from scipy.special import chdtri
 from qiskit_pbqst.kernels.blas import single_threaded_blas
 from qiskit_pbqst.results.errors.gate import MOST_CORRELATED, GateErrors
 from qiskit_pbqst.results.errors.kinds import Label, kind_of
-from qiskit_pbqst.results.errors.shares import ALIKE, Row, budget_frame
+from qiskit_pbqst.results.errors.shares import ALIKE, Row, budget_frame, joint_cost
 from qiskit_pbqst.results.errors.terms import FALSE_ALARMS
 
 if TYPE_CHECKING:
@@ -45,7 +45,7 @@ def gate_budget(errors: GateErrors, infidelity: float) -> "pd.DataFrame":
     # One that stands out is more than preparation and readout could explain.
     rows = [term._replace(alike=()).row() for term in terms]
     rows += _noise_rows(errors, others, values, covariance)
-    return budget_frame(rows, 1 - math.prod(1 - row.infidelity for row in rows), infidelity)
+    return budget_frame(rows, joint_cost(rows), infidelity)
 
 
 def _noise_rows(

@@ -32,6 +32,11 @@ class Row(NamedTuple):
     alike: list[Label]
 
 
+def joint_cost(rows: Sequence[Row]) -> float:
+    """The infidelity of independent errors together."""
+    return 1 - math.prod(1 - row.infidelity for row in rows)
+
+
 def budget_frame(rows: Sequence[Row], joint: float, infidelity: float) -> "pd.DataFrame":
     """Errors overlap, so each gets a share of their joint cost, in proportion to its cost alone."""
     import pandas as pd  # Takes half a second to import.

@@ -1,6 +1,5 @@
 """Named errors with their estimates: what a gate, an instrument and a layer have in common."""
 
-import math
 import numbers
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
@@ -11,7 +10,7 @@ from qiskit import QuantumCircuit
 from qiskit_pbqst.errors import TomographyError, quoted, some
 from qiskit_pbqst.estimate import Estimate
 from qiskit_pbqst.results.errors.kinds import Label, as_kraus, channel_of, is_rotation, kind_of
-from qiskit_pbqst.results.errors.shares import Row, budget_frame
+from qiskit_pbqst.results.errors.shares import Row, budget_frame, joint_cost
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -87,7 +86,7 @@ class ErrorTerms:
     def budget(self, infidelity: float) -> "pd.DataFrame":
         """What ``error_budget()`` returns: the terms that stand out, and then the rest."""
         rows = [term.row() for term in self.standing_out()]
-        table = budget_frame(rows, 1 - math.prod(1 - row.infidelity for row in rows), infidelity)
+        table = budget_frame(rows, joint_cost(rows), infidelity)
         table.attrs["alike"] = "plus"  # A row holds their sum, and not one or the other.
         return table
 
